@@ -1,0 +1,76 @@
+import type { Column } from '../duckdb/session.js';
+import type { PipelineDocument } from './schema.js';
+
+export type Params = Record<string, string | number | boolean>;
+
+/** A small table held whole: its values are text, to be cast to the columns' types. */
+export interface Lookup {
+  columns: Column[];
+  rows: (string | null)[][];
+}
+
+/** A pipeline as written, with all that it refers to. This is what `deploy` stores. */
+export interface Definition {
+  name: string;
+  /** The absolute path of pipeline.yaml. Relative paths start at its folder. */
+  file: string;
+  text: string;
+  /** The text of each .sql file, by the path written in the pipeline. */
+  sqlFiles: Record<string, string>;
+  lookups: Record<string, Lookup>;
+}
+
+type SourceDocument = PipelineDocument['sources'][string];
+
+export type ColumnRule = SourceDocument['columns'][string] & { name: string };
+
+export type Source = Omit<SourceDocument, 'columns'> & { name: string; columns: ColumnRule[] };
+
+export interface Reference {
+  /** The key column that the reference adds. */
+  column: string;
+  dimension: string;
+  match: string[];
+  asOf?: string;
+  missing: 'infer' | 'unknown' | 'fail';
+}
+
+export interface Table {
+  name: string;
+  kind: 'dimension' | 'fact';
+  sql: string;
+  /** A calendar's SQL supplies its keys. */
+  calendar: boolean;
+  key?: string;
+  /** The natural key or the grain. Empty for a fact that keeps every row. */
+  identity: string[];
+  orderBy: string[];
+  history: string[];
+  unknown: Params;
+  references: Reference[];
+  target: 'postgres' | 'lake' | 'csv';
+  storedName: string;
+  output?: string;
+  partitionBy: string[];
+  description?: string;
+  columnDescriptions: Record<string, string>;
+}
+
+/** A definition with its params applied: paths are absolute, and SQL holds values where it had `$param`. */
+export interface Pipeline {
+  name: string;
+  schema: string;
+  description?: string;
+  /** A development copy, which loads a subset. */
+  dev: boolean;
+  params: Params;
+  foreignKeys: boolean;
+  sources: Source[];
+  lookups: string[];
+  views: Record<string, string>;
+  tables: Table[];
+  checks: Record<string, string>;
+  webhook?: PipelineDocument['webhook'];
+  /** The file and line of each source, column, view, table and check, by a dotted path such as `facts.orders`. */
+  places: Record<string, string>;
+}

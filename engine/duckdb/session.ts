@@ -1,0 +1,75 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { DuckDBConnection, DuckDBValue } from '@duckdb/node-api';
+import { sharedInstance } from './instance.js';
+
+export interface Column {
+  name: string;
+  /** The type as DuckDB's `describe` spells it. */
+  type: string;
+}
+
+/**
+ * One piece of work's connection to the process's DuckDB, with a scratch folder of its own.
+ * Sessions share a catalog, so they create only `temp` tables, views and macros.
+ */
+export class Session {
+  private names = 0;
+
+  constructor(
+    readonly connection: DuckDBConnection,
+    readonly scratch: string,
+    readonly signal: AbortSignal,
+  ) {}
+
+  /** Runs statements, and returns the number of rows that the last one wrote. */
+  async run(sql: string, values?: DuckDBValue[]): Promise<number> {
+    this.signal.throwIfAborted();
+    return (await this.connection.run(sql, values)).rowsChanged;
+  }
+
+  /** Rows as JSON values: 64-bit integers, decimals and times come as strings. */
+  async all<Row>(sql: string, values?: DuckDBValue[]): Promise<Row[]> {
+    this.signal.throwIfAborted();
+    return (await this.connection.runAndReadAll(sql, values)).getRowObjectsJson() as Row[];
+  }
+
+  /** The first value of the first row as a number; 0 if there is none. */
+  async number(sql: string): Promise<number> {
+    const [row] = await this.all<Record<string, unknown>>(sql);
+    return Number(Object.values(row ?? {})[0] ?? 0);
+  }
+
+  async describe(query: string): Promise<Column[]> {
+    const rows = await this.all<{ column_name: string; column_type: string }>(`describe ${query}`);
+    return rows.map((row) => ({ name: row.column_name, type: row.column_type }));
+  }
+
+  /** A name for a temporary table that no source, lookup or table can have. */
+  tempName(hint: string): string {
+    return `__${hint}_${++this.names}`;
+  }
+
+  scratchFile(extension: string): string {
+    return join(this.scratch, `${++this.names}.${extension}`);
+  }
+}
+
+/** Runs `work` in a session. An abort interrupts the running query. */
+export async function withSession<T>(
+  work: (session: Session) => Promise<T>,
+  signal: AbortSignal = new AbortController().signal,
+): Promise<T> {
+  const { instance, folder } = await sharedInstance();
+  const scratch = await mkdtemp(join(folder, 'session-'));
+  const connection = await instance.connect();
+  const interrupt = () => connection.interrupt();
+  signal.addEventListener('abort', interrupt);
+  try {
+    return await work(new Session(connection, scratch, signal));
+  } finally {
+    signal.removeEventListener('abort', interrupt);
+    connection.closeSync();
+    await rm(scratch, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,34 @@
+import type { Column } from '../duckdb/session.js';
+
+/** `_row` is the file's ledger id times this, plus the record's number in the file, from 1. */
+export const ROWS_PER_FILE = 2 ** 32;
+
+/** SQL for the ledger id of the file that a `_row` came from. */
+export const fileIdOf = (row: string): string => `(${row} >> 32)`;
+
+/** Bronze has one row per record and the same columns for every format, so a changing file never changes its schema. */
+export const BRONZE_COLUMNS: Column[] = [
+  { name: '_row', type: 'BIGINT' },
+  { name: '_file', type: 'VARCHAR' },
+  // The physical line on which the record starts; the row number in Parquet and Excel.
+  { name: '_line', type: 'BIGINT' },
+  // The record's whole text as found, decoded, without its final line break.
+  { name: '_raw', type: 'VARCHAR' },
+  // Why the reader could not split the record into fields; null if it could.
+  { name: '_error', type: 'VARCHAR' },
+  // CSV and Excel: the file's headers and the record's fields.
+  { name: '_header', type: 'VARCHAR[]' },
+  { name: '_values', type: 'VARCHAR[]' },
+  // XML: the record as a JSON object. Where this and _values are null, _raw is that object.
+  { name: '_json', type: 'VARCHAR' },
+];
+
+export interface InputFile {
+  /** The ledger id. */
+  id: number;
+  /** Where the user keeps the file: for `_file`, for messages and for the extension. */
+  path: string;
+  /** Where its bytes can be read on this machine. */
+  localPath: string;
+  size: number;
+}

@@ -1,0 +1,32 @@
+export type RunStatus = 'STARTED' | 'BRONZE' | 'SILVER' | 'FINISHED' | 'FAILED' | 'CANCELLED';
+
+export interface SourceCounts {
+  files: number;
+  read: number;
+  loaded: number;
+  rejected: number;
+}
+
+export interface TableOutcome {
+  /** The table's size after the run, with the unknown member. */
+  rows: number;
+  mode: 'unchanged' | 'incremental' | 'recompute';
+  /** Why the planner chose that mode. */
+  reason: string;
+  target: 'postgres' | 'lake' | 'csv';
+  /** `schema.table`, or the folder or file. */
+  location: string;
+}
+
+/** The workflow's result, and what `run --json` prints. */
+export interface RunSummary {
+  run_id: number;
+  pipeline: string;
+  status: RunStatus;
+  /** Counts of this run alone. */
+  sources: Record<string, SourceCounts>;
+  tables: Record<string, TableOutcome>;
+  /** Drift, and whatever else the user should know that did not stop the run. */
+  warnings: string[];
+  error?: string;
+}

@@ -1,0 +1,46 @@
+import type { RunStatus } from '../engine/run-summary.js';
+
+export const TASK_QUEUE = 'starlift';
+export const WORKFLOW_TYPE = 'runPipeline';
+export const PROGRESS_QUERY = 'progress';
+
+/** Keyword search attributes. A run sets them if its namespace has them. */
+export const SEARCH_ATTRIBUTES = { pipeline: 'StarliftPipeline', status: 'StarliftStatus' } as const;
+
+export interface RunInput {
+  /** A deployed pipeline, or a shipped example. */
+  pipeline: string;
+  params?: Record<string, string | number | boolean>;
+  /** Where relative paths in `params` start. Defaults to the pipeline's folder. */
+  cwd?: string;
+  /** Takes the files of this run out, and reads no new ones. */
+  undo?: number;
+  /** Puts stored bronze through today's rules, and reads no new files. A run id also brings that undone run back. */
+  replay?: boolean | number;
+  /** How long a silent worker keeps a step. Defaults to 15. */
+  heartbeatSeconds?: number;
+}
+
+export type Step =
+  | 'startControlRun'
+  | 'ingestBronze'
+  | 'cleanSilver'
+  | 'loadDimensions'
+  | 'resolveSurrogateKeys'
+  | 'loadFact'
+  | 'finishRun';
+
+/** The answer to the `progress` query. */
+export interface Progress {
+  pipeline: string;
+  run_id?: number;
+  status: RunStatus | 'WAITING';
+  step: Step;
+  /** The run that holds the pipeline's turn, while this one waits. */
+  waiting_for?: number;
+  files: number;
+  batches: { total: number; bronze: number; silver: number };
+  read: number;
+  loaded: number;
+  rejected: number;
+}
