@@ -1,0 +1,64 @@
+import type { Definition, Params } from '../definition/pipeline.js';
+import { DefinitionError } from '../errors.js';
+import { hashOf } from '../hash-of.js';
+import type { Database, Queryable } from './database.js';
+
+export interface Deployment {
+  name: string;
+  schema: string;
+  definition: Definition;
+  hash: string;
+  /** What `deploy --set` gave. Runs start from these. */
+  defaults: { params?: Params; cwd?: string };
+  dev: boolean;
+  /** Deployed from a shipped example. */
+  shipped: boolean;
+}
+
+export interface DeployOptions {
+  dev?: boolean;
+  shipped?: boolean;
+  /** Replaces the stored defaults. Without it they stay. */
+  defaults?: Deployment['defaults'];
+  /** Used to check the definition, and not stored. */
+  params?: Params;
+  cwd?: string;
+}
+
+export async function findDeployment(db: Queryable, name: string): Promise<Deployment | undefined> {
+  const [found] = await db.query<Deployment>(
+    `select name, schema_name as schema, definition, definition_hash as hash, defaults, dev, shipped
+     from starlift.pipelines where name = $1`,
+    [name],
+  );
+  return found;
+}
+
+/** Checks a definition and stores it, with its rules and lookups. An unchanged one costs one query. */
+export async function deploy(
+  database: Database,
+  definition: Definition,
+  options: DeployOptions = {},
+): Promise<{ name: string; changed: boolean }> {
+  const { dev = false, shipped = false } = options;
+  const name = dev ? `${definition.name}-dev` : definition.name;
+  const hash = hashOf([definition, shipped]);
+  const stored = await findDeployment(database, name);
+  if (stored && stored.dev !== dev) {
+    throw new DefinitionError(
+      `${definition.file}: "${name}" names both a pipeline and the development copy of another.\nRename one of the two.`,
+    );
+  }
+  const changed = stored?.hash !== hash || (!!options.defaults && !sameDefaults(options.defaults, stored.defaults));
+  if (changed || options.defaults || Object.keys(definition.lookups).length) {
+    const { storeDefinition } = await import('./store-definition.js');
+    await storeDefinition(database, definition, { ...options, dev, shipped, hash, validate: changed });
+  }
+  return { name, changed };
+}
+
+function sameDefaults(a: Deployment['defaults'], b: Deployment['defaults']): boolean {
+  const spell = ({ params = {}, cwd }: Deployment['defaults']) =>
+    Object.keys(params).length ? hashOf([Object.entries(params).sort(), cwd]) : '';
+  return spell(a) === spell(b);
+}

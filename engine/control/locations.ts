@@ -1,0 +1,53 @@
+import type { Column } from '../duckdb/session.js';
+import { DataError } from '../errors.js';
+import { readColumns } from '../warehouse/table-columns.js';
+import type { Queryable } from './database.js';
+
+async function findLocation(db: Queryable, pipeline: string, location: string) {
+  const [found] = await db.query<{ pipeline: string; columns: string[] }>(
+    'select pipeline, columns from starlift.locations where location = $1',
+    [location],
+  );
+  if (found && found.pipeline !== pipeline) {
+    throw new DataError(
+      `${location}: the pipeline ${found.pipeline} writes here.\nChoose another "table" or "output".`,
+    );
+  }
+  return found;
+}
+
+/** The columns that Starlift made in a Postgres table. Refuses a table that holds someone else's rows. */
+export async function ownColumns(db: Queryable, pipeline: string, table: string): Promise<string[]> {
+  const found = await findLocation(db, pipeline, table);
+  if (found) return found.columns;
+  if ((await readColumns(db, table)).length && (await db.query(`select from ${table} limit 1`)).length) {
+    throw new DataError(
+      `${table}: this table has rows that Starlift did not load.\nRename it, or store this one under another name with "table".`,
+    );
+  }
+  return [];
+}
+
+export async function claimTable(db: Queryable, pipeline: string, table: string, columns: Column[]): Promise<void> {
+  await db.query(
+    `insert into starlift.locations (location, pipeline, columns) values ($1, $2, $3)
+     on conflict (location) do update set columns = excluded.columns`,
+    [table, pipeline, columns.map((column) => column.name)],
+  );
+}
+
+/** Makes a folder or file the pipeline's own. The first time, `assertFree` must find nothing of others' there. */
+export async function claimPath(
+  db: Queryable,
+  pipeline: string,
+  location: string,
+  assertFree: () => Promise<void>,
+): Promise<void> {
+  if (await findLocation(db, pipeline, location)) return;
+  await assertFree();
+  await db.query('insert into starlift.locations (location, pipeline) values ($1, $2) on conflict do nothing', [
+    location,
+    pipeline,
+  ]);
+  await findLocation(db, pipeline, location);
+}

@@ -1,0 +1,40 @@
+import { AccessError, codeOf } from '../errors.js';
+import { ensureSchema } from '../warehouse/ensure-schema.js';
+import type { Database, Queryable } from './database.js';
+import { controlTables } from './migrations/001-control-tables.js';
+
+/** In order. A released migration is never edited. */
+const MIGRATIONS = [controlTables];
+
+const UNDEFINED_TABLE = '42P01';
+
+export async function migrate(database: Database): Promise<void> {
+  const current = await versionOf(database).catch((error: unknown) => {
+    if (codeOf(error) === UNDEFINED_TABLE) return 0;
+    throw error;
+  });
+  if (current === MIGRATIONS.length) return;
+
+  await database.transaction(async (tx) => {
+    await tx.query(`select pg_advisory_xact_lock(hashtext('starlift.migrations'))`);
+    await ensureSchema(tx, 'starlift');
+    await tx.query(`create table if not exists starlift.migrations (
+      version integer primary key, applied_at timestamptz not null default now())`);
+    const applied = await versionOf(tx);
+    for (const [index, sql] of MIGRATIONS.slice(applied).entries()) {
+      await tx.query(sql);
+      await tx.query('insert into starlift.migrations (version) values ($1)', [applied + index + 1]);
+    }
+  });
+}
+
+async function versionOf(db: Queryable): Promise<number> {
+  const [row] = await db.query<{ version: number | null }>('select max(version) as version from starlift.migrations');
+  const version = row?.version ?? 0;
+  if (version > MIGRATIONS.length) {
+    throw new AccessError(
+      `The control tables are at version ${version}, and this Starlift knows up to ${MIGRATIONS.length}.\nUpgrade Starlift.`,
+    );
+  }
+  return version;
+}

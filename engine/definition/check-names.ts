@@ -1,0 +1,57 @@
+import type { KeyPath, PipelineText } from './pipeline-text.js';
+import type { Pipeline } from './pipeline.js';
+import { pathOf } from './place-of.js';
+
+const MAX_NAME_BYTES = 63;
+const PROVENANCE = ['_row', '_file', '_line'];
+
+/** Why Postgres would cut or confuse this name among the `taken` ones, if it would. Notes the name as taken. */
+export function nameFault(name: string, taken: Set<string>): string | undefined {
+  if (Buffer.byteLength(name) > MAX_NAME_BYTES) return `"${name}" is longer than Postgres's ${MAX_NAME_BYTES} bytes.`;
+  if (name.startsWith('__')) return `"${name}" starts with two underscores, which Starlift keeps for itself.`;
+  if (taken.has(name.toLowerCase())) return `the name "${name}" is used twice.`;
+  taken.add(name.toLowerCase());
+  return undefined;
+}
+
+export function checkNames(text: PipelineText, pipeline: Pipeline): void {
+  const check = (path: KeyPath, name: string, taken: Set<string>, remedy = 'Choose another name.') => {
+    const fault = nameFault(name, taken);
+    if (fault) throw text.error(path, fault, remedy);
+  };
+  // These names become folders, so they must not lead out of their parent or be hidden in it.
+  const checkFolder = (path: KeyPath, name: string) => {
+    if (/^[._]|[/\\\p{Cc}]/u.test(name)) {
+      throw text.error(path, `"${name}" cannot name a folder.`, 'Use no slash, and start with neither "." nor "_".');
+    }
+  };
+
+  if (/^(starlift|information_schema|pg_.*)$/.test(pipeline.schema)) {
+    throw text.error(['name'], `the schema "${pipeline.schema}" is reserved.`, 'Choose another name.');
+  }
+  if (!pipeline.sources.length)
+    throw text.error(['sources'], 'there is no source.', 'Add one, with a path and columns.');
+
+  const relations = new Set<string>();
+  for (const { name, columns } of pipeline.sources) {
+    check(['sources', name], name, relations);
+    checkFolder(['sources', name], name);
+    if (!columns.length) throw text.error(['sources', name, 'columns'], 'there is no column.', 'Declare at least one.');
+    const taken = new Set(PROVENANCE);
+    for (const column of columns) {
+      check(['sources', name, 'columns', column.name], column.name, taken, 'Rename it, and give the header in "from".');
+    }
+  }
+  for (const name of pipeline.lookups) check(['lookups', name], name, relations);
+  for (const name of Object.keys(pipeline.views)) check(['views', name], name, relations);
+
+  // A table may share a source's name. SQL then means the source.
+  const sources = new Set(pipeline.sources.map((source) => source.name.toLowerCase()));
+  const tables = new Set([...relations].filter((name) => !sources.has(name)));
+  const stored = new Set(pipeline.lookups.map((name) => name.toLowerCase()));
+  for (const table of pipeline.tables) {
+    check(pathOf(table), table.name, tables);
+    check([...pathOf(table), 'table'], table.storedName, stored);
+    if (table.target !== 'postgres') checkFolder([...pathOf(table), 'table'], table.storedName);
+  }
+}

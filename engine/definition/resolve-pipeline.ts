@@ -1,0 +1,45 @@
+import { applyParams, type ParamOptions } from './apply-params.js';
+import { checkNames } from './check-names.js';
+import { parseDocument } from './parse-document.js';
+import { entriesOf, PipelineText, type KeyPath } from './pipeline-text.js';
+import type { Definition, Pipeline } from './pipeline.js';
+import { resolveTables } from './resolve-tables.js';
+
+/** Applies params to a definition and checks all that needs no SQL engine. */
+export function resolvePipeline(definition: Definition, options: ParamOptions & { dev?: boolean } = {}): Pipeline {
+  const text = new PipelineText(definition.file, definition.text);
+  const { params, document: filled } = applyParams(definition, text, options);
+  const document = parseDocument(text, filled);
+  const dev = options.dev ?? false;
+  const name = dev ? `${document.name}-dev` : document.name;
+
+  const pipeline: Pipeline = {
+    name,
+    schema: name.replaceAll('-', '_').toLowerCase(),
+    description: document.description,
+    dev,
+    params,
+    foreignKeys: document.foreign_keys,
+    sources: Object.entries(document.sources).map(([name, source]) => ({
+      ...source,
+      name,
+      // A development copy must not move files or write where the real pipeline does.
+      archive: dev ? undefined : source.archive,
+      columns: Object.entries(source.columns).map(([name, rule]) => ({ ...rule, name })),
+    })),
+    lookups: Object.keys(document.lookups),
+    views: document.views,
+    tables: resolveTables(text, document).map((table) => (dev ? { ...table, output: undefined } : table)),
+    checks: document.checks,
+    webhook: dev ? undefined : document.webhook,
+    places: {},
+  };
+  checkNames(text, pipeline);
+
+  const notePlaces = (value: unknown, path: KeyPath) => {
+    pipeline.places[path.join('.')] = text.place(path);
+    if (path.length < 4) for (const [key, child] of entriesOf(value)) notePlaces(child, [...path, key]);
+  };
+  notePlaces(text.value, []);
+  return pipeline;
+}

@@ -1,0 +1,97 @@
+import { CALENDAR_COLUMNS, CALENDAR_DAY, calendarSql } from './calendar.js';
+import type { PipelineText } from './pipeline-text.js';
+import type { Reference, Table } from './pipeline.js';
+import type { PipelineDocument } from './schema.js';
+import { suggest } from './suggest.js';
+
+type Dimension = PipelineDocument['dimensions'][string];
+type Fact = PipelineDocument['facts'][string];
+type Fail = (setting: string[], finding: string, remedy: string) => never;
+
+/** Dimensions and facts in one shape, with their defaults, once their settings are known to fit together. */
+export function resolveTables(text: PipelineText, document: PipelineDocument): Table[] {
+  const failAt =
+    (...path: string[]): Fail =>
+    (setting, finding, remedy) => {
+      throw text.error([...path, ...setting], finding, remedy);
+    };
+
+  const shared = (name: string, table: Dimension | Fact, fail: Fail) => ({
+    name,
+    key: table.key,
+    orderBy: table.order_by ?? [],
+    references: Object.keys(table.references).map((column) => resolveReference(document, table, column, fail)),
+    target: table.target ?? document.target,
+    storedName: table.table ?? name,
+    output: table.output || document.output || undefined,
+    partitionBy: table.partition_by ?? [],
+    description: table.description,
+    columnDescriptions: Object.fromEntries(
+      Object.entries(table.columns).flatMap(([column, { description }]) =>
+        description ? [[column, description]] : [],
+      ),
+    ),
+  });
+
+  const dimensions = Object.entries(document.dimensions).map(([name, table]): Table => {
+    const fail = failAt('dimensions', name);
+    const members = table.calendar ? calendarMembers(table, table.calendar, fail) : queryMembers(table, fail);
+    const settings = { history: table.history ?? [], unknown: table.unknown };
+    return { ...shared(name, table, fail), ...members, ...settings, kind: 'dimension' };
+  });
+
+  const facts = Object.entries(document.facts).map(([name, table]): Table => {
+    const fail = failAt('facts', name);
+    if (table.order_by && !table.grain) {
+      fail(
+        ['order_by'],
+        'order_by picks one row per grain, and this fact has none.',
+        'Add a grain, or remove order_by.',
+      );
+    }
+    const rows = { sql: table.sql, calendar: false, identity: table.grain ?? [], history: [], unknown: {} };
+    return { ...shared(name, table, fail), ...rows, kind: 'fact' };
+  });
+
+  return [...dimensions, ...facts];
+}
+
+function queryMembers({ sql, natural_key, history, order_by }: Dimension, fail: Fail) {
+  if (!sql) return fail([], 'this dimension has no rows.', 'Add "sql" or "calendar".');
+  if (!natural_key)
+    return fail([], 'this dimension has no natural key.', 'Add "natural_key" with the columns that name a member.');
+  if (history && !order_by) {
+    fail(['history'], 'history needs the time of each change.', 'Add "order_by" with the column that holds it.');
+  }
+  return { sql, calendar: false, identity: natural_key };
+}
+
+function calendarMembers(table: Dimension, range: { from: string; to: string }, fail: Fail) {
+  for (const setting of ['sql', 'natural_key', 'history', 'order_by'] as const) {
+    if (table[setting]) fail([setting], `a calendar takes no ${setting}.`, 'Remove one of the two.');
+  }
+  if (range.from > range.to) fail(['calendar'], `it ends on ${range.to}, before it starts.`, 'Swap "from" and "to".');
+  const columns = Object.keys(table.columns).filter((column) => column !== table.key);
+  for (const column of columns.filter((column) => !Object.hasOwn(CALENDAR_COLUMNS, column))) {
+    fail(['columns', column], `a calendar has no column "${column}".`, suggest(column, Object.keys(CALENDAR_COLUMNS)));
+  }
+  return { sql: calendarSql(range, columns), calendar: true, identity: [CALENDAR_DAY] };
+}
+
+function resolveReference(document: PipelineDocument, table: Dimension | Fact, column: string, fail: Fail): Reference {
+  const at = ['references', column];
+  const { dimension: name, match, as_of, missing } = table.references[column]!;
+  const dimension = Object.hasOwn(document.dimensions, name) ? document.dimensions[name] : undefined;
+  if (!dimension) return fail(at, `there is no dimension "${name}".`, suggest(name, Object.keys(document.dimensions)));
+  if (!dimension.key) fail(at, `${name} has no surrogate key to point to.`, `Add "key" to ${name}.`);
+  const naturalKey = dimension.calendar ? ['a date'] : (dimension.natural_key ?? match);
+  if (match.length !== naturalKey.length) {
+    fail(at, `match has ${match.length} column(s).`, `List one for each of: ${naturalKey.join(', ')}.`);
+  }
+  if (dimension.calendar && missing === 'infer') {
+    fail(at, 'a calendar has no inferred days.', 'Set missing to unknown or fail, or widen the calendar.');
+  }
+  // Without history there is one version, which is the valid one at any time.
+  const asOf = dimension.history ? as_of : undefined;
+  return { column, dimension: name, match, asOf, missing: missing ?? (dimension.calendar ? 'unknown' : 'infer') };
+}
