@@ -1,0 +1,100 @@
+import { createHash } from 'node:crypto';
+import { createReadStream } from 'node:fs';
+import { lstat, mkdtemp, rm, stat } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import pMap from 'p-map';
+import { sharedInstance } from '../duckdb/instance.js';
+import { AccessError } from '../errors.js';
+import { explainLocalFault } from './local-faults.js';
+import { localStore, makeFolder } from './local-store.js';
+import { isS3, joinPath, segmentsOf } from './paths.js';
+import { statFile, TRANSFERS } from './storage.js';
+import { type FoundFile, storeOf } from './store.js';
+
+/** Moves loaded files to the archive, each under its path below the pattern's root. Returns warnings. */
+export async function archiveFiles(
+  files: FoundFile[],
+  sourcePattern: string,
+  archiveFolder: string,
+): Promise<string[]> {
+  const pattern = segmentsOf(isS3(sourcePattern) ? sourcePattern : resolve(sourcePattern));
+  const scratch = await mkdtemp(join((await sharedInstance()).folder, 'archive-'));
+  const archiveOne = async (file: FoundFile, index: number): Promise<string[]> => {
+    const spare = join(scratch, String(index));
+    try {
+      const moved = await archive(file, joinPath(archiveFolder, ...belowRoot(file.path, pattern)), spare);
+      return moved ? [] : [`${file.path} changed after it was read, so it was not archived. The next run will see it.`];
+    } catch (error) {
+      // The rows are published by now, so a closed archive must not fail the run.
+      if (error instanceof AccessError) return [`${file.path} was loaded but not archived. ${error.message}`];
+      throw error;
+    } finally {
+      await rm(spare, { force: true });
+    }
+  };
+  try {
+    return (await pMap(files, archiveOne, { concurrency: TRANSFERS })).flat();
+  } finally {
+    await rm(scratch, { recursive: true, force: true });
+  }
+}
+
+/** The root is what path and pattern spell alike, so it stays the same once the files are gone. */
+function belowRoot(path: string, pattern: string[]): string[] {
+  const segments = segmentsOf(path);
+  let depth = 0;
+  while (depth < segments.length - 1 && segments[depth] === pattern[depth]) depth++;
+  return segments.slice(depth).filter((name) => name !== '..');
+}
+
+/** False if the file has changed and stays where it is. */
+async function archive(file: FoundFile, destination: string, spare: string): Promise<boolean> {
+  const now = await statFile(file.path);
+  if (!now) return true;
+  if (now.stamp !== file.stamp) return false;
+  const [source, target] = [await storeOf(file.path), await storeOf(destination)];
+  for (let copy = 1; ; copy++) {
+    const candidate = numbered(destination, copy);
+    if (candidate === file.path) return true;
+    const taken = await target.stat(candidate);
+    if (taken) {
+      // An equal file is the copy that an interrupted attempt made.
+      if (taken.size === file.size && (await digest(candidate, spare)) === (await digest(file.path, spare))) break;
+    } else if (await canRename(file.path, candidate)) {
+      await localStore.move(file.path, candidate);
+      return true;
+    } else {
+      if (!(await source.download(file.path, spare))) return true;
+      if (await target.putIfAbsent(spare, candidate)) break;
+      copy--;
+    }
+  }
+  const after = await source.stat(file.path);
+  if (after && after.stamp !== file.stamp) return false;
+  await source.remove([file.path]);
+  return true;
+}
+
+/** `orders.csv.gz`, then `orders.2.csv.gz`. */
+function numbered(path: string, copy: number): string {
+  return copy === 1 ? path : path.replace(/(\.[^./\\]+)?(\.gz)?$/i, (extension) => `.${copy}${extension}`);
+}
+
+/** A moved symbolic link may point nowhere, so its content is copied instead. */
+async function canRename(from: string, to: string): Promise<boolean> {
+  if (isS3(from) || isS3(to)) return false;
+  try {
+    await makeFolder(dirname(to));
+    const [file, folder] = await Promise.all([lstat(from), stat(dirname(to))]);
+    return file.isFile() && file.dev === folder.dev;
+  } catch (error) {
+    throw explainLocalFault(error, 'write', to);
+  }
+}
+
+async function digest(path: string, spare: string): Promise<string | undefined> {
+  if (!(await (await storeOf(path)).download(path, spare))) return undefined;
+  const hash = createHash('sha256');
+  for await (const chunk of createReadStream(spare)) hash.update(chunk as Buffer);
+  return hash.digest('hex');
+}

@@ -1,0 +1,32 @@
+import { localStore } from './local-store.js';
+import { isS3 } from './paths.js';
+
+export interface FoundFile {
+  path: string;
+  size: number;
+  /** Changes whenever the content may have. */
+  stamp: string;
+}
+
+/** What the lake needs of a disk or of S3. Every write appears whole or not at all, and is durable once it returns. */
+export interface Store {
+  stat(path: string): Promise<FoundFile | undefined>;
+  /** The content of a small file. */
+  read(path: string): Promise<Buffer | undefined>;
+  /** Copies a file to this machine. False if it is missing. */
+  download(path: string, localPath: string, signal?: AbortSignal): Promise<boolean>;
+  /** Consumes the local file. */
+  put(localPath: string, path: string, signal?: AbortSignal): Promise<void>;
+  /** Consumes the local file. False if the path is taken: of several racing writers, one wins. */
+  putIfAbsent(localPath: string, path: string): Promise<boolean>;
+  /** Moves a file within this store. False if it is missing. */
+  move(from: string, to: string, signal?: AbortSignal): Promise<boolean>;
+  remove(paths: string[]): Promise<void>;
+  /** Every file below a folder. */
+  list(folder: string): Promise<string[]>;
+}
+
+/** The AWS SDK takes long to import, so it waits for the first S3 path. */
+export async function storeOf(path: string): Promise<Store> {
+  return isS3(path) ? (await import('./s3-store.js')).s3Store : localStore;
+}
