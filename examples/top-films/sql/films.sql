@@ -18,7 +18,7 @@ select
         regexp_extract_all(production_companies, '[''"]name[''"]: *(''(?:[^''\\]|\\.)*''|"(?:[^"\\]|\\.)*")', 1),
         lambda quoted: coalesce(
             try_cast(
-                '"' || quoted[2:-2]
+                '"' || (quoted[2:-2])
                     .replace('\\', '\u005c')
                     .replace('\''', '''')
                     .replace('\"', '"')
