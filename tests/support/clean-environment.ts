@@ -1,0 +1,11 @@
+// The developer's own settings must not lead a test to a server that it did not start.
+const KEPT = /^(STARLIFT_(REAL_DATA|CACHE|TEST_\w+)|TEMPORAL_CLI_PATH)$/;
+
+for (const name of Object.keys(process.env)) {
+  if (/^(STARLIFT_|TEMPORAL_|AWS_|PG)/.test(name) && !KEPT.test(name)) delete process.env[name];
+}
+Object.assign(process.env, {
+  AWS_EC2_METADATA_DISABLED: 'true',
+  AWS_CONFIG_FILE: '/dev/null',
+  AWS_SHARED_CREDENTIALS_FILE: '/dev/null',
+});

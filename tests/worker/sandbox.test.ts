@@ -1,0 +1,19 @@
+import { expect, test } from 'vitest';
+import { createLogger } from '../../worker/logger.js';
+import { ensureSearchAttributes } from '../../worker/search-attributes.js';
+import { sandbox } from '../support/sandbox.js';
+
+test('sandboxes share neither tables nor workflows', async () => {
+  const [first, second] = await Promise.all([sandbox(), sandbox()]);
+  await first.sql('create table mine (id int)');
+  await first.client.workflow.start('runPipeline', { workflowId: 'mine', taskQueue: 'nobody' });
+  expect(await second.sql(`select to_regclass('mine') as found`)).toEqual([{ found: null }]);
+  await expect(second.client.workflow.getHandle('mine').describe()).rejects.toThrow(/not found/i);
+});
+
+test('search attributes are registered in a namespace that lacks them', async () => {
+  const { client } = await sandbox();
+  await expect(client.workflow.count(`StarliftStatus = 'FINISHED'`)).rejects.toThrow();
+  expect(await ensureSearchAttributes(client, createLogger('silent'))).toBe(true);
+  expect((await client.workflow.count(`StarliftStatus = 'FINISHED'`)).count).toBe(0);
+});

@@ -1,0 +1,62 @@
+import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { SEARCH_ATTRIBUTES } from '../../workflows/contract.js';
+import { freePort, LOOPBACK } from './ports.js';
+import { endProcess } from './process-mark.js';
+import { ServerProcess, type Ports } from './server-process.js';
+
+const DYNAMIC_CONFIGURATION = {
+  // The server reads its task queues at most 20 times a second, which would add 50 ms to every step.
+  'history.transferProcessorMaxPollRPS': 1000,
+  'history.visibilityProcessorMaxPollRPS': 1000,
+  // A poller and a task in different partitions would have to be brought together first.
+  'matching.numTaskqueueReadPartitions': 1,
+  'matching.numTaskqueueWritePartitions': 1,
+};
+
+/** Starts this home's Temporal dev server unless it is up. The caller holds the home's lock. */
+export async function ensureTemporal(
+  home: string,
+  findProgram: () => Promise<string>,
+  preferred: Ports = { port: 7233, uiPort: 8233 },
+): Promise<Ports> {
+  const server = new ServerProcess(home, 'temporal');
+  const running = server.running()?.ports;
+  if (running) return running;
+  await stopTemporal(home);
+
+  const command = await findProgram();
+  const folder = join(home, 'temporal');
+  const created = join(folder, 'created');
+  for (let attempt = 0; attempt < 5; attempt++) {
+    // The server sets up only a database that does not exist, so one from a first start that was cut short must go.
+    if (!existsSync(created)) rmSync(folder, { recursive: true, force: true });
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    const { port, uiPort } = attempt < 2 ? preferred : { port: 0, uiPort: 0 };
+    const ports = { port: await freePort(port), uiPort: await freePort(uiPort) };
+    const args = [
+      ...['server', 'start-dev', '--ip', LOOPBACK, '--port', `${ports.port}`, '--ui-port', `${ports.uiPort}`],
+      ...['--ui-disable-news-fetch', '--disable-config-file', '--log-level', 'error'],
+      // The path goes into a URI, where "?", "#" and "%" in the home's name would mean something else.
+      ...['--db-filename', 'temporal.db', '--sqlite-pragma', 'journal_mode=wal', '--sqlite-pragma', 'synchronous=full'],
+      ...Object.values(SEARCH_ATTRIBUTES).flatMap((name) => ['--search-attribute', `${name}=Keyword`]),
+      ...Object.entries(DYNAMIC_CONFIGURATION).flatMap(([key, value]) => ['--dynamic-config-value', `${key}=${value}`]),
+    ];
+    // Its own word, since an open port may be another program's.
+    const isReady = () => {
+      const ready = new RegExp(`Server: +\\S+:${ports.port}\\b`).test(server.log());
+      if (ready) writeFileSync(created, '', { flush: true });
+      return ready;
+    };
+    if (await server.start({ command, args, cwd: folder }, ports, isReady)) return ports;
+  }
+  throw server.failure();
+}
+
+/** The server answers a call only after SQLite has committed it, so a kill loses nothing and saves a slow shutdown. */
+export async function stopTemporal(home: string): Promise<void> {
+  const server = new ServerProcess(home, 'temporal');
+  const record = server.running();
+  if (record) await endProcess(record, 'SIGKILL');
+  server.forget();
+}

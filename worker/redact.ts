@@ -1,0 +1,27 @@
+const MASK = '***';
+const SECRET_NAME =
+  /pass(word|wd|phrase)|secret|token|credential|(api|access|private)[_-]?key|key_data|authorization|webhook/i;
+/** Shorter values are ordinary words too often, and masking those would garble the text. */
+const SHORTEST_SECRET = 6;
+
+const PATTERNS: [RegExp, string][] = [
+  [/(\/\/[^\s:/@]*:)[^\s/]*@/g, `$1${MASK}@`],
+  [/((?:password|secret|token|signature|credential|api[_-]?key|access[_-]?key(?:_id)?)=)[^\s&"']+/gi, `$1${MASK}`],
+  [/\b(Bearer )[\w.~+/=-]+/g, `$1${MASK}`],
+  [/\b(?:AKIA|ASIA)[A-Z0-9]{16}\b/g, MASK],
+  // The path of a webhook's URL is its password, and nothing tells that URL from others.
+  [/(https?:\/\/(?!docs\.temporal\.io\/)[^\s/"']+\/)[^\s"']+/gi, `$1${MASK}`],
+];
+
+export function isSecretName(name: string): boolean {
+  return SECRET_NAME.test(name);
+}
+
+/** Masks what looks like a secret, and the values of the environment's secret variables wherever they appear. */
+export function redact(text: string, env: NodeJS.ProcessEnv = process.env): string {
+  for (const name of Object.keys(env)) {
+    const value = isSecretName(name) ? env[name] : undefined;
+    if (value && value.length >= SHORTEST_SECRET) text = text.replaceAll(value, MASK);
+  }
+  return PATTERNS.reduce((masked, [pattern, replacement]) => masked.replace(pattern, replacement), text);
+}

@@ -1,0 +1,79 @@
+import { readFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { parseEnv } from 'node:util';
+import { AccessError, codeOf, DefinitionError, messageOf } from '../engine/errors.js';
+
+export interface Settings {
+  /** The absolute folder of the embedded servers' state. */
+  home: string;
+  /** An absolute folder, or an `s3://` prefix. */
+  lake: string;
+  /** Unset for the embedded Postgres. */
+  databaseUrl?: string;
+  /** Unset for the embedded Temporal. `variables` are the `TEMPORAL_*` ones, for `@temporalio/envconfig`. */
+  temporal?: { variables: Record<string, string> };
+  temporalCliPath?: string;
+  /** The per-user folder for fetched programs. */
+  cache: string;
+}
+
+/** Adds the variables of `.env` to the environment. Those already set win. */
+export function loadDotEnv(file = '.env', env: NodeJS.ProcessEnv = process.env): void {
+  let text: string;
+  try {
+    text = readFileSync(file, 'utf8');
+  } catch (error) {
+    // A folder named .env is a common place for a Python environment.
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'EISDIR') return;
+    throw new AccessError(`${resolve(file)} cannot be read: ${messageOf(error)}. Check its permissions.`);
+  }
+  const variables = parseEnv(text.replace(/^\uFEFF/, '')) as Record<string, string>;
+  for (const [name, value] of Object.entries(variables)) env[name] ??= value;
+}
+
+/** An empty variable counts as unset. */
+export function readSettings(env: NodeJS.ProcessEnv = process.env): Settings {
+  const home = absolute(env.STARLIFT_HOME || '.starlift');
+  return {
+    home,
+    lake: env.STARLIFT_LAKE ? lakeLocation(env.STARLIFT_LAKE) : defaultLake(home),
+    databaseUrl: env.STARLIFT_DATABASE_URL ? checkedDatabaseUrl(env.STARLIFT_DATABASE_URL) : undefined,
+    temporal: externalTemporal(env),
+    temporalCliPath: env.TEMPORAL_CLI_PATH ? absolute(env.TEMPORAL_CLI_PATH) : undefined,
+    cache: absolute(env.STARLIFT_CACHE || join(env.XDG_CACHE_HOME || env.LOCALAPPDATA || '~/.cache', 'starlift')),
+  };
+}
+
+export function defaultLake(home: string): string {
+  return join(home, 'lake');
+}
+
+/** No shell expands the `~` in a `.env` file. */
+function absolute(path: string): string {
+  return resolve(path.replace(/^~(?=$|[\\/])/, () => homedir()));
+}
+
+function lakeLocation(value: string): string {
+  if (/^s3:\/\/[^/]/.test(value)) return value.replace(/\/+$/, '');
+  const scheme = /^\w+:\/\//.exec(value)?.[0];
+  if (!scheme) return absolute(value);
+  throw new DefinitionError(`STARLIFT_LAKE starts with "${scheme}". Set it to a folder, or to s3://bucket/prefix.`);
+}
+
+function checkedDatabaseUrl(value: string): string {
+  // A URL for a Unix socket has no host, which only the driver's parser accepts.
+  if (/^postgres(ql)?:\/\//.test(value) && URL.canParse(value.replace('@/', '@host/'))) return value;
+  throw new DefinitionError(
+    'STARLIFT_DATABASE_URL is not a Postgres URL. Write it as postgres://user:password@host:5432/database, ' +
+      'with characters such as "/", "#" and "?" in the password percent-encoded.',
+  );
+}
+
+/** A Temporal config file in its default place is not enough: it may be there for another project. */
+function externalTemporal(env: NodeJS.ProcessEnv): Settings['temporal'] {
+  if (!env.TEMPORAL_ADDRESS && !env.TEMPORAL_PROFILE && !env.TEMPORAL_CONFIG_FILE) return undefined;
+  const variables: Record<string, string> = {};
+  for (const [name, value] of Object.entries(env)) if (name.startsWith('TEMPORAL_') && value) variables[name] = value;
+  return { variables };
+}

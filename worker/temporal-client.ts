@@ -1,0 +1,56 @@
+import type { Client, ConnectionOptions } from '@temporalio/client';
+import { AccessError, DefinitionError, messageOf } from '../engine/errors.js';
+import type { Settings } from './settings.js';
+
+export interface TemporalTarget {
+  namespace: string;
+  connection: Pick<ConnectionOptions, 'tls' | 'metadata'> & { address: string; apiKey?: string };
+}
+
+export function embeddedTarget(port: number): TemporalTarget {
+  return { namespace: 'default', connection: { address: `127.0.0.1:${port}` } };
+}
+
+export async function externalTarget({ variables }: NonNullable<Settings['temporal']>): Promise<TemporalTarget> {
+  const { loadClientConnectConfig } = await import('@temporalio/envconfig');
+  try {
+    const { namespace, connectionOptions } = loadClientConnectConfig({ overrideEnvVars: variables });
+    const { address } = connectionOptions;
+    if (!address) throw new Error('the profile has no address');
+    return { namespace: namespace || 'default', connection: { ...connectionOptions, address } };
+  } catch (cause) {
+    throw new DefinitionError(`The TEMPORAL_* settings cannot be used: ${messageOf(cause)}. See docs/settings.md.`, {
+      cause,
+    });
+  }
+}
+
+export async function connectClient({ namespace, connection: options }: TemporalTarget): Promise<Client> {
+  const { Client, Connection } = await import('@temporalio/client');
+  try {
+    const connection = await Connection.connect({
+      ...options,
+      connectTimeout: '5s',
+      // gRPC would else wait up to two minutes between attempts to reach a server that restarts.
+      channelArgs: { 'grpc.max_reconnect_backoff_ms': 1000, ...(isLoopback(options.address) && DIRECT) },
+    });
+    return new Client({ connection, namespace });
+  } catch (cause) {
+    throw unreachable(options.address, cause);
+  }
+}
+
+/** A company's `https_proxy` cannot reach this machine's loopback. */
+const DIRECT = { 'grpc.enable_http_proxy': 0 };
+
+function isLoopback(address: string): boolean {
+  return /^(127\.|localhost\b|\[::1\])/.test(address);
+}
+
+export function unreachable(address: string, cause: unknown): AccessError {
+  return new AccessError(
+    `Temporal at ${address} cannot be reached: ${messageOf(cause)}. ` +
+      'Check TEMPORAL_ADDRESS and its TLS settings, or unset it to use the embedded server.',
+    { cause },
+  );
+}
