@@ -1,0 +1,134 @@
+import { DataError, DefinitionError } from '../../errors.js';
+import { chooseHeader, commonest, filledWidth, SAMPLE_ROWS, vouchForHeader, type HeaderChoice } from '../header-row.js';
+import { MAX_COLUMNS, tooManyColumns } from '../limits.js';
+import type { Reading } from '../reading.js';
+import { afterBreak, lineEnd } from '../text/ascii.js';
+import type { TextWindow } from '../text/text-window.js';
+import { RowScanner } from './row-scanner.js';
+
+const DELIMITERS = [',', ';', '\t', '|'];
+const NO_DELIMITER = '\n';
+const SPELLED: Record<string, string> = { '\\t': '\t', tab: '\t', comma: ',', semicolon: ';', pipe: '|', space: ' ' };
+
+export interface Dialect {
+  delimiter: string;
+  /** Without the empty columns at its end. */
+  header: string[];
+  /** The header's own text. */
+  headerBytes: Buffer;
+  /** The most fields that a row may have, if those past the header are empty. */
+  paddedWidth: number;
+  dataStart: number;
+}
+
+/** The file's first rows as one delimiter splits them. */
+interface Trial extends HeaderChoice {
+  delimiter: string;
+  rows: string[][];
+  spans: { start: number; end: number; next: number; broken: boolean }[];
+  /** The share of rows, from the header on, that have its width. */
+  evenness: number;
+  width: number;
+  complete: boolean;
+}
+
+/** Finds the delimiter and the header. Undefined if the window holds no row yet. */
+export function findDialect(reading: Reading, window: TextWindow): Dialect | undefined {
+  const { bytes } = window;
+  const firstEnd = lineEnd(bytes, 0);
+  const hint = /^"?sep=(.)"?[,;\t| ]*$/iu.exec(bytes.toString('utf8', 0, Math.min(firstEnd, 1024)))?.[1];
+  const given = givenDelimiter(reading) ?? hint;
+  const start = hint ? afterBreak(bytes, firstEnd) : 0;
+  const head = bytes.subarray(start, start + 2 ** 20);
+  const candidates = given ? [given] : [...DELIMITERS.filter((mark) => head.includes(mark)), NO_DELIMITER];
+  const trials = candidates.map((delimiter) => attempt(reading, window, start, delimiter));
+  if (trials.some((trial) => trial.rows.length === 0 && trial.complete)) return undefined;
+  const trial = given ? trials[0]! : pick(reading, trials);
+  const span = trial.spans[trial.index];
+  if (!span || (!trial.complete && trial.rows.length < 3 && !window.atLimit)) return undefined;
+
+  const cells = trial.rows[trial.index]!;
+  const place = window.placeOf(span.start);
+  if (cells.length > MAX_COLUMNS) throw tooManyColumns(place);
+  if (span.broken) throw new DataError(`${place}: the header has a quote that is not closed. Correct the file.`);
+  if (bytes.subarray(span.start, span.end).includes(0)) {
+    throw new DataError(`${place}: the header holds a NUL character. Remove it, or set the source's encoding.`);
+  }
+  vouchForHeader(reading, trial.rows, trial, window.lineAt(span.start));
+  const data = trial.rows.slice(trial.index + 1);
+  // A column without a name is kept if most rows fill it. If few do, those rows have too many fields.
+  const width = Math.max(filledWidth(cells), Math.min(cells.length, commonest(data.map(filledWidth))));
+  return {
+    delimiter: trial.delimiter,
+    header: cells.slice(0, width),
+    headerBytes: Buffer.from(bytes.subarray(span.start, span.end)),
+    paddedWidth: Math.max(cells.length, usualPadding(data, width)),
+    dataStart: span.next,
+  };
+}
+
+function givenDelimiter({ settings: { delimiter }, file }: Reading): string | undefined {
+  if (delimiter === undefined) return undefined;
+  if (/["\r\n\0]/.test(delimiter)) {
+    throw new DefinitionError(
+      `${file.path}: the delimiter ${JSON.stringify(delimiter)} holds a quote or a line break.`,
+    );
+  }
+  return Object.hasOwn(SPELLED, delimiter.toLowerCase()) ? SPELLED[delimiter.toLowerCase()] : delimiter;
+}
+
+function attempt(reading: Reading, window: TextWindow, at: number, delimiter: string): Trial {
+  const { bytes } = window;
+  const scanner = new RowScanner(delimiter);
+  const rows: Trial['rows'] = [];
+  const spans: Trial['spans'] = [];
+  let complete = window.last;
+  for (let cells = 0; at < bytes.length && rows.length < SAMPLE_ROWS && cells < 100_000; at = scanner.next) {
+    const outcome = scanner.scan(bytes, at, window.last || window.atLimit);
+    if (outcome === 'incomplete') break;
+    const broken = outcome !== 'row';
+    if (!broken && scanner.isBlankFrom(0)) continue;
+    rows.push(broken ? bytes.toString('utf8', at, Math.min(scanner.end, at + 4096)).split(delimiter) : scanner.cells());
+    spans.push({ start: at, end: scanner.end, next: scanner.next, broken });
+    cells += scanner.count;
+    complete ||= rows.length === SAMPLE_ROWS;
+  }
+  const choice = chooseHeader(rows, reading.settings.columns);
+  const [header = [], ...data] = rows.slice(choice.index);
+  const fits = (cells: string[]) => cells.length >= filledWidth(header) && filledWidth(cells) <= header.length;
+  const even = data.filter((cells, i) => fits(cells) && !spans[choice.index + 1 + i]!.broken).length;
+  const evenness = spans[choice.index]?.broken ? 0 : (even + 1) / (data.length + 1);
+  return { ...choice, delimiter, rows, spans, evenness, width: header.length, complete };
+}
+
+function pick(reading: Reading, trials: Trial[]): Trial {
+  const mostMatches = Math.max(...trials.map((trial) => trial.matches));
+  const named = trials.filter((trial) => trial.matches === mostMatches);
+  // A delimiter that the header lacks, or that splits only a row or two far down, is part of the values.
+  const splitting = named.filter(
+    (trial) => trial.width > 1 && (mostMatches > 0 || trial.index < trial.rows.length - 1 || trial.index === 0),
+  );
+  const [best, second] = splitting.sort((a, b) => b.evenness - a.evenness || a.index - b.index || b.width - a.width);
+  if (!best) return named.at(-1)!;
+  const tied = second?.evenness === best.evenness && second.index === best.index;
+  if (
+    tied &&
+    (second.width === best.width ||
+      (best.rows.length > best.index + 1 && mostMatches === 0 && second.width * 2 > best.width + 1))
+  ) {
+    throw new DataError(
+      `${reading.file.path}: both ${JSON.stringify(best.delimiter)} and ${JSON.stringify(second.delimiter)} ` +
+        "split every row evenly. Set the source's delimiter.",
+    );
+  }
+  return best;
+}
+
+/**
+ * How many fields most rows have, if the last of them are empty. An odd row with one empty field too many is
+ * rejected instead, because a delimiter inside one of its values would look the same.
+ */
+function usualPadding(data: string[][], width: number): number {
+  const padded = data.filter((cells) => cells.length > width && filledWidth(cells) <= width);
+  return padded.length * 2 > data.length ? Math.max(...padded.map((cells) => cells.length)) : 0;
+}

@@ -1,0 +1,125 @@
+import { MAX_COLUMNS } from '../limits.js';
+import type { ByteBuilder } from '../spool/byte-builder.js';
+import { afterBreak, lineEnd } from '../text/ascii.js';
+
+/**
+ * `incomplete`: more bytes are needed. `unclosed`: a quote is never closed.
+ * `stray`: text follows a closing quote, which often means that the quote belongs to a later row.
+ */
+export type Outcome = 'row' | 'incomplete' | 'unclosed' | 'stray';
+
+/**
+ * Finds the fields of one row as RFC 4180 has them, without copying any. It holds what it found until the next scan.
+ * Every byte of a CSV file passes through here, hence the literal byte values.
+ */
+export class RowScanner {
+  count = 0;
+  /** Where the row's text ends, and where the next row starts. After a fault: the line on which the bad field opens. */
+  end = 0;
+  next = 0;
+  hasQuotes = false;
+  /** Where each field's value starts and ends, and whether it was in quotes. */
+  private readonly starts: number[] = [];
+  private readonly ends: number[] = [];
+  private readonly quoted: boolean[] = [];
+  private bytes: Buffer = Buffer.alloc(0);
+  private readonly mark: Buffer;
+
+  /** With a line break as the delimiter, a row is one field. */
+  constructor(readonly delimiter: string) {
+    this.mark = Buffer.from(delimiter === '\n' ? '' : delimiter);
+  }
+
+  scan(bytes: Buffer, at: number, last: boolean): Outcome {
+    const { starts, ends, quoted, mark } = this;
+    const first = mark.length > 0 ? mark[0]! : 0x0a;
+    const size = bytes.length;
+    this.bytes = bytes;
+    this.hasQuotes = false;
+    for (let count = 0; ; at += mark.length) {
+      const slot = Math.min(count, MAX_COLUMNS);
+      this.count = ++count;
+      let open = at;
+      if (first !== 0x20) while (open < size && bytes[open] === 0x20) open++;
+      quoted[slot] = open < size && bytes[open] === 0x22;
+      if (quoted[slot]) {
+        this.hasQuotes = true;
+        for (at = open + 1; ; at += 2) {
+          while (at < size && bytes[at] !== 0x22) at++;
+          if (at + 1 >= size || bytes[at + 1] !== 0x22) break;
+        }
+        if (at >= size) return this.fault(last ? 'unclosed' : 'incomplete', open, last);
+        starts[slot] = open + 1;
+        ends[slot] = at++;
+        if (first !== 0x20) while (at < size && bytes[at] === 0x20) at++;
+        if (at + mark.length >= size && !last) return 'incomplete';
+        if (at < size && bytes[at] !== 0x0a && bytes[at] !== 0x0d && !this.isDelimiterAt(at)) {
+          return this.fault('stray', open, last);
+        }
+      } else {
+        starts[slot] = at;
+        for (; at < size; at++) {
+          const byte = bytes[at]!;
+          if (byte === 0x0a || byte === 0x0d || (byte === first && (mark.length === 1 || this.isDelimiterAt(at))))
+            break;
+        }
+        ends[slot] = at;
+      }
+      if (at + 1 >= size && !last) return 'incomplete';
+      if (at >= size || bytes[at] === 0x0a || bytes[at] === 0x0d) {
+        this.end = at;
+        this.next = afterBreak(bytes, at);
+        return 'row';
+      }
+    }
+  }
+
+  /** Whether the fields from `from` on hold nothing but spaces. */
+  isBlankFrom(from: number): boolean {
+    for (let field = from; field < Math.min(this.count, MAX_COLUMNS + 1); field++) {
+      for (let at = this.starts[field]!; at < this.ends[field]!; at++) {
+        if (this.quoted[field] || (this.bytes[at] !== 0x20 && this.bytes[at] !== 0x09)) return false;
+      }
+    }
+    return true;
+  }
+
+  /** The number of the field that holds a position, from 0. */
+  fieldAt(position: number): number {
+    return this.ends.findIndex((end) => position < end);
+  }
+
+  /** Writes the first `count` fields without their quotes, each with a NUL after it. */
+  copyFields(count: number, into: ByteBuilder): void {
+    const { bytes } = this;
+    const target = into.reserve(this.end - this.starts[0]! + count);
+    let to = into.length;
+    for (let field = 0; field < count; field++) {
+      const quoted = this.quoted[field];
+      for (let at = this.starts[field]!, end = this.ends[field]!; at < end; at++) {
+        if ((target[to++] = bytes[at]!) === 0x22 && quoted) at++;
+      }
+      target[to++] = 0;
+    }
+    into.length = to;
+  }
+
+  /** The fields as strings. This is for the few rows that are looked at to find the header. */
+  cells(): string[] {
+    return this.starts.slice(0, this.count).map((start, field) => {
+      const text = this.bytes.toString('utf8', start, Math.min(this.ends[field]!, start + 4096));
+      return this.quoted[field] ? text.replaceAll('""', '"') : text;
+    });
+  }
+
+  private isDelimiterAt(at: number): boolean {
+    for (let i = 0; i < this.mark.length; i++) if (this.bytes[at + i] !== this.mark[i]) return false;
+    return this.mark.length > 0;
+  }
+
+  private fault(outcome: Outcome, open: number, last: boolean): Outcome {
+    this.end = lineEnd(this.bytes, open);
+    this.next = afterBreak(this.bytes, this.end);
+    return this.end + 1 >= this.bytes.length && !last ? 'incomplete' : outcome;
+  }
+}

@@ -1,0 +1,48 @@
+import { createReadStream, readFileSync } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { pipeline } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import { codeOf, DataError, messageOf } from '../errors.js';
+import type { InputFile } from './bronze.js';
+
+export const CHUNK_BYTES = 2 ** 20;
+
+const isGzip = (head: Buffer): boolean => head[0] === 0x1f && head[1] === 0x8b;
+
+/** A file's bytes in chunks, unpacked if they are gzip, whatever the file is called. */
+export async function* fileBytes(file: InputFile): AsyncGenerator<Buffer> {
+  // For a small file, the trips to the thread pool would cost several times as much as the read.
+  const small = file.size <= CHUNK_BYTES;
+  const head = small ? readFileSync(file.localPath) : await firstBytes(file.localPath, 2);
+  if (isGzip(head)) yield* unpack(file);
+  else if (small) yield head;
+  else yield* createReadStream(file.localPath, { highWaterMark: CHUNK_BYTES });
+}
+
+export async function isPacked(file: InputFile): Promise<boolean> {
+  return isGzip(await firstBytes(file.localPath, 2));
+}
+
+export async function firstBytes(path: string, count: number): Promise<Buffer> {
+  const handle = await open(path);
+  try {
+    const { buffer, bytesRead } = await handle.read(Buffer.alloc(count), 0, count, 0);
+    return buffer.subarray(0, bytesRead);
+  } finally {
+    await handle.close();
+  }
+}
+
+async function* unpack(file: InputFile): AsyncGenerator<Buffer> {
+  const gunzip = createGunzip({ chunkSize: Math.min(CHUNK_BYTES, 1024 + file.size * 16) });
+  try {
+    // A fault in either stream reaches the loop that reads the last one.
+    yield* pipeline(createReadStream(file.localPath, { highWaterMark: CHUNK_BYTES / 4 }), gunzip, () => {});
+  } catch (cause) {
+    if (!codeOf(cause)?.startsWith('Z_')) throw cause;
+    const finding = codeOf(cause) === 'Z_BUF_ERROR' ? 'cut off' : 'damaged';
+    throw new DataError(`${file.path}: the gzip file is ${finding} (${messageOf(cause)}). Get a whole copy of it.`, {
+      cause,
+    });
+  }
+}

@@ -1,0 +1,128 @@
+import {
+  CLOSE_BRACE,
+  CLOSE_BRACKET,
+  COLON,
+  COMMA,
+  isBreak,
+  isSpace,
+  lineEnd,
+  OPEN_BRACE,
+  OPEN_BRACKET,
+  QUOTE,
+  skipSpace,
+  skipSpaceBack,
+} from '../text/ascii.js';
+import type { TextWindow } from '../text/text-window.js';
+import { INCOMPLETE, ValueScanner } from './value-scanner.js';
+
+/** A run of sibling objects this long is taken to be records. */
+const CONVINCING_BYTES = 2 ** 19;
+
+const scanner = new ValueScanner();
+
+/**
+ * Where the record after a broken one starts, or the end of the file; INCOMPLETE if the window is too short to tell.
+ * Brackets and quotes cannot be trusted here. So a `{` is judged by its indentation, and by what follows the objects
+ * from there on: one nested in the broken record must not be loaded as a record of its own.
+ */
+export function findNextRecord(window: TextWindow, start: number, faultAt: number, inArray: boolean): number {
+  const { bytes } = window;
+  const indent = indentOf(bytes, start);
+  const opens = bytes[start] === OPEN_BRACE || bytes[start] === OPEN_BRACKET;
+  let multiline = false;
+  for (let at = start + 1; at < bytes.length; at++) {
+    if (isBreak(bytes[at]) && !inArray) {
+      const next = skipSpace(bytes, at);
+      if (next === bytes.length) break;
+      if (bytes[next] !== OPEN_BRACE) {
+        if (!opens || !continuesRecord(bytes, next, indent, multiline)) return next;
+        multiline = true;
+      }
+      at = next - 1;
+    }
+    if (bytes[at] !== OPEN_BRACE) continue;
+    const ownIndent = indentOf(bytes, at);
+    const previous = bytes[skipSpaceBack(bytes, at) - 1];
+    if (ownIndent !== undefined) {
+      if (!inArray && !multiline && (!opens || ownIndent <= (indent ?? 0))) return at;
+      if (indent !== undefined && ownIndent > indent + 1) continue;
+      if (inArray && ownIndent === indent && indent > 0 && previous === COMMA) return at;
+    } else if (at < faultAt || (previous !== (inArray ? COMMA : CLOSE_BRACE) && (inArray || opens))) {
+      continue;
+    } else if (!opens && !inArray) {
+      continue;
+    }
+    const { verdict, end } = judgeSiblings(window, at, inArray);
+    if (verdict === 'unknown') return INCOMPLETE;
+    if (verdict === 'records') return at;
+    if (verdict === 'broken' && (ownIndent !== undefined || isBalanced(bytes, start, at))) return at;
+    at = Math.max(at, end - 1);
+  }
+  return window.last ? bytes.length : INCOMPLETE;
+}
+
+/** Whether a key and its colon are at `at`. */
+export function isKeyAt(bytes: Buffer, at: number): boolean {
+  if (bytes[at] !== QUOTE) return false;
+  const end = scanner.scan(bytes, at);
+  return end > 0 && bytes[skipSpace(bytes, end)] === COLON;
+}
+
+/** How far `at` is from the start of its line; undefined unless only white space and a comma or `[` come between. */
+function indentOf(bytes: Buffer, at: number): number | undefined {
+  let start = at;
+  for (let marks = 0; start > 0 && !isBreak(bytes[start - 1]); start--) {
+    const byte = bytes[start - 1];
+    if (!isSpace(byte) && ((byte !== COMMA && byte !== OPEN_BRACKET) || ++marks > 1)) return undefined;
+  }
+  return at - start;
+}
+
+function continuesRecord(bytes: Buffer, at: number, indent = 0, multiline: boolean): boolean {
+  const byte = bytes[at];
+  if (byte === CLOSE_BRACE || byte === CLOSE_BRACKET || byte === COMMA || isKeyAt(bytes, at)) return true;
+  if (indentOf(bytes, at)! > indent) return true;
+  const previous = bytes[skipSpaceBack(bytes, at) - 1];
+  return multiline ? previous !== CLOSE_BRACE : previous === OPEN_BRACE && lineEnd(bytes, at) < bytes.length;
+}
+
+interface Judgement {
+  verdict: 'records' | 'nested' | 'broken' | 'unknown';
+  end: number;
+}
+
+/** Follows the objects from `start` on, to see whether something closes around them. */
+function judgeSiblings({ bytes, last }: TextWindow, start: number, inArray: boolean): Judgement {
+  let at = start;
+  while (bytes[at] === OPEN_BRACE) {
+    const end = scanner.scan(bytes, at);
+    if (end === INCOMPLETE && !last) return { verdict: 'unknown', end: at };
+    if (end < 0) return { verdict: at === start ? 'broken' : 'records', end: at };
+    at = skipSpace(bytes, end);
+    const comma = bytes[at] === COMMA;
+    if (!inArray && !comma && bytes[at] === OPEN_BRACE) return { verdict: 'records', end };
+    if (comma) at = skipSpace(bytes, at + 1);
+    if (at - start > CONVINCING_BYTES && bytes[at] === OPEN_BRACE) return { verdict: 'records', end };
+    if (inArray && comma && bytes[at] !== CLOSE_BRACKET && !isKeyAt(bytes, at)) {
+      // Past an element that is no object, the run goes on.
+      const other = bytes[at] === OPEN_BRACE ? at : scanner.scan(bytes, at);
+      if (other < 0 && at < bytes.length) return { verdict: 'records', end };
+      if (other > at)
+        at = skipSpace(bytes, bytes[skipSpace(bytes, other)] === COMMA ? skipSpace(bytes, other) + 1 : other);
+    }
+  }
+  const rest = inArray && bytes[at] === CLOSE_BRACKET ? skipSpace(bytes, at + 1) : at;
+  if (rest === bytes.length) return { verdict: last ? 'records' : 'unknown', end: at };
+  const closed = bytes[rest] === CLOSE_BRACE || bytes[rest] === CLOSE_BRACKET || bytes[rest] === COMMA;
+  const onNewLine = !inArray && !isKeyAt(bytes, rest) && indentOf(bytes, rest) === 0;
+  return { verdict: !closed && (rest > at || onNewLine) ? 'records' : 'nested', end: at };
+}
+
+function isBalanced(bytes: Buffer, start: number, end: number): boolean {
+  let depth = 0;
+  for (let at = start; at < end; at++) {
+    if (bytes[at] === OPEN_BRACE || bytes[at] === OPEN_BRACKET) depth++;
+    else if (bytes[at] === CLOSE_BRACE || bytes[at] === CLOSE_BRACKET) depth--;
+  }
+  return depth <= 0;
+}

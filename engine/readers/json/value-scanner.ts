@@ -1,0 +1,118 @@
+import { MAX_DEPTH } from '../limits.js';
+import { skipSpace } from '../text/ascii.js';
+
+/** The bytes end inside the value. */
+export const INCOMPLETE = -1;
+export const BROKEN = -2;
+export const TOO_DEEP = -3;
+
+/** 1 for the bytes that need no thought inside a string. */
+const PLAIN = new Uint8Array(256).map((_, byte) => Number(byte >= 0x20 && byte !== 0x22 && byte !== 0x5c));
+const ESCAPES = new Set(Buffer.from('"\\/bfnrt'));
+const WORDS = new Map(['true', 'false', 'null'].map((word) => [word.charCodeAt(0), Buffer.from(word)]));
+
+/**
+ * Finds the end of a JSON value and checks its syntax, without building anything.
+ * Every byte of a JSON file passes through here, hence the literal byte values and the single loop.
+ */
+export class ValueScanner {
+  /** Where the last broken value went wrong, and what should have been there. */
+  faultAt = 0;
+  expected = '';
+  /** The byte that closes each open object or array. */
+  private readonly closers = new Uint8Array(MAX_DEPTH + 1);
+
+  /** The position after the value that starts at `at`, or one of the negative codes. */
+  scan(bytes: Buffer, at: number): number {
+    const { closers } = this;
+    const end = bytes.length;
+    let depth = 0;
+    let wantsKey = false;
+    for (;;) {
+      if (at < end && bytes[at]! <= 0x20) at = skipSpace(bytes, at);
+      if (at >= end) return INCOMPLETE;
+      const first = bytes[at]!;
+      if (first === 0x22) {
+        for (at++; ;) {
+          while (at < end && PLAIN[bytes[at]!] === 1) at++;
+          if (at >= end) return INCOMPLETE;
+          if (bytes[at] === 0x22) break;
+          if ((at = this.escape(bytes, at)) < 0) return at;
+        }
+        at++;
+      } else if (wantsKey) {
+        return this.fault(bytes, at, 'a key in double quotes');
+      } else if (first === 0x7b || first === 0x5b) {
+        if (depth === MAX_DEPTH) return TOO_DEEP;
+        at = skipSpace(bytes, at + 1);
+        if (at >= end || bytes[at] !== first + 2) {
+          closers[++depth] = first + 2;
+          wantsKey = first === 0x7b;
+          continue;
+        }
+        at++;
+      } else if ((at = first > 0x39 ? this.word(bytes, at) : this.number(bytes, at)) < 0) {
+        return at;
+      }
+
+      for (; ; depth--, at++) {
+        if (depth === 0) return at;
+        if (at < end && bytes[at]! <= 0x20) at = skipSpace(bytes, at);
+        if (at >= end) return INCOMPLETE;
+        if (wantsKey || bytes[at] !== closers[depth]) break;
+      }
+      if (bytes[at] !== (wantsKey ? 0x3a : 0x2c)) {
+        return this.fault(bytes, at, wantsKey ? '":"' : `"," or "${String.fromCharCode(closers[depth]!)}"`);
+      }
+      wantsKey = !wantsKey && closers[depth] === 0x7d;
+      at++;
+    }
+  }
+
+  fault(bytes: Buffer, at: number, expected: string): number {
+    if (at >= bytes.length) return INCOMPLETE;
+    this.faultAt = at;
+    this.expected = expected;
+    return BROKEN;
+  }
+
+  private escape(bytes: Buffer, at: number): number {
+    if (bytes[at] !== 0x5c) return this.fault(bytes, at, 'a closing quote');
+    if (ESCAPES.has(bytes[at + 1] ?? 0)) return at + 2;
+    if (bytes[at + 1] !== 0x75) return this.fault(bytes, at + 1, 'an escape such as \\n or \\\\');
+    for (let digit = at + 2; digit < at + 6; digit++) {
+      const letter = (bytes[digit] ?? 0) | 0x20;
+      if (!isDigit(bytes, digit) && (letter < 0x61 || letter > 0x66)) return this.fault(bytes, digit, 'a hex digit');
+    }
+    return at + 6;
+  }
+
+  private word(bytes: Buffer, at: number): number {
+    const word = WORDS.get(bytes[at]!);
+    if (!word) return this.fault(bytes, at, 'a value');
+    for (let i = 1; i < word.length; i++) {
+      if (at + i >= bytes.length) return INCOMPLETE;
+      if (bytes[at + i] !== word[i]) return this.fault(bytes, at, 'a value');
+    }
+    return at + word.length;
+  }
+
+  private number(bytes: Buffer, at: number): number {
+    if (bytes[at] === 0x2d) at++;
+    if (!isDigit(bytes, at)) return this.fault(bytes, at, 'a value');
+    at = bytes[at] === 0x30 ? at + 1 : this.digits(bytes, at);
+    if (at < bytes.length && bytes[at] === 0x2e && (at = this.digits(bytes, at + 1)) < 0) return at;
+    if (at >= bytes.length || (bytes[at]! | 0x20) !== 0x65) return at;
+    return this.digits(bytes, at + (bytes[at + 1] === 0x2b || bytes[at + 1] === 0x2d ? 2 : 1));
+  }
+
+  private digits(bytes: Buffer, at: number): number {
+    if (!isDigit(bytes, at)) return this.fault(bytes, at, 'a digit');
+    while (isDigit(bytes, at)) at++;
+    return at;
+  }
+}
+
+function isDigit(bytes: Buffer, at: number): boolean {
+  return at < bytes.length && bytes[at]! >= 0x30 && bytes[at]! <= 0x39;
+}

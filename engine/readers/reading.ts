@@ -1,0 +1,21 @@
+import type { ColumnRule, Source } from '../definition/pipeline.js';
+import type { InputFile } from './bronze.js';
+import type { RecordSink } from './spool/record-sink.js';
+
+export type ReadSettings = Pick<Source, 'format' | 'record' | 'sheet' | 'encoding' | 'delimiter'> & {
+  /** Declared columns help to find the header row and the delimiter. */
+  columns?: ColumnRule[];
+};
+
+/** What a reader is given to read one file. */
+export interface Reading {
+  file: InputFile;
+  settings: ReadSettings;
+  sink: RecordSink;
+  /** Reports a finding about the file, whose path is put in front. */
+  warn: (finding: string) => void;
+  /** Lets timers run, reports progress, and throws once the step is cancelled. Readers call it between chunks. */
+  pause: () => Promise<void>;
+  /** A new path in a folder that is removed when the step ends. */
+  scratchFile: (extension: string) => string;
+}

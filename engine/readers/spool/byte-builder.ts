@@ -1,0 +1,51 @@
+/** Below this length, a loop beats the call into `memcpy`. */
+const SHORT = 48;
+
+/** A buffer that grows as it is written to. */
+export class ByteBuilder {
+  bytes: Buffer = Buffer.allocUnsafeSlow(1 << 12);
+  length = 0;
+
+  /** Makes room for `count` more bytes, and returns the buffer that has it. */
+  reserve(count: number): Buffer {
+    if (this.length + count > this.bytes.length) {
+      const larger = Buffer.allocUnsafeSlow(Math.max(this.length + count, this.bytes.length * 2));
+      this.bytes.copy(larger, 0, 0, this.length);
+      this.bytes = larger;
+    }
+    return this.bytes;
+  }
+
+  byte(value: number): void {
+    this.reserve(1)[this.length++] = value;
+  }
+
+  /** Little-endian. */
+  uint32(value: number): void {
+    const bytes = this.reserve(4);
+    const at = this.length;
+    bytes[at] = value;
+    bytes[at + 1] = value >>> 8;
+    bytes[at + 2] = value >>> 16;
+    bytes[at + 3] = value >>> 24;
+    this.length = at + 4;
+  }
+
+  append(source: Uint8Array, start = 0, end = source.length): void {
+    const bytes = this.reserve(end - start);
+    if (end - start < SHORT) {
+      for (let from = start, to = this.length; from < end;) bytes[to++] = source[from++]!;
+    } else {
+      bytes.set(new Uint8Array(source.buffer, source.byteOffset + start, end - start), this.length);
+    }
+    this.length += end - start;
+  }
+
+  text(value: string): void {
+    this.length += this.reserve(Buffer.byteLength(value)).write(value, this.length);
+  }
+
+  view(): Buffer {
+    return this.bytes.subarray(0, this.length);
+  }
+}

@@ -1,0 +1,129 @@
+import { DataError, DefinitionError } from '../../errors.js';
+import { CHUNK_BYTES, fileBytes } from '../file-bytes.js';
+import { MAX_RECORD_BYTES, recordTooLarge } from '../limits.js';
+import type { Reading } from '../reading.js';
+import { CR, LF, lineEnd } from './ascii.js';
+import { detectingDecoder, EncodingFault, namedDecoder, type Decoder } from './decoders.js';
+import { declaredEncoding, markedEncoding, refuseBinary } from './marked-encoding.js';
+
+const EMPTY: Buffer = Buffer.alloc(0);
+/** A scanner may need to see past the end of a record to know that it has ended. */
+const LOOKAHEAD_BYTES = 2 * CHUNK_BYTES;
+
+/** A stretch of a file as UTF-8, which slides forward as its records are taken. */
+export class TextWindow {
+  bytes = EMPTY;
+  /** Whether the window reaches the end of the file. */
+  last = false;
+  /** Whether lines end with a lone CR. In other files a lone CR is not counted as a line, as in `grep -n`. */
+  endsLinesWithCr = false;
+  private decoder?: Decoder;
+  private line = 1;
+  private nextLf = 0;
+  private nextCr = 0;
+
+  constructor(
+    private readonly reading: Reading,
+    private readonly chunks: AsyncGenerator<Buffer> = fileBytes(reading.file),
+  ) {}
+
+  /** Whether the window has grown as large as it may. */
+  get atLimit(): boolean {
+    return this.bytes.length > MAX_RECORD_BYTES + LOOKAHEAD_BYTES;
+  }
+
+  /**
+   * Calls `take` for each position of the window, until the file ends or the sink is full.
+   * `take` returns how many bytes it is done with. It meets the others again, with more after them.
+   */
+  async scan(take: () => number | Promise<number>): Promise<void> {
+    try {
+      for (let taken = 0; !this.last && !this.reading.sink.full; taken = await take()) {
+        if (taken === 0 && this.atLimit) throw recordTooLarge(this.placeOf(0));
+        await this.reading.pause();
+        await this.slide(taken);
+      }
+    } finally {
+      await this.chunks.return(undefined);
+    }
+  }
+
+  /** The physical line of a position. Positions must be asked for in rising order. */
+  lineAt(position: number): number {
+    for (; this.nextLf < position; this.line++) this.nextLf = this.find(LF, this.nextLf + 1);
+    for (; this.nextCr < position; this.nextCr = this.find(CR, this.nextCr + 1)) {
+      if (this.bytes[this.nextCr + 1] !== LF) this.line++;
+    }
+    return this.line;
+  }
+
+  placeOf(position: number): string {
+    return `${this.reading.file.path} line ${this.lineAt(position)}`;
+  }
+
+  private find(byte: number, from: number): number {
+    const at = this.bytes.indexOf(byte, from);
+    return at < 0 ? this.bytes.length : at;
+  }
+
+  private async slide(taken: number): Promise<void> {
+    // A CR is held back until it is known whether an LF follows.
+    if (taken === this.bytes.length && this.bytes[taken - 1] === CR) taken--;
+    this.lineAt(taken);
+    const rest = this.bytes.subarray(taken);
+    const chunks: Buffer[] = [];
+    // Doubling the window keeps the scans of one long record linear in all.
+    let wanted = Math.max(CHUNK_BYTES, Math.min(rest.length, MAX_RECORD_BYTES + LOOKAHEAD_BYTES - rest.length));
+    while (wanted > 0 && !this.last) {
+      const next = await this.chunks.next();
+      if (next.done) this.last = true;
+      else wanted -= chunks[chunks.push(next.value) - 1]!.length;
+    }
+    const parts = rest.length ? [rest] : [];
+    try {
+      const pieces = this.decoder ? chunks : [await this.chooseDecoder(join(chunks))];
+      for (const [index, piece] of (pieces.length ? pieces : [EMPTY]).entries()) {
+        if (index > 0) await this.reading.pause();
+        parts.push(this.decoder!(piece, this.last && index >= pieces.length - 1));
+      }
+    } catch (error) {
+      if (!(error instanceof EncodingFault)) throw error;
+      this.show(join([...parts, error.before]));
+      throw new DataError(`${this.placeOf(this.bytes.length)}: ${error.message}`);
+    }
+    this.show(join(parts));
+  }
+
+  private show(bytes: Buffer): void {
+    this.bytes = bytes;
+    if (this.line === 1 && bytes.includes(CR)) {
+      let at = lineEnd(bytes, 0);
+      while (bytes[at] === CR) at++;
+      this.endsLinesWithCr = bytes[at] !== LF;
+    }
+    this.nextLf = this.find(LF, 0);
+    this.nextCr = this.endsLinesWithCr ? this.find(CR, 0) : Infinity;
+  }
+
+  /** Returns the file's first bytes without their byte-order mark. */
+  private async chooseDecoder(head: Buffer): Promise<Buffer> {
+    const { file, settings, warn } = this.reading;
+    refuseBinary(file.path, head);
+    const marked = markedEncoding(head);
+    const name = marked?.encoding ?? settings.encoding ?? declaredEncoding(head);
+    this.decoder = name
+      ? await namedDecoder(name)
+      : detectingDecoder(() =>
+          warn("not UTF-8, so read as Windows-1252. If that is wrong, set the source's encoding."),
+        );
+    if (this.decoder) return marked ? head.subarray(marked.skip) : head;
+    const Fault = settings.encoding ? DefinitionError : DataError;
+    throw new Fault(
+      `${file.path}: "${name}" is not a known encoding. Set the source's encoding to one such as utf-8 or windows-1252.`,
+    );
+  }
+}
+
+function join(parts: Buffer[]): Buffer {
+  return parts.length === 1 ? parts[0]! : Buffer.concat(parts);
+}
