@@ -1,0 +1,84 @@
+import { execFile } from 'node:child_process';
+import { existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import lockfile from 'proper-lockfile';
+
+const run = promisify(execFile);
+const PYTHON = process.env.PYTHON || 'python3';
+const READERS = ['deltalake==1.7.0', 'pyarrow==26.0.1', 'arro3-core==0.9.1'];
+
+/** Installs pinned packages into a folder of the user's cache, once, and returns that folder. */
+export async function pipInstall(name: string, requirements: string[]) {
+  const { stdout: tag } = await run(PYTHON, ['-c', 'import sys; print(sys.implementation.cache_tag, end="")']);
+  const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'starlift', 'test-tools');
+  const folder = join(cache, [name, ...requirements.map((pin) => pin.split('==')[1]), tag].join('-'));
+  if (existsSync(folder)) return folder;
+
+  mkdirSync(cache, { recursive: true });
+  const retries = { retries: 1200, factor: 1, minTimeout: 500 };
+  const release = await lockfile.lock(folder, { realpath: false, stale: 30_000, retries });
+  try {
+    if (existsSync(folder)) return folder;
+    const partial = `${folder}.partial`;
+    rmSync(partial, { recursive: true, force: true });
+    await run(PYTHON, ['-m', 'pip', 'install', '--quiet', '--only-binary=:all:', '--target', partial, ...requirements]);
+    renameSync(partial, folder);
+    return folder;
+  } finally {
+    await release();
+  }
+}
+
+export const installReaders = () => pipInstall('readers', READERS);
+
+// Arrow's threads can abort the interpreter while it shuts down, so it leaves by os._exit.
+const program = (body: string) => `
+import json, os, sys
+args = json.loads(sys.argv[1])
+${body}
+json.dump(result, sys.stdout, default=str)
+sys.stdout.flush()
+os._exit(0)`;
+
+/** Runs Python with deltalake and pyarrow at hand. The code finds `args` and sets `result`. */
+export async function runPython(code: string, args: unknown = null, env: Record<string, string> = {}) {
+  const { stdout } = await run(PYTHON, ['-c', program(code), JSON.stringify(args)], {
+    env: { ...process.env, ...env, PYTHONPATH: await installReaders(), AWS_ALLOW_HTTP: 'true' },
+    maxBuffer: 2 ** 30,
+  });
+  return JSON.parse(stdout);
+}
+
+/** Each table as the independent reader `deltalake` sees it. Times and decimals come as text. */
+export function readDeltaTables(folders: string[], env?: Record<string, string>) {
+  const code = `
+from deltalake import DeltaTable
+result = []
+for folder in args:
+    table = DeltaTable(folder)
+    result.append({
+        'version': table.version(),
+        'columns': [field.name for field in table.schema().fields],
+        'partitionBy': table.metadata().partition_columns,
+        'rows': table.to_pyarrow_table().to_pylist(),
+    })`;
+  return runPython(code, folders, env);
+}
+
+export async function readDelta(folder: string, env?: Record<string, string>) {
+  return (await readDeltaTables([folder], env))[0].rows;
+}
+
+/** The rows that a reader sees which knows Parquet and Hive folders, but not Delta. */
+export function readPlainParquet(folder: string, env?: Record<string, string>) {
+  const code = `
+import pyarrow.dataset as dataset, pyarrow.fs as fs
+system = None
+if args.startswith('s3://'):
+    system = fs.S3FileSystem(endpoint_override=os.environ['AWS_ENDPOINT_URL'], region='us-east-1',
+        access_key=os.environ['AWS_ACCESS_KEY_ID'], secret_key=os.environ['AWS_SECRET_ACCESS_KEY'])
+result = dataset.dataset(args.removeprefix('s3://'), filesystem=system, partitioning='hive').to_table().to_pylist()`;
+  return runPython(code, folder, env);
+}
