@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { lstat, mkdtemp, rm, stat } from 'node:fs/promises';
-import { dirname, join, resolve } from 'node:path';
+import { lstat, mkdtemp, realpath, rm, stat } from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
 import pMap from 'p-map';
 import { sharedInstance } from '../duckdb/instance.js';
 import { AccessError } from '../errors.js';
@@ -55,9 +55,11 @@ async function archive(file: FoundFile, destination: string, spare: string): Pro
   const [source, target] = [await storeOf(file.path), await storeOf(destination)];
   for (let copy = 1; ; copy++) {
     const candidate = numbered(destination, copy);
-    if (candidate === file.path) return true;
     const taken = await target.stat(candidate);
     if (taken) {
+      if (await isSameFile(candidate, file.path)) {
+        throw new AccessError('The archive is the folder that it lies in. Set archive to another folder.');
+      }
       // An equal file is the copy that an interrupted attempt made.
       if (taken.size === file.size && (await digest(candidate, spare)) === (await digest(file.path, spare))) break;
     } else if (await canRename(file.path, candidate)) {
@@ -78,6 +80,11 @@ async function archive(file: FoundFile, destination: string, spare: string): Pro
 /** `orders.csv.gz`, then `orders.2.csv.gz`. */
 function numbered(path: string, copy: number): string {
   return copy === 1 ? path : path.replace(/(\.[^./\\]+)?(\.gz)?$/i, (extension) => `.${copy}${extension}`);
+}
+
+async function isSameFile(a: string, b: string): Promise<boolean> {
+  if (isS3(a) || isS3(b)) return a === b;
+  return basename(a) === basename(b) && (await realpath(dirname(a))) === (await realpath(dirname(b)));
 }
 
 /** A moved symbolic link may point nowhere, so its content is copied instead. */

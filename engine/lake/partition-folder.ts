@@ -8,7 +8,9 @@ const MAX_PATH_BYTES = 720;
 /** The Hive-style folders of one partition, such as `year=2024/city=New%20York`. */
 export function partitionFolder(partitionBy: string[], partition: Record<string, string | null>): string {
   const limit = Math.min(MAX_NAME_BYTES, Math.floor(MAX_PATH_BYTES / partitionBy.length));
-  return partitionBy.map((name) => shorten(`${escape(name)}=${spell(partition[name] ?? null)}`, limit)).join('/');
+  // DuckDB does not unescape a column's name, so its spaces stay.
+  const folder = (name: string) => `${escape(name).replaceAll('%20', ' ')}=${spell(partition[name] ?? null)}`;
+  return partitionBy.map((name) => shorten(folder(name), limit)).join('/');
 }
 
 function spell(value: string | null): string {
