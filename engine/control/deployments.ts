@@ -1,3 +1,4 @@
+import type { GivenParams } from '../definition/apply-params.js';
 import type { Definition, Params } from '../definition/pipeline.js';
 import { DefinitionError } from '../errors.js';
 import { hashOf } from '../hash-of.js';
@@ -9,7 +10,7 @@ export interface Deployment {
   definition: Definition;
   hash: string;
   /** What `deploy --set` gave. Runs start from these. */
-  defaults: { params?: Params; cwd?: string };
+  defaults: GivenParams;
   dev: boolean;
   /** Deployed from a shipped example. */
   shipped: boolean;
@@ -19,7 +20,7 @@ export interface DeployOptions {
   dev?: boolean;
   shipped?: boolean;
   /** Replaces the stored defaults. Without it they stay. */
-  defaults?: Deployment['defaults'];
+  defaults?: GivenParams;
   /** Used to check the definition, and not stored. */
   params?: Params;
   cwd?: string;
@@ -34,7 +35,7 @@ export async function findDeployment(db: Queryable, name: string): Promise<Deplo
   return found;
 }
 
-/** Checks a definition and stores it, with its rules and lookups. An unchanged one costs one query. */
+/** Checks a definition and stores it, with its rules and lookups. */
 export async function deploy(
   database: Database,
   definition: Definition,
@@ -52,13 +53,14 @@ export async function deploy(
   const changed = stored?.hash !== hash || (!!options.defaults && !sameDefaults(options.defaults, stored.defaults));
   if (changed || options.defaults || Object.keys(definition.lookups).length) {
     const { storeDefinition } = await import('./store-definition.js');
-    await storeDefinition(database, definition, { ...options, dev, shipped, hash, validate: changed });
+    const inherited = [options.defaults ?? stored?.defaults ?? {}];
+    await storeDefinition(database, definition, { ...options, dev, shipped, hash, inherited, validate: changed });
   }
   return { name, changed };
 }
 
-function sameDefaults(a: Deployment['defaults'], b: Deployment['defaults']): boolean {
-  const spell = ({ params = {}, cwd }: Deployment['defaults']) =>
+function sameDefaults(a: GivenParams, b: GivenParams): boolean {
+  const spell = ({ params = {}, cwd }: GivenParams) =>
     Object.keys(params).length ? hashOf([Object.entries(params).sort(), cwd]) : '';
   return spell(a) === spell(b);
 }

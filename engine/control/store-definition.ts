@@ -1,4 +1,6 @@
-import type { Definition } from '../definition/pipeline.js';
+import type { GivenParams } from '../definition/apply-params.js';
+import { entriesOf, PipelineText } from '../definition/pipeline-text.js';
+import type { Definition, Params } from '../definition/pipeline.js';
 import { resolvePipeline } from '../definition/resolve-pipeline.js';
 import { DefinitionError } from '../errors.js';
 import { validatePipeline } from '../model/validate-pipeline.js';
@@ -10,13 +12,19 @@ import { deployLookups } from './lookups.js';
 export async function storeDefinition(
   database: Database,
   definition: Definition,
-  options: DeployOptions & { hash: string; validate: boolean },
+  options: DeployOptions & { hash: string; validate: boolean; inherited: GivenParams[] },
 ): Promise<void> {
   const { params, cwd } = options.params ? options : (options.defaults ?? {});
-  const pipeline = resolvePipeline(definition, { params, cwd, dev: options.dev, lenient: true });
+  const settings = { dev: options.dev, lenient: true };
+  const pipeline = resolvePipeline(definition, { params, cwd, inherited: options.inherited, ...settings });
   if (options.validate) await validatePipeline(pipeline, definition.lookups);
-  // Rules are stored without this run's params, or a changed param would pass for a changed rule.
-  const declared = resolvePipeline(definition, { dev: options.dev, lenient: true });
+  // Rules are stored with the params' defaults, or a changed param would pass for a changed rule.
+  const defaults = entriesOf(new PipelineText(definition.file, definition.text).value.params);
+  const withDefault = defaults.filter(([, value]) => value !== null);
+  const declared = resolvePipeline(definition, {
+    params: { ...pipeline.params, ...(Object.fromEntries(withDefault) as Params) },
+    ...settings,
+  });
 
   await database.transaction(async (tx) => {
     await tx.query(`select pg_advisory_xact_lock(hashtext('starlift.deploy ' || $1))`, [pipeline.schema]);

@@ -6,10 +6,15 @@ import { entriesOf, isRecord, type KeyPath, type PipelineText } from './pipeline
 import type { Definition, Params } from './pipeline.js';
 import { suggest } from './suggest.js';
 
-export interface ParamOptions {
+export interface GivenParams {
   params?: Params;
   /** Where relative paths in `params` start. */
   cwd?: string;
+}
+
+export interface ParamOptions extends GivenParams {
+  /** Values given earlier, to a deploy or a run, the first winning. They count where `params` is silent. */
+  inherited?: GivenParams[];
   /** Lets a param without a value pass, for checks that read no data. */
   lenient?: boolean;
 }
@@ -52,8 +57,7 @@ export function applyParams(definition: Definition, text: PipelineText, options:
     );
     if (!PATH_SETTING.test(path.join('/')) || !filled || filled.startsWith('s3://')) return filled;
     if (/^\w+:\/\//.test(filled)) throw text.error(path, `"${filled}" is a URL.`, 'Give a local path or an s3:// one.');
-    const given = first?.[1] !== undefined && options.params?.[first[1]] !== undefined;
-    return resolve((given && options.cwd) || dirname(definition.file), filled);
+    return resolve((first?.[1] && giverOf(first[1], options)?.cwd) || dirname(definition.file), filled);
   };
 
   const fill = (value: unknown, path: KeyPath): unknown => {
@@ -67,16 +71,20 @@ export function applyParams(definition: Definition, text: PipelineText, options:
   return { params, document: fill(text.value, []) };
 }
 
+function giverOf(name: string, options: ParamOptions): GivenParams | undefined {
+  return [options, ...(options.inherited ?? [])].find(({ params = {} }) => Object.hasOwn(params, name));
+}
+
 function paramValues(text: PipelineText, declared: Record<string, unknown>, options: ParamOptions): Params {
-  const given = options.params ?? {};
-  for (const name of Object.keys(given)) {
+  for (const name of Object.keys(options.params ?? {})) {
     if (!Object.hasOwn(declared, name)) {
       throw text.error(['params'], `there is no param "${name}".`, suggest(name, Object.keys(declared)));
     }
   }
   const params: Params = {};
   for (const [name, fallback] of Object.entries(declared)) {
-    const value = given[name] === undefined ? fallback : likeDefault(name, given[name], fallback);
+    const given = giverOf(name, options)?.params?.[name];
+    const value = given === undefined ? fallback : likeDefault(name, given, fallback);
     if (typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean') params[name] = value;
     else if (value === null && !options.lenient) {
       throw text.error(['params', name], 'this param has no value.', `Give one with --set ${name}=<value>.`);

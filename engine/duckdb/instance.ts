@@ -3,6 +3,7 @@ import { hostname, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import type { DuckDBInstance } from '@duckdb/node-api';
 import { codeOf } from '../errors.js';
+import { CRC32_MACRO } from './crc32.js';
 
 interface SharedInstance {
   instance: DuckDBInstance;
@@ -29,6 +30,7 @@ async function open(): Promise<SharedInstance> {
   const connection = await instance.connect();
   // Scratch paths are short-lived, and a cached copy of them would only crowd out real work.
   await connection.run(`set global TimeZone = 'UTC'; set global enable_external_file_cache = false`);
+  await connection.run(CRC32_MACRO);
   connection.closeSync();
   return { instance, folder };
 }

@@ -15,6 +15,7 @@ export interface Column {
  */
 export class Session {
   private names = 0;
+  private readonly temporaries: string[] = [];
 
   constructor(
     readonly connection: DuckDBConnection,
@@ -48,6 +49,20 @@ export class Session {
   /** A name for a temporary table that no source, lookup or table can have. */
   tempName(hint: string): string {
     return `__${hint}_${++this.names}`;
+  }
+
+  /** Stores a query's rows in a temporary table. */
+  async materialize(query: string): Promise<{ name: string; rows: number }> {
+    const name = this.tempName('rows');
+    const [made] = await this.all<{ Count: string }>(`create temp table ${name} as ${query}`);
+    this.temporaries.push(name);
+    return { name, rows: Number(made?.Count) };
+  }
+
+  /** Frees the memory of the tables that `materialize` has made so far. */
+  async dropTemporaries(): Promise<void> {
+    const names = this.temporaries.splice(0);
+    if (names.length) await this.run(names.map((name) => `drop table if exists ${name}`).join('; '));
   }
 
   scratchFile(extension: string): string {

@@ -1,0 +1,177 @@
+import type { Pipeline, Source, Table } from '../definition/pipeline.js';
+import { pathOf, placeOf } from '../definition/place-of.js';
+import { suggest } from '../definition/suggest.js';
+import { explainFailure } from '../duckdb/explain-failure.js';
+import type { Session } from '../duckdb/session.js';
+import { DefinitionError } from '../errors.js';
+import { isTextType, splitType } from '../rules/column-type.js';
+import { silverColumns } from '../rules/silver-columns.js';
+import { tokens } from '../sql/tokens.js';
+import type { SizedColumn } from '../warehouse/postgres-type.js';
+import { bindQuery } from './bind-query.js';
+import type { BoundModel, BoundTable, Reads } from './bound-table.js';
+import { layOutTable } from './lay-out-table.js';
+import { expose, noRows } from './relations.js';
+import { Catalog } from './syntax/catalog.js';
+import { readFunctions } from './syntax/functions.js';
+import { withoutDistinct } from './syntax/provenance.js';
+import { rowByRowObstacle } from './syntax/row-by-row.js';
+import { textSizes, type Sizes } from './syntax/text-sizes.js';
+import { parseQuery, type Query } from './syntax/tree.js';
+
+const lower = (name: string) => name.toLowerCase();
+
+const sizesOf = (columns: SizedColumn[]): Sizes =>
+  new Map(columns.map(({ name, size }) => [lower(name), size ?? Infinity]));
+
+/**
+ * Binds all of a pipeline's SQL without data. The session must hold the lookups.
+ * Each table is told whether it could take just the new rows of the `grown` sources.
+ */
+export async function bindModel(session: Session, pipeline: Pipeline, grown: string[] = []): Promise<BoundModel> {
+  const catalog = new Catalog(await readFunctions(session), new Set(pipeline.sources.map(({ name }) => lower(name))));
+  const model: BoundModel = { tables: [], sources: {}, checks: {}, ruleLookups: {} };
+  const sizes = new Map<string, Sizes>();
+  const at = <T>(path: string[], work: () => Promise<T>) =>
+    explainFailure(DefinitionError, placeOf(pipeline, path), 'Correct the SQL.', work);
+
+  for (const source of pipeline.sources) {
+    model.sources[source.name] = await silverColumns(session, source);
+    model.ruleLookups[source.name] = lookupsInRules(pipeline, source);
+    sizes.set(lower(source.name), sizesOf(declaredSizes(source)));
+    await expose(session, source.name, noRows(model.sources[source.name]!));
+  }
+
+  const viewTrees = new Map<string, Query>();
+  for (const [name, sql] of Object.entries(pipeline.views)) {
+    viewTrees.set(name, await at(['views', name], () => parseQuery(session, sql)));
+    catalog.addView(name, viewTrees.get(name)!);
+  }
+
+  const done = new Set<string>();
+  const underway: string[] = [];
+  async function once(path: string[], work: () => Promise<void>): Promise<void> {
+    const id = path.join('.');
+    if (done.has(id)) return;
+    if (underway.includes(id)) {
+      const circle = [...underway.slice(underway.indexOf(id)), id].join(' needs ');
+      throw new DefinitionError(
+        `${placeOf(pipeline, path)}: ${circle}.\nBreak the circle, with a view of the sources if need be.`,
+      );
+    }
+    underway.push(id);
+    await at(path, work);
+    done.add(underway.pop()!);
+  }
+
+  /** Binds what a query reads, so that the query itself can be bound. */
+  async function bindReads(path: string[], tree: Query): Promise<Reads> {
+    const names = catalog.reads(tree);
+    const among = (known: string[]) => known.filter((name) => names.has(lower(name)));
+    const tables = pipeline.tables.filter(({ name }) => names.has(lower(name)) && !catalog.sources.has(lower(name)));
+    const reads = {
+      sources: among(Object.keys(model.sources)),
+      lookups: among(pipeline.lookups),
+      views: among([...viewTrees.keys()]),
+      tables: tables.map(({ name }) => name),
+    };
+    for (const name of reads.views) await bindView(name);
+    for (const table of tables) await bindTable(table);
+    const stray = [...names].find((name) => !Object.values(reads).flat().map(lower).includes(name));
+    if (stray !== undefined) {
+      const known = [
+        ...Object.keys(model.sources),
+        ...pipeline.lookups,
+        ...viewTrees.keys(),
+        ...pipeline.tables.map(({ name }) => name),
+      ];
+      throw new DefinitionError(
+        `${placeOf(pipeline, path)}: there is no source, lookup, view or table "${stray}".\n${suggest(stray, known)}`,
+      );
+    }
+    // A view is made after those that it reads.
+    const order = [...done];
+    reads.views.sort((a, b) => order.indexOf(`views.${a}`) - order.indexOf(`views.${b}`));
+    return reads;
+  }
+
+  const bindView = (name: string): Promise<void> =>
+    once(['views', name], async () => {
+      await bindReads(['views', name], viewTrees.get(name)!);
+      await expose(session, name, pipeline.views[name]!);
+    });
+
+  const bindTable = (table: Table): Promise<void> =>
+    once([...pathOf(table), 'sql'], async () => {
+      const written = catalog.addQuery(await parseQuery(session, table.sql));
+      const tree = table.identity.length ? withoutDistinct(written) : written;
+      const reads = await bindReads([...pathOf(table), 'sql'], tree);
+      for (const { dimension } of table.references)
+        await bindTable(pipeline.tables.find(({ name }) => name === dimension)!);
+
+      const ordered = table.kind === 'fact' && tree.modifiers.some((modifier) => modifier.type === 'ORDER_MODIFIER');
+      const { query, selected } = await bindQuery(session, catalog, table, tree, ordered);
+      const found = textSizes(catalog, tree, sizes);
+      const sized = selected.map((column) => {
+        const size = column.type === 'VARCHAR' ? found?.get(lower(column.name)) : undefined;
+        return size && size < Infinity ? { ...column, size } : column;
+      });
+      const growing = new Set(reads.sources.filter((name) => grown.includes(name)).map(lower));
+      const bound: BoundTable = {
+        ...layOutTable(pipeline, table, sized, ordered, model.tables),
+        query,
+        reads,
+        volatile: catalog.isVolatile(tree),
+        obstacle: growing.size
+          ? (rowByRowObstacle(catalog, tree, growing) ?? (ordered ? 'an order by' : undefined))
+          : undefined,
+      };
+      model.tables.push(bound);
+      if (catalog.sources.has(lower(table.name))) return;
+      sizes.set(lower(table.name), sizesOf(bound.columns));
+      await expose(session, table.name, noRows(bound.columns));
+    });
+
+  for (const table of pipeline.tables) await bindTable(table);
+  for (const name of viewTrees.keys()) await bindView(name);
+  for (const [name, sql] of Object.entries(pipeline.checks)) {
+    await at(['checks', name], async () => {
+      model.checks[name] = await bindReads(['checks', name], catalog.addQuery(await parseQuery(session, sql)));
+      await session.describe(sql);
+    });
+  }
+  makeRoomForPlaceholders(model.tables);
+  return model;
+}
+
+function declaredSizes(source: Source): SizedColumn[] {
+  return source.columns.map(({ name, type }) => {
+    const { base, size } = splitType(type);
+    return { name, type, size: isTextType(base) ? size : undefined };
+  });
+}
+
+/** By name alone: a lookup wrongly taken for read costs only a needless replay. */
+function lookupsInRules(pipeline: Pipeline, source: Source): string[] {
+  const sql = source.columns.flatMap((rule) => [rule.clean ?? '', rule.check ?? '']);
+  const words = new Set(sql.flatMap(tokens).map((token) => lower(token.replace(/^"|"$/g, ''))));
+  return pipeline.lookups.filter((name) => words.has(lower(name)));
+}
+
+/** An inferred member takes its natural key from the table that refers to it, whose column may be wider. */
+function makeRoomForPlaceholders(tables: BoundTable[]): void {
+  for (const table of tables) {
+    const widen = (dimension: BoundTable, name: string, size?: number) => {
+      dimension.columns = dimension.columns.map((column) =>
+        column.name === name && column.size ? { ...column, size: size && Math.max(size, column.size) } : column,
+      );
+    };
+    for (const [name, value] of Object.entries(table.unknown)) widen(table, name, String(value).length || 1);
+    for (const { dimension: name, match } of table.references.filter(({ missing }) => missing === 'infer')) {
+      const dimension = tables.find((other) => other.name === name)!;
+      for (const [index, column] of match.entries()) {
+        widen(dimension, dimension.identity[index]!, table.queryColumns.find(({ name }) => name === column)?.size);
+      }
+    }
+  }
+}

@@ -1,0 +1,52 @@
+import type { Table } from '../definition/pipeline.js';
+import type { Column, Session } from '../duckdb/session.js';
+import { ident } from '../sql/quote.js';
+import { namesOf, POSITION } from './bound-table.js';
+import type { Catalog } from './syntax/catalog.js';
+import { PROVENANCE, withProvenance } from './syntax/provenance.js';
+import { printQuery, type Query } from './syntax/tree.js';
+
+/** The nearest type that Parquet holds exactly. It would turn the hugeint of every `sum` into a double. */
+function storableType(type: string): string {
+  if (/^(ENUM\(.*\)|BIT|BIGNUM|TIME WITH TIME ZONE|TIME_NS)$/s.test(type)) return 'VARCHAR';
+  return type
+    .replace(/\bU?HUGEINT\b/g, 'DECIMAL(38,0)')
+    .replace(/\bTIMESTAMP_M?S\b/g, 'TIMESTAMP')
+    .replace(/^"NULL"/, 'INTEGER')
+    .replace(/\[\d+]$/, '[]');
+}
+
+/** The columns of a table's SQL, and a query for them with the provenance and position that its build needs. */
+export async function bindQuery(
+  session: Session,
+  catalog: Catalog,
+  table: Table,
+  tree: Query,
+  ordered: boolean,
+): Promise<{ query: string; selected: Column[] }> {
+  const found = await session.describe(table.sql);
+  const selected = found.map(({ name, type }) => ({ name, type: storableType(type) }));
+  const list = selected.map(({ name, type }) => `${ident(name)}::${type} as ${ident(name)}`);
+
+  const traced = table.identity.length ? await tracedSql(session, catalog, tree, found) : undefined;
+  if (table.identity.length) {
+    const own = namesOf(found).includes('_row') ? 'try_cast(_row as bigint)' : 'null::bigint';
+    list.push(`${traced ? PROVENANCE : own} as ${PROVENANCE}`);
+  }
+  if (ordered) list.push(`row_number() over () as ${POSITION}`);
+  return { query: `select ${list.join(', ')} from (\n${traced ?? table.sql}\n)`, selected };
+}
+
+/** The SQL with its provenance, provided that DuckDB gives it the same columns as the user's own text. */
+async function tracedSql(session: Session, catalog: Catalog, tree: Query, found: Column[]) {
+  const traced = withProvenance(catalog, tree);
+  if (!traced) return undefined;
+  try {
+    const sql = await printQuery(session, traced);
+    const columns = (await session.describe(sql)).filter((column) => column.name !== PROVENANCE);
+    return JSON.stringify(columns) === JSON.stringify(found) ? sql : undefined;
+  } catch {
+    session.signal.throwIfAborted();
+    return undefined;
+  }
+}

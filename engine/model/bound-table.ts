@@ -1,0 +1,54 @@
+import type { Table } from '../definition/pipeline.js';
+import type { Column } from '../duckdb/session.js';
+import type { SizedColumn } from '../warehouse/postgres-type.js';
+
+/** A table whose SQL has been bound: its columns, what it reads, and how it may be computed. */
+export interface BoundTable extends Table {
+  /** Selects `queryColumns`. */
+  query: string;
+  /** What the build needs of the SQL's columns, with the provenance and the position where they matter. */
+  queryColumns: SizedColumn[];
+  /** What users see: the key, the references, the SQL's columns without helpers, then the validity. */
+  columns: SizedColumn[];
+  /** What the table's state holds: `columns`, and what a later run needs to add to it. */
+  stateColumns: Column[];
+  reads: Reads;
+  /** The SQL ends in `order by`, and the rows are written in that order. */
+  ordered: boolean;
+  /** It reads the clock, chance or files of its own, so no earlier result can be trusted. */
+  volatile: boolean;
+  /** What keeps the SQL from being run on the new rows alone. */
+  obstacle?: string;
+}
+
+export interface Reads {
+  sources: string[];
+  lookups: string[];
+  views: string[];
+  tables: string[];
+}
+
+export interface BoundModel {
+  /** Each table comes after those that it reads or refers to. */
+  tables: BoundTable[];
+  /** The columns of each source's silver. */
+  sources: Record<string, Column[]>;
+  checks: Record<string, Reads>;
+  /** The lookups that each source's rules read. */
+  ruleLookups: Record<string, string[]>;
+}
+
+export const POSITION = '__position';
+
+/**
+ * What a row of a dimension's state is: a `member` from the SQL, an `inferred` placeholder, the `unknown` member,
+ * a `retired` key that waits for its member to return, or a row `observed` in the SQL from which history is made.
+ */
+export const KIND = '__kind';
+
+export const VALIDITY = ['valid_from', 'valid_to', 'is_current'];
+
+export const namesOf = (columns: readonly Column[]): string[] => columns.map((column) => column.name);
+
+export const typeOf = (columns: readonly Column[], name: string): string | undefined =>
+  columns.find((column) => column.name === name)?.type;

@@ -1,0 +1,59 @@
+import { ident, idents } from '../sql/quote.js';
+import { assignKeys, inNewTypes, numbered } from './assign-keys.js';
+import { namesOf, POSITION, typeOf, type BoundTable } from './bound-table.js';
+import type { ModelRun } from './model-run.js';
+import { pickWinners } from './pick-winners.js';
+import { resolveReferences } from './resolve-references.js';
+import { emptyState, type TableState } from './table-state.js';
+
+/** Works out a fact's rows and keys from `rows`: all of its SQL's rows, or the new ones. */
+export async function buildFact(
+  run: ModelRun,
+  table: BoundTable,
+  rows: { name: string; rows: number },
+  incremental: boolean,
+): Promise<TableState> {
+  const { session, states } = run;
+  const published = run.published[table.name];
+  const base = incremental ? published! : emptyState(table, published?.nextKey);
+  const hasGrain = table.identity.length > 0;
+  const names = namesOf(table.queryColumns);
+
+  // The earlier rows that these may replace.
+  let earlier = !incremental && published?.parts.length ? await states.all(published) : undefined;
+  let winners = rows;
+  if (hasGrain) {
+    const rivals = incremental ? await session.materialize(await states.slice(base, rows.name)) : undefined;
+    if (rivals?.rows) earlier = `from ${rivals.name}`;
+    const candidates = rivals?.rows
+      ? `(from ${rows.name} union all select ${idents(names)} from ${rivals.name})`
+      : rows.name;
+    const ordering = table.ordered ? `order by ${POSITION}` : '';
+    winners = await session.materialize(`from (${pickWinners(table, candidates, table.identity)}) ${ordering}`);
+  }
+
+  const resolved = await resolveReferences(run, table, numbered(winners.name, names));
+  let { query } = resolved;
+  let { nextKey } = base;
+  if (table.key && earlier && published?.key) {
+    // Without a grain, a row is known by its values.
+    const known = hasGrain ? table.identity : namesOf(table.columns).filter((name) => name !== table.key);
+    const on = table.stateColumns.filter(({ name }) => known.includes(name) && typeOf(published.stateColumns, name));
+    ({ query, nextKey } = await assignKeys(session, (await session.materialize(query)).name, {
+      key: table.key,
+      nextKey,
+      order: [],
+      earlier: `(${inNewTypes(earlier, published, on, known)})`,
+      prefer: '__key',
+      passes: on.length ? [{ on: namesOf(on) }] : [],
+    }));
+  } else if (table.key) {
+    query = `select *, ${nextKey} + __id as ${ident(table.key)} from (${query})`;
+    nextKey += winners.rows;
+  }
+
+  const next = { ...base, nextKey, unmatched: [...new Set([...base.unmatched, ...resolved.unmatched])] };
+  return incremental && earlier
+    ? states.replaceSlice(table.name, next, rows.name, query)
+    : states.add(table.name, next, query);
+}

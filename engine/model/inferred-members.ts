@@ -1,0 +1,69 @@
+import { ident, idents } from '../sql/quote.js';
+import { assignKeys, numbered } from './assign-keys.js';
+import { KIND, typeOf, type BoundTable } from './bound-table.js';
+import type { Build, ModelRun } from './model-run.js';
+import type { TableState } from './table-state.js';
+
+/** The columns besides its keys that a member without a row of its own has. */
+export function placeholderColumns(dimension: BoundTable, kind: 'inferred' | 'unknown'): string {
+  const references = dimension.references.map(({ column }) => `0 as ${ident(column)}`);
+  return [`'${kind}' as ${KIND}`, ...references, ...(dimension.history.length ? ['true as is_current'] : [])].join(
+    ', ',
+  );
+}
+
+function record(build: Build, state: TableState, reason: string): void {
+  Object.assign(build, { state }, build.mode === 'unchanged' && { mode: 'incremental', reason });
+}
+
+/** Adds a placeholder for each natural key in the table `missing`. A member that had a key before gets it back. */
+export async function inferMembers(run: ModelRun, dimension: BoundTable, missing: string): Promise<void> {
+  const { session, states } = run;
+  const build = run.builds[dimension.name]!;
+  const { identity } = dimension;
+  const key = ident(dimension.key!);
+  const typed = identity.map((name) => `${ident(name)}::${typeOf(dimension.stateColumns, name)} as ${ident(name)}`);
+  const keys = await session.materialize(`select ${typed.join(', ')} from ${missing}`);
+  const retired = await session.materialize(await states.slice(build.state, keys.name));
+
+  const { query, nextKey } = await assignKeys(session, numbered(keys.name, identity), {
+    key: dimension.key!,
+    nextKey: build.state.nextKey,
+    order: identity,
+    earlier: `(select *, ${key} as __key from ${retired.name} where ${KIND} = 'retired')`,
+    prefer: dimension.history.length ? 'valid_from nulls first, __key' : '__key',
+    passes: retired.rows ? [{ on: identity }] : [],
+  });
+  const rows = `select *, ${placeholderColumns(dimension, 'inferred')} from (${query})
+    union all by name from ${retired.name} anti join (${query}) using (${key})`;
+  record(
+    build,
+    await states.replaceSlice(dimension.name, { ...build.state, nextKey }, keys.name, rows),
+    'members were inferred',
+  );
+}
+
+/** Retires the placeholders that no row points to any more, since a clean load would not have made them. */
+export async function retireUnusedPlaceholders(run: ModelRun, dimension: BoundTable): Promise<void> {
+  const { session, states } = run;
+  const build = run.builds[dimension.name]!;
+  const key = ident(dimension.key!);
+  const placeholders = await session.materialize(
+    `select ${key}, ${idents(dimension.identity)} from (${await states.all(build.state)}) where ${KIND} = 'inferred'`,
+  );
+  if (!placeholders.rows) return;
+
+  for (const table of run.model.tables) {
+    for (const { column } of table.references.filter((reference) => reference.dimension === dimension.name)) {
+      const used = await states.visible(run.builds[table.name]!.state, undefined, [column]);
+      placeholders.rows -= await session.run(`delete from ${placeholders.name} where ${key} in (${used})`);
+    }
+  }
+  if (!placeholders.rows) return;
+  const rows = `select * replace ('retired' as ${KIND}) from (${await states.slice(build.state, placeholders.name)})`;
+  record(
+    build,
+    await states.replaceSlice(dimension.name, build.state, placeholders.name, rows),
+    'inferred members are no longer needed',
+  );
+}

@@ -1,0 +1,110 @@
+import { nameFault } from '../definition/check-names.js';
+import type { Pipeline, Table } from '../definition/pipeline.js';
+import { pathOf, placeOf } from '../definition/place-of.js';
+import { suggest } from '../definition/suggest.js';
+import type { Column } from '../duckdb/session.js';
+import { DefinitionError } from '../errors.js';
+import type { SizedColumn } from '../warehouse/postgres-type.js';
+import { KIND, namesOf, POSITION, typeOf, VALIDITY, type BoundTable } from './bound-table.js';
+import { PROVENANCE } from './syntax/provenance.js';
+
+const SYSTEM_COLUMNS = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
+
+const isHelper = (name: string) => name.startsWith('_') && name !== '_row';
+
+/** Types of one family compare without a cast that could change a value. */
+function familyOf(type: string): string {
+  if (/^(U?(TINY|SMALL|BIG)INT|U?INTEGER|DECIMAL\(.*\)|FLOAT|DOUBLE)$/.test(type)) return 'number';
+  return /^(DATE|TIMESTAMP[A-Z_ ]*)$/.test(type) ? 'time' : type;
+}
+
+/** Checks a table's settings against its SQL's columns, and lays out what it stores. */
+export function layOutTable(
+  pipeline: Pipeline,
+  declared: Table,
+  selected: SizedColumn[],
+  ordered: boolean,
+  dimensions: BoundTable[],
+): Omit<BoundTable, 'query' | 'reads' | 'volatile'> {
+  const fail = (setting: string[], finding: string, remedy: string): never => {
+    throw new DefinitionError(`${placeOf(pipeline, [...pathOf(declared), ...setting])}: ${finding}\n${remedy}`);
+  };
+  const spell = (setting: string[], name: string, among: string[] = namesOf(selected)): string =>
+    among.find((known) => known.toLowerCase() === name.toLowerCase()) ??
+    fail(setting, `the table has no column "${name}".`, suggest(name, among));
+
+  const orderBy = declared.orderBy.map((name) => spell(['order_by'], name));
+  const time = typeOf(selected, orderBy[0] ?? '');
+  const validity = declared.history.length
+    ? VALIDITY.map((name) => ({ name, type: name === 'is_current' ? 'BOOLEAN' : time! }))
+    : [];
+
+  const keys: Column[] = [];
+  const references = declared.references.map((reference) => {
+    const at = ['references', reference.column];
+    const dimension = dimensions.find((table) => table.name === reference.dimension)!;
+    const comparable = (setting: string, name: string, other: string) => {
+      const [own, its] = [typeOf([...selected, ...validity], name)!, typeOf(dimension.stateColumns, other)!];
+      if (familyOf(own) === familyOf(its)) return name;
+      return fail(
+        [...at, setting],
+        `"${name}" is ${own}, and ${dimension.name} has ${its} there.`,
+        `Cast it to ${its} in the SQL.`,
+      );
+    };
+    keys.push({ name: reference.column, type: 'INTEGER' });
+    return {
+      ...reference,
+      match: reference.match.map((name, i) =>
+        comparable('match', spell([...at, 'match'], name), dimension.identity[i]!),
+      ),
+      asOf:
+        reference.asOf &&
+        comparable('as_of', spell([...at, 'as_of'], reference.asOf, namesOf([...selected, ...validity])), 'valid_from'),
+    };
+  });
+  if (declared.key) keys.unshift({ name: declared.key, type: declared.kind === 'fact' ? 'BIGINT' : 'INTEGER' });
+
+  const taken = new Set<string>();
+  for (const { name } of [...keys, ...selected, ...validity]) {
+    const reserved = declared.target === 'postgres' && SYSTEM_COLUMNS.includes(name);
+    const fault = reserved ? `Postgres keeps the name "${name}" for itself.` : nameFault(name, taken);
+    if (fault)
+      fail(['sql'], fault, 'Rename the column with "as". Keys, references and history add columns of their own.');
+  }
+
+  const columns: SizedColumn[] = [...keys, ...selected.filter((column) => !isHelper(column.name)), ...validity];
+  if (!columns.length) fail(['sql'], 'every column is a helper.', 'Select one whose name does not start with "_".');
+  const stored = (setting: string, name: string) => spell([setting], name, namesOf(columns));
+  const byStoredName = <T>(setting: string, values: Record<string, T>) =>
+    Object.fromEntries(Object.entries(values).map(([name, value]) => [stored(setting, name), value]));
+
+  const identity = declared.identity.map((name) => spell([declared.kind === 'fact' ? 'grain' : 'natural_key'], name));
+  const partitionBy = declared.partitionBy.map((name) => stored('partition_by', name));
+  if (declared.target === 'lake' && partitionBy.length >= columns.length) {
+    fail(['partition_by'], 'no column is left for the files.', 'Partition by fewer columns.');
+  }
+  // A reference has history through the columns that it matches.
+  const history = declared.history.flatMap(
+    (name) => references.find((reference) => reference.column === name)?.match ?? spell(['history'], name),
+  );
+
+  const position = ordered ? [{ name: POSITION, type: 'BIGINT' }] : [];
+  const provenance = identity.length ? [{ name: PROVENANCE, type: 'BIGINT' }] : [];
+  const kept = identity.length ? selected.filter((column) => isHelper(column.name)) : [];
+  const kind = declared.kind === 'dimension' ? [{ name: KIND, type: 'VARCHAR' }] : [];
+  return {
+    ...declared,
+    identity,
+    orderBy,
+    history: [...new Set(history)],
+    references,
+    partitionBy,
+    unknown: byStoredName('unknown', declared.unknown),
+    columnDescriptions: byStoredName('columns', declared.columnDescriptions),
+    ordered,
+    columns,
+    queryColumns: [...selected, ...provenance, ...position],
+    stateColumns: [...columns, ...kept, ...provenance, ...position, ...kind].map(({ name, type }) => ({ name, type })),
+  };
+}

@@ -1,0 +1,23 @@
+import type { Column, Session } from '../duckdb/session.js';
+import { ident } from '../sql/quote.js';
+
+/** A query with these columns and no rows. */
+export function noRows(columns: readonly Column[]): string {
+  return `select ${columns.map(({ name, type }) => `null::${type} as ${ident(name)}`).join(', ')} where false`;
+}
+
+/** Makes `query` what `name` means in users' SQL. */
+export async function expose(session: Session, name: string, query: string): Promise<void> {
+  await session.run(`create or replace temp view ${ident(name)} as ${query}\n`);
+}
+
+/** A join condition under which nulls equal each other. */
+export function sameValues(left: string, right: string, columns: readonly string[]): string {
+  return (
+    columns.map((name) => `${ident(left, name)} is not distinct from ${ident(right, name)}`).join(' and ') || 'true'
+  );
+}
+
+export async function hasRows(session: Session, query: string): Promise<boolean> {
+  return (await session.all(`select 1 from (${query}) limit 1`)).length > 0;
+}

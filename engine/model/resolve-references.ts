@@ -1,0 +1,84 @@
+import type { Reference } from '../definition/pipeline.js';
+import { pathOf, placeOf } from '../definition/place-of.js';
+import { DataError } from '../errors.js';
+import { ident, idents } from '../sql/quote.js';
+import { KIND, typeOf, type BoundTable } from './bound-table.js';
+import { inferMembers } from './inferred-members.js';
+import type { ModelRun } from './model-run.js';
+import { sameValues } from './relations.js';
+
+/**
+ * A query for `rows` with a key column for each reference, and the references that have values without a member.
+ * Values that are to be inferred become placeholders first.
+ */
+export async function resolveReferences(
+  run: ModelRun,
+  table: BoundTable,
+  rows: string,
+): Promise<{ query: string; unmatched: string[] }> {
+  const columns = ['r.*'];
+  const joins: string[] = [];
+  const unmatched: string[] = [];
+
+  for (const [index, reference] of table.references.entries()) {
+    const dimension = run.model.tables.find(({ name }) => name === reference.dimension)!;
+    const values = matchValues(dimension, reference);
+    const allNull = values.map((value) => `${value} is null`).join(' and ');
+
+    const missing = await run.session.materialize(`select * from (
+         select distinct ${values.map((value, i) => `${value} as ${ident(dimension.identity[i]!)}`).join(', ')}
+         from ${rows} r where not (${allNull})) v
+       anti join (${await members(run, dimension, reference)}) d on ${sameValues('v', 'd', dimension.identity)}`);
+    if (missing.rows && reference.missing === 'fail') throw await missingError(run, table, reference, missing);
+    if (missing.rows && reference.missing === 'infer') await inferMembers(run, dimension, missing.name);
+    if (missing.rows && reference.missing === 'unknown') unmatched.push(reference.column);
+
+    const d = `d${index}`;
+    const conditions = values.map((value, i) => `${value} is not distinct from ${d}.${ident(dimension.identity[i]!)}`);
+    if (reference.asOf) {
+      const time = `r.${ident(reference.asOf)}`;
+      const moment = `{band: if(${time} is null, 2, 1), at: ${time}}`;
+      conditions.push(`${moment} >= ${d}.__from`, `${moment} < ${d}.__to`);
+    }
+    joins.push(`left join (${await members(run, dimension, reference)}) ${d} on ${conditions.join(' and ')}`);
+    // Only `unknown` hides a failed match. Any other stays null, for the proof of integrity to find.
+    const key = reference.missing === 'unknown' ? `coalesce(${d}.__key, 0)` : `${d}.__key`;
+    columns.push(`if(${allNull}, 0, ${key}) as ${ident(reference.column)}`);
+  }
+  return { query: `select ${columns.join(', ')} from ${rows} r ${joins.join(' ')}`, unmatched };
+}
+
+/** A timestamp matches the calendar's day that it falls on. */
+function matchValues(dimension: BoundTable, reference: Reference): string[] {
+  const day = dimension.calendar ? `::${typeOf(dimension.stateColumns, dimension.identity[0]!)}` : '';
+  return reference.match.map((name) => `r.${ident(name)}${day}`);
+}
+
+/** A query for what a reference may point to: `__key`, the natural key, and with `as_of` the span of each version. */
+async function members(run: ModelRun, dimension: BoundTable, reference: Reference): Promise<string> {
+  // Were others' placeholders visible to `missing: unknown`, the result would depend on which table came first.
+  const kinds = reference.missing === 'infer' ? `'member', 'inferred'` : `'member'`;
+  const naturalKey = idents(dimension.identity);
+  const from = `from (${await run.states.all(run.builds[dimension.name]!.state)}) where ${KIND} in (${kinds})`;
+  const select = `select ${ident(dimension.key!)} as __key, ${naturalKey}`;
+  if (!reference.asOf) return `${select} ${from} ${dimension.history.length ? 'and is_current' : ''}`;
+  // Bands stand for the open ends in any type of time: 0 is before all times, 2 is a null time, and 3 is after both.
+  const first = `row_number() over (partition by ${naturalKey} order by valid_from nulls first) = 1`;
+  return `${select}, {band: if(${first}, 0, 1), at: valid_from} as __from,
+    {band: if(valid_to is null, 3, 1), at: valid_to} as __to ${from}`;
+}
+
+async function missingError(
+  run: ModelRun,
+  table: BoundTable,
+  reference: Reference,
+  missing: { name: string; rows: number },
+) {
+  const sample = await run.session.all<object>(`from ${missing.name} order by all limit 5`);
+  const values = sample.map((row) => JSON.stringify(Object.values(row)).slice(1, -1)).join('; ');
+  return new DataError(
+    `${placeOf(run.pipeline, [...pathOf(table), 'references', reference.column])}: ` +
+      `${missing.rows} value(s) of ${reference.match.join(', ')} have no member in ${reference.dimension}: ${values}.\n` +
+      'Load those members, or set missing to infer or unknown.',
+  );
+}

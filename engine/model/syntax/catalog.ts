@@ -1,0 +1,102 @@
+import type { Functions } from './functions.js';
+import { childrenOf, someNode, type Cte, type From, type Node, type Query } from './tree.js';
+
+const PURE_TABLE_FUNCTIONS = ['unnest', 'range', 'generate_series', 'json_each', 'json_tree', 'repeat'];
+
+/** What the names in a pipeline's queries stand for. Names are in lower case, as DuckDB ignores case. */
+export class Catalog {
+  /** Views, and every query's CTEs. */
+  private readonly bodies = new Map<string, Cte>();
+
+  constructor(
+    readonly functions: Functions,
+    readonly sources: ReadonlySet<string>,
+  ) {}
+
+  addView(name: string, query: Query): void {
+    this.bodies.set(name.toLowerCase(), { query: { node: this.addQuery(query) } });
+  }
+
+  /** Gives each CTE of the query a name that is unique in the pipeline, so that a name means one thing anywhere. */
+  addQuery(query: Query): Query {
+    this.rename(query, new Map());
+    return query;
+  }
+
+  private rename(node: Node, outer: ReadonlyMap<string, string>): void {
+    let scope = outer;
+    for (const cte of node.cte_map?.map ?? []) {
+      const recursive = cte.value.query.node.type === 'RECURSIVE_CTE_NODE';
+      const name = `__cte_${this.bodies.size}`;
+      const inner = new Map(scope).set(cte.key.toLowerCase(), name);
+      this.bodies.set(name, cte.value);
+      this.rename(cte.value, recursive ? inner : scope);
+      if (recursive) Object.assign(cte.value.query.node, { cte_name: name });
+      cte.key = name;
+      scope = inner;
+    }
+    const renamed = node.type === 'BASE_TABLE' && !node.schema_name && scope.get(nameOf(node));
+    if (renamed) Object.assign(node, { alias: aliasOf(node), table_name: renamed });
+    for (const child of childrenOf(node)) if (child !== node.cte_map) this.rename(child, scope);
+  }
+
+  /** The query behind a subquery, CTE or view. */
+  bodyOf(from: From): Cte | undefined {
+    if (from.subquery) return { query: from.subquery };
+    return from.type === 'BASE_TABLE' ? this.bodies.get(nameOf(from)) : undefined;
+  }
+
+  /** Whether `test` holds for a node below `root`, or in a CTE or view that it reads. */
+  reaches(root: unknown, test: (node: Node) => boolean, seen = new Set<Cte>()): boolean {
+    return someNode(root, (node) => {
+      if (test(node)) return true;
+      const body = node.type === 'BASE_TABLE' && this.bodies.get(nameOf(node));
+      return !!body && !seen.has(body) && this.reaches(body, test, seen.add(body));
+    });
+  }
+
+  /** The sources, lookups, views and tables that a query reads, through its views too. */
+  reads(query: Query): Set<string> {
+    const names = new Set<string>();
+    this.reaches(query, (node) => {
+      if (node.type === 'BASE_TABLE' && !nameOf(node).startsWith('__cte_')) names.add(nameOf(node));
+      return false;
+    });
+    return names;
+  }
+
+  /** Whether the query reads the clock, chance, or files of its own. */
+  isVolatile(query: Query): boolean {
+    const { volatile } = this.functions;
+    return this.reaches(
+      query,
+      (node) =>
+        !!node.sample ||
+        volatile.has(node.function_name ?? '') ||
+        (node.function_name === 'age' && node.children?.length === 1) ||
+        (node.column_names?.length === 1 &&
+          /^(current_(date|time|timestamp)|localtime(stamp)?)$/i.test(node.column_names[0]!)) ||
+        (node.type === 'TABLE_FUNCTION' && !PURE_TABLE_FUNCTIONS.includes(node.function?.function_name ?? '')),
+    );
+  }
+
+  /** Whether a select turns many rows into one. */
+  groups(query: Query): boolean {
+    return (
+      !!query.group_expressions?.length ||
+      !!query.group_sets?.length ||
+      !!query.having ||
+      query.aggregate_handling !== 'STANDARD_HANDLING' ||
+      inOwnExpressions(query, (node) => node.class === 'FUNCTION' && this.functions.aggregates.has(node.function_name!))
+    );
+  }
+}
+
+export const nameOf = (table: Node): string => (table.table_name ?? '').toLowerCase();
+
+export const aliasOf = (table: Node): string => table.alias || table.table_name || '';
+
+/** Searches a select's own columns and ordering, and not the subqueries in them. */
+export function inOwnExpressions(query: Query, test: (node: Node) => boolean): boolean {
+  return someNode([query.select_list, query.modifiers], test, (node) => !node.cte_map);
+}

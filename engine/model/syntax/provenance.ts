@@ -1,0 +1,65 @@
+import { aliasOf, nameOf, type Catalog } from './catalog.js';
+import type { Expression, From, Query } from './tree.js';
+
+/** The column that tells which record a row came from, so that ties can go to the later path and record. */
+export const PROVENANCE = '__row';
+
+/**
+ * The query with the `_row` of its first source carried to its output, whether or not the user selected it.
+ * Undefined where a row has no one record behind it, as after `group by`.
+ */
+export function withProvenance(catalog: Catalog, query: Query, name = PROVENANCE): Query | undefined {
+  if (
+    query.modifiers.some((modifier) => modifier.type === 'DISTINCT_MODIFIER' && !modifier.distinct_on_targets?.length)
+  ) {
+    return undefined;
+  }
+  if (query.type === 'SET_OPERATION_NODE' && query.setop_all && query.setop_type?.startsWith('UNION')) {
+    const [left, right] = [query.left, query.right].map((side) => side && withProvenance(catalog, side, name));
+    return left && right && { ...query, left, right };
+  }
+  if (query.type !== 'SELECT_NODE' || !query.from_table || catalog.groups(query)) return undefined;
+
+  const carrier = carry(catalog, query.from_table, `${name}_`);
+  if (!carrier) return undefined;
+  const [alias, column] = carrier.column;
+  const coveredByStar = (item: Expression) =>
+    item.class === 'STAR' &&
+    column !== '_row' &&
+    [alias.toLowerCase(), ''].includes(item.relation_name?.toLowerCase() ?? '');
+  const columns = (query.select_list ?? []).map((item) =>
+    coveredByStar(item) ? { ...item, exclude_list: [...(item.exclude_list ?? []), column] } : item,
+  );
+  const provenance = { class: 'COLUMN_REF', type: 'COLUMN_REF', alias: name, column_names: carrier.column };
+  return { ...query, from_table: carrier.from, select_list: [...columns, provenance] };
+}
+
+function carry(catalog: Catalog, from: From, name: string): { from: From; column: [string, string] } | undefined {
+  if (from.type === 'JOIN' && from.left && from.right) {
+    const left = carry(catalog, from.left, name);
+    if (left) return { ...left, from: { ...from, left: left.from } };
+    const right = ['SEMI', 'ANTI'].includes(from.join_type ?? '') ? undefined : carry(catalog, from.right, name);
+    return right && { ...right, from: { ...from, right: right.from } };
+  }
+  if (from.type === 'BASE_TABLE' && catalog.sources.has(nameOf(from))) return { from, column: [aliasOf(from), '_row'] };
+
+  // A CTE or view is copied in, because its other readers must not see the added column.
+  const body = catalog.bodyOf(from);
+  const node = body && withProvenance(catalog, body.query.node, name);
+  if (!node) return undefined;
+  const alias = aliasOf(from) || name;
+  const column_name_alias = from.column_name_alias?.length ? from.column_name_alias : body.aliases;
+  return {
+    from: { type: 'SUBQUERY', alias, sample: from.sample, subquery: { node }, column_name_alias },
+    column: [alias, name],
+  };
+}
+
+/** A table that keeps one row per key drops repeats anyway, so its `distinct` need not hide where rows came from. */
+export function withoutDistinct(query: Query): Query {
+  const [first, ...rest] = query.modifiers;
+  const droppable = first?.type === 'DISTINCT_MODIFIER' && !first.distinct_on_targets?.length;
+  return droppable && rest.every((modifier) => modifier.type === 'ORDER_MODIFIER')
+    ? { ...query, modifiers: rest }
+    : query;
+}
