@@ -1,0 +1,16 @@
+export type { Params } from '../engine/definition/pipeline.js';
+export { AccessError, DataError, DefinitionError, StarliftError } from '../engine/errors.js';
+export type { QueryResult, Row, Value } from '../engine/history/query-result.js';
+export type { Reject, RejectFilter } from '../engine/history/rejects.js';
+export type { RunRecord } from '../engine/history/runs.js';
+export type { Trace } from '../engine/history/trace.js';
+export type { RunStatus, RunSummary, SourceCounts, TableOutcome } from '../engine/run-summary.js';
+export { PROGRESS_QUERY, TASK_QUEUE, WORKFLOW_TYPE, type Progress, type RunInput } from '../workflows/contract.js';
+export type { ConnectOptions } from './connections.js';
+export type { Deployed } from './deploy-pipeline.js';
+export type { FollowOptions } from './follow-run.js';
+export { RunFailed, type FailureSummary } from './run-failed.js';
+export type { Schedule, ScheduleSettings } from './schedules.js';
+export { Starlift, type CopyOptions, type ParamOptions, type RunOptions, type TestResult } from './starlift.js';
+export type { StartedRun } from './start-run.js';
+export type { Validation } from './validate.js';

@@ -1,0 +1,22 @@
+import { notify } from './output.js';
+
+/** npm passes on the Ctrl-C that the terminal has already sent, so one press can arrive twice. */
+const ECHO_MS = 500;
+
+/** Aborts at the first Ctrl-C or SIGTERM. A second one ends the process. */
+export function interruptSignal(onFirst: () => void): AbortSignal {
+  const controller = new AbortController();
+  let firstAt = 0;
+  const interrupt = () => {
+    if (!controller.signal.aborted) {
+      firstAt = Date.now();
+      onFirst();
+      controller.abort();
+    } else if (Date.now() - firstAt > ECHO_MS) {
+      notify('Left without waiting.');
+      process.exit(1);
+    }
+  };
+  process.on('SIGINT', interrupt).on('SIGTERM', interrupt);
+  return controller.signal;
+}
