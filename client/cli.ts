@@ -42,7 +42,9 @@ function buildProgram(): Command {
   const program = new Command('starlift')
     .description('Loads files into a star schema in Postgres or a Delta lake.')
     .version(version)
-    .addOption(new Option('--log-level <level>', 'trace, debug, info, warn, error or silent; logs go to standard error'))
+    .addOption(
+      new Option('--log-level <level>', 'trace, debug, info, warn, error or silent; logs go to standard error'),
+    )
     .configureHelp({ showGlobalOptions: true })
     .configureOutput({ outputError: (text) => notify(text.trimEnd(), 'red') })
     .showHelpAfterError('Add --help to see the usage.')

@@ -3,12 +3,12 @@ import {
   ApplicationFailure,
   CancelledFailure,
   isGrpcServiceError,
-  rootCause,
   TerminatedFailure,
   WorkflowFailedError,
   type Client,
   type WorkflowHandle,
 } from '@temporalio/client';
+import { rootCause } from '@temporalio/common';
 import { AccessError, messageOf } from '../engine/errors.js';
 import type { RunSummary } from '../engine/run-summary.js';
 import { PROGRESS_QUERY, type Progress } from '../workflows/contract.js';
@@ -30,7 +30,11 @@ const OUTAGE_LIMIT_MS = 5 * 60_000;
 const PASSING_FAULTS = [1, 2, 4, 8, 13, 14];
 
 /** Waits for a run to end. Throws `RunFailed` unless it finished. */
-export async function followRun(connections: Connections, run: StartedRun, options: FollowOptions): Promise<RunSummary> {
+export async function followRun(
+  connections: Connections,
+  run: StartedRun,
+  options: FollowOptions,
+): Promise<RunSummary> {
   const services = await connections.services('worker');
   const client = await services.temporal();
   const handle = client.workflow.getHandle(run.workflow_id);
@@ -54,7 +58,7 @@ export async function followRun(connections: Connections, run: StartedRun, optio
 
 /** A run outlives a restart of Temporal, so its follower does too. */
 async function awaitResult(connections: Connections, handle: WorkflowHandle, over: AbortSignal): Promise<RunSummary> {
-  for (let downSince: number | undefined; ; ) {
+  for (let downSince: number | undefined; ;) {
     try {
       if (downSince) await handle.describe();
       downSince = undefined;

@@ -25,7 +25,11 @@ export async function locatePipeline(reference: string, deployments: Deployments
   if (deployment) {
     // The package may have been upgraded or moved since its example was deployed.
     const example = deployment.shipped && findExample(deployment.definition.name);
-    return { definition: example ? await load(example) : deployment.definition, shipped: deployment.shipped, deployment };
+    return {
+      definition: example ? await load(example) : deployment.definition,
+      shipped: deployment.shipped,
+      deployment,
+    };
   }
   const example = findExample(reference);
   if (example) return { definition: await load(example), shipped: true };

@@ -7,7 +7,11 @@ const WORKFLOW_TASKS = 1;
 
 /** True also if Temporal will not say. */
 export async function hasWorker(client: Client): Promise<boolean> {
-  const request = { namespace: client.options.namespace, taskQueue: { name: TASK_QUEUE }, taskQueueType: WORKFLOW_TASKS };
+  const request = {
+    namespace: client.options.namespace,
+    taskQueue: { name: TASK_QUEUE },
+    taskQueueType: WORKFLOW_TASKS,
+  };
   return client.workflowService.describeTaskQueue(request).then(
     ({ pollers }) => pollers.some((it) => Date.now() / 1000 - Number(it.lastAccessTime?.seconds) < SILENT_SECONDS),
     () => true,

@@ -20,7 +20,9 @@ function seconds(text: string): number {
 
 export function addWorkerOptions(command: Command): Command {
   return command
-    .addOption(new Option('--metrics <address>', 'serve Prometheus metrics at a port or ip:port').env('STARLIFT_METRICS'))
+    .addOption(
+      new Option('--metrics <address>', 'serve Prometheus metrics at a port or ip:port').env('STARLIFT_METRICS'),
+    )
     .option('--concurrency <steps>', 'how many steps run at once (default: cores + 1)', positiveInteger)
     .option('--drain-seconds <seconds>', 'how long a stopping worker lets its steps finish (default: 60)', seconds);
 }

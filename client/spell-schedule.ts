@@ -8,7 +8,9 @@ interface Range<Unit> {
 
 /** A schedule's times as cron text. Temporal keeps only the calendars and intervals that it made of that text. */
 export function spellSchedule({ calendars = [], intervals = [] }: ScheduleSpecDescription): string {
-  return [...calendars.map(spellCalendar), ...intervals.map(({ every }) => `@every ${spellInterval(every)}`)].join('; ');
+  return [...calendars.map(spellCalendar), ...intervals.map(({ every }) => `@every ${spellInterval(every)}`)].join(
+    '; ',
+  );
 }
 
 function spellCalendar(calendar: CalendarSpecDescription): string {

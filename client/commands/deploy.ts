@@ -11,11 +11,17 @@ export function deployCommand(): Command {
     .addOption(setOption())
     .addOption(devOption())
     .addOption(jsonOption())
-    .action((pipeline: string, flags: { set?: Record<string, string>; dev?: boolean; json?: boolean }, command: Command) =>
-      withStarlift(command, async (starlift) => {
-        const deployed = await starlift.deploy(pipeline, { params: flags.set, dev: flags.dev });
-        if (flags.json) printJson(deployed);
-        else print(deployed.changed ? `Deployed ${deployed.pipeline}.` : `${deployed.pipeline} is already deployed as it is.`);
-      }),
+    .action(
+      (pipeline: string, flags: { set?: Record<string, string>; dev?: boolean; json?: boolean }, command: Command) =>
+        withStarlift(command, async (starlift) => {
+          const deployed = await starlift.deploy(pipeline, { params: flags.set, dev: flags.dev });
+          if (flags.json) printJson(deployed);
+          else
+            print(
+              deployed.changed
+                ? `Deployed ${deployed.pipeline}.`
+                : `${deployed.pipeline} is already deployed as it is.`,
+            );
+        }),
     );
 }

@@ -8,7 +8,7 @@ export function devCommand(): Command {
   const command = new Command('dev')
     .summary('keep the embedded Temporal, its Web UI, Postgres and a worker up')
     .description('Keeps the embedded servers and a worker up until Ctrl-C. Other commands in this folder use them.')
-    .option('--show-password', "print the Postgres URL with its password, for a client such as psql");
+    .option('--show-password', 'print the Postgres URL with its password, for a client such as psql');
   return addWorkerOptions(command)
     .addOption(jsonOption())
     .action((flags: { showPassword?: boolean; json?: boolean }) =>

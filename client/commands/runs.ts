@@ -15,16 +15,17 @@ export function runsCommand(): Command {
     .option('--limit <count>', `the most to list (default: ${SHOWN}, or all with --json)`, positiveInteger)
     .addOption(devOption())
     .addOption(jsonOption())
-    .action((pipeline: string | undefined, flags: { limit?: number; dev?: boolean; json?: boolean }, command: Command) =>
-      withStarlift(command, async (starlift) => {
-        if (flags.json) return printJsonArray(await starlift.runs(pipeline, flags));
-        const { limit = SHOWN, dev } = flags;
-        const runs = await starlift.runs(pipeline, { dev, limit: limit + 1 });
-        if (runs.length === 0) return print('No runs yet.');
-        const header = ['run', 'pipeline', 'kind', 'status', 'started (UTC)', 'took', 'read', 'loaded', 'note'];
-        printTable(header, runs.slice(0, limit).map(toCells), { maxWidth: 100 });
-        if (runs.length > limit) print('There are earlier runs. Raise --limit to see them.', 'dim');
-      }),
+    .action(
+      (pipeline: string | undefined, flags: { limit?: number; dev?: boolean; json?: boolean }, command: Command) =>
+        withStarlift(command, async (starlift) => {
+          if (flags.json) return printJsonArray(await starlift.runs(pipeline, flags));
+          const { limit = SHOWN, dev } = flags;
+          const runs = await starlift.runs(pipeline, { dev, limit: limit + 1 });
+          if (runs.length === 0) return print('No runs yet.');
+          const header = ['run', 'pipeline', 'kind', 'status', 'started (UTC)', 'took', 'read', 'loaded', 'note'];
+          printTable(header, runs.slice(0, limit).map(toCells), { maxWidth: 100 });
+          if (runs.length > limit) print('There are earlier runs. Raise --limit to see them.', 'dim');
+        }),
     );
 }
 

@@ -81,7 +81,9 @@ function printSchedules(schedules: Schedule[]): void {
 
 async function warnIfIdle(connections: Connections): Promise<void> {
   if (connections.isShortLived()) {
-    connections.notice('The embedded Temporal is down between commands. Keep "starlift dev" up for the schedule to fire.');
+    connections.notice(
+      'The embedded Temporal is down between commands. Keep "starlift dev" up for the schedule to fire.',
+    );
   } else if (connections.settings.temporal) {
     const client = await connections.temporal();
     if (!(await hasWorker(client))) connections.notice(noWorkerNotice(client));

@@ -25,7 +25,8 @@ export function sqlCommand(): Command {
 
 function printResult({ command, rowCount, columns, rows }: QueryResult): void {
   if (columns.length === 0) return print(rowCount === null ? command : `${command}: ${counted(rowCount, 'row')}`);
-  const cell = (value: Value = null) => (typeof value === 'string' ? value : value === null ? '' : JSON.stringify(value));
+  const cell = (value: Value = null) =>
+    typeof value === 'string' ? value : value === null ? '' : JSON.stringify(value);
   printTable(
     columns,
     rows.map((row) => columns.map((name) => cell(row[name]))),

@@ -38,7 +38,7 @@ export async function* readRejects(db: Database, pipeline: string, filter: Rejec
        select run_id, source, file, line, "column", reason, raw ${MATCHING} order by _row limit $4`,
       [pipeline, filter.run, filter.source, filter.limit],
     );
-    for (let size = 20; ; ) {
+    for (let size = 20; ;) {
       const { rows } = await client.query<Reject>(`fetch ${size} from rejects`);
       yield* rows;
       if (rows.length < size) return;
