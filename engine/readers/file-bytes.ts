@@ -1,9 +1,10 @@
 import { createReadStream, readFileSync } from 'node:fs';
-import { open } from 'node:fs/promises';
+import { appendFile, open } from 'node:fs/promises';
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { codeOf, DataError, messageOf } from '../errors.js';
 import type { InputFile } from './bronze.js';
+import type { Reading } from './reading.js';
 
 export const CHUNK_BYTES = 2 ** 20;
 
@@ -19,11 +20,19 @@ export async function* fileBytes(file: InputFile): AsyncGenerator<Buffer> {
   else yield* createReadStream(file.localPath, { highWaterMark: CHUNK_BYTES });
 }
 
-export async function isPacked(file: InputFile): Promise<boolean> {
-  return isGzip(await firstBytes(file.localPath, 2));
+/** For formats that are not read from front to back: the path of the file, or of an unpacked copy. */
+export async function unpackedPath({ file, scratchFile, pause }: Reading): Promise<string> {
+  if (!isGzip(await firstBytes(file.localPath, 2))) return file.localPath;
+  const path = scratchFile('unpacked');
+  for await (const chunk of unpack(file)) {
+    await appendFile(path, chunk);
+    await pause();
+  }
+  await appendFile(path, '');
+  return path;
 }
 
-export async function firstBytes(path: string, count: number): Promise<Buffer> {
+async function firstBytes(path: string, count: number): Promise<Buffer> {
   const handle = await open(path);
   try {
     const { buffer, bytesRead } = await handle.read(Buffer.alloc(count), 0, count, 0);

@@ -1,9 +1,11 @@
 /** Below this length, a loop beats the call into `memcpy`. */
 const SHORT = 48;
+const FIRST_BYTES = 2 ** 12;
+const KEPT_BYTES = 2 ** 24;
 
 /** A buffer that grows as it is written to. */
 export class ByteBuilder {
-  bytes: Buffer = Buffer.allocUnsafeSlow(1 << 12);
+  bytes: Buffer = Buffer.allocUnsafeSlow(FIRST_BYTES);
   length = 0;
 
   /** Makes room for `count` more bytes, and returns the buffer that has it. */
@@ -43,6 +45,12 @@ export class ByteBuilder {
 
   text(value: string): void {
     this.length += this.reserve(Buffer.byteLength(value)).write(value, this.length);
+  }
+
+  /** Empties the buffer, and gives back the memory that one very large record took. */
+  clear(): void {
+    this.length = 0;
+    if (this.bytes.length > KEPT_BYTES) this.bytes = Buffer.allocUnsafeSlow(FIRST_BYTES);
   }
 
   view(): Buffer {

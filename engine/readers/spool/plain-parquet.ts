@@ -45,7 +45,7 @@ export class PlainParquet<Name extends string> {
         1: i32(PHYSICAL_TYPES[this.types[name]]),
         3: i32(REQUIRED),
         4: string(name),
-        ...(this.types[name] === 'text' && { 6: i32(UTF8) }),
+        6: this.types[name] === 'text' ? i32(UTF8) : undefined,
       }),
     );
     const root = struct({ 4: string('schema'), 5: i32(leaves.length) });
@@ -67,7 +67,7 @@ export class PlainParquet<Name extends string> {
     const page = struct({ 1: i32(rows), 2: i32(PLAIN), 3: i32(RLE), 4: i32(RLE) });
     this.write(Buffer.from(struct({ 1: i32(DATA_PAGE), 2: i32(values.length), 3: i32(values.length), 5: page }).bytes));
     this.write(values.view());
-    values.length = 0;
+    values.clear();
     const size = i64(this.offset - start);
     const metadata = struct({
       1: i32(PHYSICAL_TYPES[this.types[name]]),

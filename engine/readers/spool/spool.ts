@@ -26,7 +26,7 @@ export class Spool {
   private readonly layouts: Layout[] = [];
   private readonly parquet;
 
-  constructor(private readonly path: string) {
+  constructor(readonly path: string) {
     this.parquet = new PlainParquet(path, {
       id: 'int64',
       line: 'int64',

@@ -24,9 +24,10 @@ export function list(items: Encoded[]): Encoded {
 }
 
 /** Fields are given by their ids, which must be no more than 15 apart. */
-export function struct(fields: Record<number, Encoded>): Encoded {
+export function struct(fields: Record<number, Encoded | undefined>): Encoded {
   let previous = 0;
   const bytes = Object.entries(fields).flatMap(([id, field]) => {
+    if (!field) return [];
     const head = ((Number(id) - previous) << 4) | field.type;
     previous = Number(id);
     return [head].concat(field.bytes);

@@ -1,0 +1,98 @@
+import { stat } from 'node:fs/promises';
+import type { Session } from '../../duckdb/session.js';
+import { DataError, messageOf } from '../../errors.js';
+import { literal, pathLiteral, scanParquet } from '../../sql/quote.js';
+import { ROWS_PER_FILE, type InputFile } from '../bronze.js';
+import { unpackedPath } from '../file-bytes.js';
+import { MAX_COLUMNS, tooManyColumns } from '../limits.js';
+import type { Reading } from '../reading.js';
+import { rowJson } from './row-json.js';
+
+/** Files of one schema, which one scan reads. */
+interface Group {
+  json: string;
+  /** Whether a column has the name of one of the virtual columns that say where a row is. */
+  hidesPosition: boolean;
+  members: { file: InputFile; path: string }[];
+}
+
+/** A batch's Parquet files. Their rows go to bronze without leaving DuckDB. */
+export class ParquetFiles {
+  /** The mean size of a row, unpacked, in the row group where they are largest. */
+  widestRecords = 1;
+  private readonly groups = new Map<string, Group>();
+
+  constructor(
+    private readonly session: Session,
+    private readonly limit = Infinity,
+  ) {}
+
+  /** Returns the number of records that the file's footer promises. */
+  async add(reading: Reading): Promise<number> {
+    const { file } = reading;
+    const path = await unpackedPath(reading);
+    if ((await stat(path)).size === 0) return 0;
+    const [empty, [size]] = await this.blame(
+      file,
+      async () =>
+        [
+          await this.session.connection.run(`from ${scanParquet([path])} limit 0`),
+          await this.session.all<{ rows: string | null; widest: number | null }>(`
+        select sum(n) as rows, max(bytes / n) as widest from (
+          select any_value(row_group_num_rows) as n, sum(total_uncompressed_size) as bytes
+          from parquet_metadata(${pathLiteral(path)}) group by row_group_id having n > 0)`),
+        ] as const,
+    );
+    const names = empty.columnNames();
+    if (names.length > MAX_COLUMNS) throw tooManyColumns(file.path);
+    const hidesPosition = names.some((name) => /^(file_row_number|file_index)$/i.test(name));
+    const key = hidesPosition ? String(file.id) : JSON.stringify([names, empty.columnTypes().map(String)]);
+    const group = this.groups.get(key) ?? { json: rowJson(names, empty.columnTypes()), hidesPosition, members: [] };
+    group.members.push({ file, path });
+    this.groups.set(key, group);
+    // JSON repeats the keys in each row, and spells out what Parquet packs.
+    this.widestRecords = Math.max(this.widestRecords, (size?.widest ?? 0) + names.join().length + names.length * 16);
+    return Math.min(this.limit, Number(size?.rows ?? 0));
+  }
+
+  /** Queries with the bronze columns. */
+  queries(): string[] {
+    return [...this.groups.values()].map((group) => this.query(group));
+  }
+
+  /** After the queries have failed, throws an error that names the file with the damaged page, if there is one. */
+  async findDamage(): Promise<void> {
+    for (const group of this.groups.values()) {
+      for (const member of group.members) {
+        const query = this.query({ ...group, members: [member] });
+        await this.blame(member.file, () => this.session.run(`select max(strlen(_raw)) from (${query})`));
+      }
+    }
+  }
+
+  private query({ json, hidesPosition, members }: Group): string {
+    const [index, row] = hidesPosition
+      ? ['1', 'row_number() over ()']
+      : ['file_index::bigint + 1', 'file_row_number + 1'];
+    const ofFile = (valueOf: (file: InputFile) => string | number) =>
+      `[${members.map(({ file }) => literal(valueOf(file))).join(', ')}][file]`;
+    return `
+      select ${ofFile((file) => file.id)}::bigint * ${ROWS_PER_FILE} + line, ${ofFile((file) => file.path)}, line,
+        raw as _raw, null, null, null, null
+      from (select ${index} as file, ${row} as line, ${json} as raw from ${scanParquet(members.map(({ path }) => path))} source)
+      ${this.limit < Infinity ? `where line <= ${this.limit}` : ''}`;
+  }
+
+  private async blame<T>(file: InputFile, read: () => Promise<T>): Promise<T> {
+    try {
+      return await read();
+    } catch (cause) {
+      this.session.signal.throwIfAborted();
+      const [finding = ''] = messageOf(cause).split('\n');
+      if (/^(Out of Memory|IO Error: (Cannot open|No files))/.test(finding)) throw cause;
+      throw new DataError(`${file.path} is cut off, damaged or not Parquet (${finding}). Get a whole copy of it.`, {
+        cause,
+      });
+    }
+  }
+}

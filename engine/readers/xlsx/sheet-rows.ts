@@ -1,0 +1,67 @@
+import { filledWidth } from '../header-row.js';
+import { MAX_COLUMNS, MAX_RECORD_BYTES, recordTooLarge, tooManyColumns } from '../limits.js';
+import { numberText, unescapeText } from './cell-text.js';
+import type { Contents } from './contents.js';
+import type { Attributes, PartHandler } from './workbook.js';
+
+export interface SheetRow {
+  number: number;
+  cells: string[];
+  /** Whether a cell has a formula whose result was not saved. Such a cell reads as the formula. */
+  uncalculated: boolean;
+}
+
+/** A handler for a sheet's XML that passes on each row that is not blank, until `onRow` returns false. */
+export function sheetRows(path: string, contents: Contents, onRow: (row: SheetRow) => boolean): PartHandler {
+  let row: SheetRow = { number: 0, cells: [], uncalculated: false };
+  let cell: Attributes = {};
+  let formula: string | undefined;
+  let [stored, size, phonetic, wanted] = ['', 0, false, true];
+
+  const addCell = () => {
+    const place = () => `${path} line ${row.number}`;
+    const column = cell.r ? columnOf(cell.r) : row.cells.length;
+    if (column >= MAX_COLUMNS) throw tooManyColumns(place());
+    const uncalculated = formula !== undefined && stored === '' && cell.t !== 'str';
+    const text = uncalculated ? `=${formula}` : cellText(stored, cell, contents);
+    if ((size += text.length) > MAX_RECORD_BYTES) throw recordTooLarge(place());
+    while (row.cells.length < column) row.cells.push('');
+    row.cells[column] = text;
+    row.uncalculated ||= uncalculated;
+  };
+
+  return {
+    open(name, attributes) {
+      if (name === 'c') [cell, stored, formula] = [attributes, '', undefined];
+      else if (name === 'rPh') phonetic = true;
+      else if (name === 'row') {
+        row = { number: Number(attributes.r) || row.number + 1, cells: [], uncalculated: false };
+        size = 0;
+      }
+    },
+    close(name, text) {
+      if (name === 'c') addCell();
+      else if (name === 'v' || (name === 't' && !phonetic)) {
+        if ((stored += text).length > MAX_RECORD_BYTES) throw recordTooLarge(`${path} line ${row.number}`);
+      } else if (name === 'f') formula = text;
+      else if (name === 'rPh') phonetic = false;
+      else if (name === 'row' && wanted && filledWidth(row.cells) > 0) wanted = onRow(row);
+    },
+    done: () => !wanted,
+  };
+}
+
+function cellText(stored: string, { t: type = 'n', s: style }: Attributes, contents: Contents): string {
+  if (stored === '') return '';
+  if (type === 's') return contents.strings[Number(stored)] ?? '#REF!';
+  if (type === 'b') return String(stored === '1' || stored === 'true');
+  if (type === 'n') return numberText(stored, contents.styles[Number(style ?? 0)] ?? 'number', contents.dateSystem);
+  return unescapeText(stored);
+}
+
+/** `C7` is in column 2. */
+function columnOf(reference: string): number {
+  let column = 0;
+  for (let at = 0; reference.charCodeAt(at) >= 0x41; at++) column = column * 26 + (reference.charCodeAt(at) & 0x1f);
+  return Math.max(0, column - 1);
+}
