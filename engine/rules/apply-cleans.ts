@@ -1,0 +1,53 @@
+import type { Batch } from './batch.js';
+import { readJsonText } from './cast/json-text.js';
+import { prepareLeaf } from './cast/leaf.js';
+import { slot, type ColumnPlan } from './plan.js';
+import { isNumber } from './type-tree.js';
+import { addGuarded } from './user-sql.js';
+
+export interface Cleaned {
+  /** Has each column's `text` slot: empty text is null, and a nested value has text leaves. */
+  relation: string;
+  /** By column, SQL for why its value has the wrong shape, if it can. */
+  misfits: string[];
+  /** The columns whose clean returns a number, date or time, and so leaves no spelling to interpret. */
+  typed: Set<ColumnPlan>;
+}
+
+/** Runs each column's `clean` over the extracted records. */
+export async function applyCleans(batch: Batch): Promise<Cleaned> {
+  let relation = batch.extracted;
+  const cleaned = batch.columns.filter((column) => column.clean);
+  for (const column of cleaned) {
+    const withValue = `(select *, nullif(${slot('found', column)}, '') as value from ${relation})`;
+    const place = `the clean of column "${column.name}"`;
+    relation = `(select * exclude (value) from ${await addGuarded(batch, withValue, column.clean!, slot('clean', column), place)})`;
+  }
+  const results = cleaned.map((column) => `${slot('clean', column)}.v`);
+  const resultTypes = cleaned.length
+    ? await batch.session.describe(`select ${results.join(', ')} from ${relation}`)
+    : [];
+
+  const typed = new Set<ColumnPlan>();
+  const misfits: string[] = [];
+  const texts = batch.columns.map((column) => {
+    let text = slot('found', column);
+    const misfit = [`__misfits[${column.index + 1}]`];
+    if (column.clean) {
+      const { type } = resultTypes[cleaned.indexOf(column)]!;
+      const result = `${slot('clean', column)}.v`;
+      text = `${/\]$|^(STRUCT|MAP)/.test(type) ? `to_json(${result})` : result}::varchar`;
+      if (/^(DATE|TIME)/.test(type) || (isNumber(column.tree) && !/^(VARCHAR|JSON)/.test(type))) typed.add(column);
+      misfit.push(`case when contains(${text}, chr(0)) then 'clean gave a NUL character' end`);
+    }
+    if (column.tree.kind === 'leaf') text = prepareLeaf(text, column.tree);
+    else if (!column.structured) {
+      const read = readJsonText(text, column.tree);
+      misfit.push(read.misfit);
+      text = read.value;
+    }
+    misfits.push(`coalesce(${misfit.join(', ')})`);
+    return `${text} as ${slot('text', column)}`;
+  });
+  return { relation: `(select *, ${texts.join(', ')} from ${relation})`, misfits, typed };
+}

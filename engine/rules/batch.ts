@@ -1,0 +1,50 @@
+import type { Source } from '../definition/pipeline.js';
+import type { Session } from '../duckdb/session.js';
+import type { Drift } from './drift.js';
+import { extractedType, slot, type ColumnPlan } from './plan.js';
+import { isNumber } from './type-tree.js';
+
+export interface BatchFile {
+  id: number;
+  path: string;
+  read: number;
+  /** The `_row` of its first record with fields, if it is a CSV or Excel file. */
+  firstFields?: string;
+  /** Set where 1.234 may well mean 1234: the file is delimited, and not by commas. */
+  dotMayGroup?: boolean;
+}
+
+/** What the steps of one `cleanBronze` share. */
+export interface Batch {
+  session: Session;
+  source: Source;
+  columns: ColumnPlan[];
+  bronze: string;
+  files: Map<number, BatchFile>;
+  /** The table of `extractedColumns`, with one row per record. */
+  extracted: string;
+  drift: Drift;
+  /** Names a temporary table that is dropped when the batch is done. */
+  tempTable(hint: string): string;
+}
+
+/** Every format is brought to these columns, so that the rules are compiled once for all of them. */
+export function extractedColumns(columns: ColumnPlan[]): [name: string, type: string][] {
+  return [
+    ['_row', 'bigint'],
+    ['_file', 'varchar'],
+    ['_line', 'bigint'],
+    ['__bytes', 'bigint'],
+    // Why the whole record is broken.
+    ['__error', 'varchar'],
+    // The indexes of the columns for which a JSON or XML record has no key.
+    ['__lacks', 'integer[]'],
+    // By column, why the value has the wrong shape; null if all fit.
+    ['__misfits', 'varchar[]'],
+    ...columns.map((column): [string, string] => [slot('found', column), extractedType(column)]),
+    // Whether the file held a number and not text, so that no decimal mark is in question.
+    ...columns
+      .filter(({ tree }) => isNumber(tree))
+      .map((column): [string, string] => [slot('native', column), 'boolean']),
+  ];
+}

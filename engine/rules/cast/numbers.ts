@@ -1,0 +1,36 @@
+import type { Leaf } from '../type-tree.js';
+import { matches } from './sql-forms.js';
+
+const ungrouped = (mark: string) => String.raw`[+-]?(\d+(${mark}\d*)?|${mark}\d+)([eE][+-]?\d{1,4})?`;
+const grouped = (separator: string, mark: string) =>
+  String.raw`[+-]?([1-9]\d{0,2}(${separator}\d{3})+|[1-9]\d?(${separator}\d\d)+${separator}\d{3}` +
+  String.raw`|[1-9]\d{0,2}([ '’\x{a0}\x{202f}\x{2009}]\d{3})+)(${mark}\d*)?`;
+
+export const PLAIN_NUMBER = ungrouped('\\.');
+export const DOT_NUMBER = `${PLAIN_NUMBER}|${grouped(',', '\\.')}`;
+export const COMMA_NUMBER = `${ungrouped(',')}|${grouped('\\.', ',')}`;
+/** Reads as a number under both marks, and as a different one under each. */
+export const TWO_WAY_NUMBER = String.raw`[+-]?[1-9]\d{0,2}[.,]\d{3}`;
+
+/** Respells a number without its thousands separators and with a dot. Null if it is no number under that mark. */
+export function toPlainNumber(text: string, commaIsMark: string): string {
+  const keep = (mark: string) => `regexp_replace(${text}, '[^0-9eE+${mark}-]', '', 'g')`;
+  return `case when ${commaIsMark} then case when ${matches(text, COMMA_NUMBER)} then replace(${keep(',')}, ',', '.') end
+    when ${matches(text, PLAIN_NUMBER)} then ${text} when ${matches(text, DOT_NUMBER)} then ${keep('.')} else ${text} end`;
+}
+
+/** A plainly spelled number as its type, or null. DuckDB alone would round, and read `0x10` and `1_000`. */
+export function castNumber(text: string, leaf: Leaf): string {
+  const cast = `try_cast(${text} as ${leaf.stored})`;
+  if (leaf.family === 'float') {
+    const survives = `isfinite(${cast}) and (${cast} <> 0 or not regexp_matches(${text}, '^[^eE]*[1-9]'))`;
+    return `case when ${matches(text, PLAIN_NUMBER)} then case when ${survives} then ${cast} end
+      when ${matches(text, '(?i)nan|[+-]?inf(inity)?')} then ${cast} end`;
+  }
+  const fits = String.raw`[+-]?(\d+(\.\d{0,${leaf.scale}}0*)?|\.\d{0,${leaf.scale}}0+|\.\d{${Math.min(1, leaf.scale)},${leaf.scale}})`;
+  const decimals = String.raw`length(regexp_extract(${text}, '\.(\d*[1-9])', 1))`;
+  const exponent = `try_cast(regexp_extract(${text}, '[eE](.+)', 1) as integer)`;
+  return `case when ${matches(text, fits)} then case when ${text} not in ('.', '+.', '-.') then ${cast} end
+    when ${matches(text, PLAIN_NUMBER)} and ${decimals} - ${exponent} <= ${leaf.scale}
+    then try_cast(try_cast(${text} as decimal(38, ${leaf.scale})) as ${leaf.stored}) end`;
+}

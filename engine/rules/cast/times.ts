@@ -1,0 +1,103 @@
+import { literal } from '../../sql/quote.js';
+import type { Leaf } from '../type-tree.js';
+import { bind, matches } from './sql-forms.js';
+
+const DAY = String.raw`\d{4}-\d\d-\d\d`;
+const OFFSET = String.raw`[+-](?:0\d|1[0-5])(?::?[0-5]\d)?`;
+const clock = (digits: number) => String.raw`\d\d:\d\d(?::\d\d(?:\.${digits ? `\\d{1,${digits}}0*` : '0+'})?)?`;
+
+export const ISO_MOMENT = String.raw`${DAY}(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|${OFFSET})?)?`;
+export const YEAR_LAST = String.raw`^(?:[A-Za-z]+,? +)?(\d\d?)[-/. ]+(\d\d?)[-/. ]+\d{4}(?:$|[T ,])`;
+
+const MONTHS = 'january february march april may june july august september october november december'.split(' ');
+const SPELLED =
+  String.raw`(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?` +
+  String.raw`(\d+|[a-z]+)(?:st|nd|rd|th)?[-/. ]+(\d+|[a-z]+)(?:st|nd|rd|th)?[-/., ]+(\d+)` +
+  String.raw`(?:(?:T|,? +)(\d\d?):(\d\d)(:\d\d(?:[.,]\d+)?)? ?([ap]m)? ?(?:Z|UTC|GMT)? ?(${OFFSET})?)?$`;
+
+/** Respells a common date spelling as ISO 8601. `dayFirst` is SQL that settles 03/04/2024. */
+export function toIsoMoment(text: string, dayFirst: string): string {
+  const names = MONTHS.flatMap((name) => [name, name.slice(0, 3), name === 'september' ? 'sept' : name]);
+  const month = (part: string) =>
+    `coalesce(try_cast(${part} as integer), (list_position([${names.map(literal).join(', ')}], lower(${part})) + 2) // 3)`;
+  const day = (y: string, m: string, d: string) =>
+    `printf('%s-%02d-%02d', ${y}, ${month(m)}, try_cast(${d} as integer))`;
+  const date = `case when length(p.a) = 4 and p.a < 'A' then ${day('p.a', 'p.b', 'p.c')}
+    when p.a < 'A' and (p.b >= 'A' or ${dayFirst}) then ${day('p.c', 'p.b', 'p.a')} else ${day('p.c', 'p.a', 'p.b')} end`;
+  const time = `case when p.hour = '' then ''
+    else ' ' || ${hourOfDay('p.hour', 'p.half')} || ':' || p.minute || replace(p.second, ',', '.') || p.zone end`;
+  const compact = String.raw`regexp_replace(regexp_replace(${text}, '^(\d{4})(\d\d)(\d\d)(T|$)', '\1-\2-\3\4'),
+    'T(\d\d)(\d\d)(\d\d)', 'T\1:\2:\3')`;
+  const parts = `regexp_extract(${compact}, ${literal(SPELLED)}, ['a', 'b', 'c', 'hour', 'minute', 'second', 'half', 'zone'])`;
+  return `case when ${matches(text, ISO_MOMENT)} then ${text} else ${bind('p', parts, `${date} || ${time}`)} end`;
+}
+
+function hourOfDay(hour: string, half: string): string {
+  const number = `try_cast(${hour} as integer)`;
+  return `printf('%02d', case when ${half} = '' then ${number}
+    when ${number} between 1 and 12 then ${number} % 12 + case when lower(${half}) = 'pm' then 12 else 0 end end)`;
+}
+
+/** Text as a date, time or timestamp, or null if that would change it. */
+export function castTemporal(text: string, leaf: Leaf, format?: string): string {
+  const iso = leaf.family === 'time' ? castClock(text) : castIso(text, leaf);
+  if (!format) return iso;
+  const formatted = bind('moment', readFormat(text, format), narrow('moment', leaf));
+  // Excel and Parquet give ISO whatever the other files of the source do.
+  return format.startsWith('%Y-%d') ? formatted : `coalesce(${formatted}, ${iso})`;
+}
+
+function castClock(text: string): string {
+  const parts = String.raw`regexp_extract(${text}, '(?i)^(\d\d?)(:\d\d(?::\d\d(?:\.\d{1,6}0*)?)?) ?([ap]m)?$', ['hour', 'rest', 'half'])`;
+  return `case when ${matches(text, clock(6))} then try_cast(${text} as time)
+    else ${bind('p', parts, `try_cast(${hourOfDay('p.hour', 'p.half')} || p.rest as time)`)} end`;
+}
+
+function castIso(text: string, leaf: Leaf): string {
+  const exact = leaf.stored === 'timestamp_ns' ? leaf.stored : 'timestamp';
+  const time = `[T ]${clock(leaf.scale)}`;
+  // DuckDB reads an offset only after seconds, and applies it only on the way to a timestamptz.
+  const local = `try_cast(regexp_replace(${text}, ${literal(`(Z|${OFFSET})$`)}, '') as ${exact})`;
+  const zone = `replace(regexp_extract(${text}, ${literal(`(${OFFSET})$`)}), ':', '')`;
+  const minutes = `coalesce(try_cast(rpad(${zone}, 5, '0') as integer), 0)`;
+  const shift = bind('zone', minutes, `(zone // 100 * 60 + zone % 100)::bigint`);
+  const utc =
+    exact === 'timestamp'
+      ? `${local} - to_minutes(${shift})`
+      : `make_timestamp_ns(try_cast(epoch_ns(${local})::hugeint - ${shift} * 60000000000 as bigint))`;
+  const moment = `case when ${text} < '0001' then null
+    when ${matches(text, `${DAY}(?:${time})?|${DAY}[T ]\\d\\d:\\d\\d:\\d\\dZ`)} then try_cast(${text} as ${exact})
+    when ${matches(text, `${DAY}${time}(?:Z|${OFFSET})`)} then ${utc} end`;
+  if (leaf.family !== 'date') return `(${moment})::${leaf.stored}`;
+  return `case when ${matches(text, DAY)} and ${text} >= '0001' then try_cast(${text} as date)
+    else ${bind('moment', moment, narrow('moment', leaf))} end`;
+}
+
+function readFormat(text: string, format: string): string {
+  if (format === 'epoch' || format === 'epoch_ms') {
+    const digits = format === 'epoch' ? 6 : 3;
+    const micros = `case when ${matches(text, `-?\\d{1,${18 - digits}}`)} then ${text}::bigint * ${10 ** digits}
+      when ${matches(text, `-?\\d{1,${18 - digits}}\\.\\d{1,${digits}}0*`)} then (${text}::decimal(24, 6) * ${10 ** digits})::bigint end`;
+    // The years 1 to 9999: milliseconds taken for seconds land far outside them.
+    return bind(
+      'n',
+      micros,
+      'case when n between -62135596800000000 and 253402300799999999 then make_timestamp(n) end',
+    );
+  }
+  // %Y takes "24" for the year 24, and any format takes "infinity" for 1900.
+  const sound = [
+    `regexp_matches(${text}, '\\d')`,
+    ...(format.includes('%Y') ? [`(year(t) >= 1000 or contains(${text}, printf('%04d', year(t))))`] : []),
+    ...(format.includes('%n') ? [`not regexp_matches(${text}, '[.,]\\d{6}0*[1-9]')`] : []),
+  ];
+  const parsed = `try_strptime(${text}, ${literal(format)})::timestamp`;
+  return bind('t', parsed, `case when ${sound.join(' and ')} then t end`);
+}
+
+/** A timestamp as a type that may hold less, or null if something would be lost. */
+function narrow(moment: string, leaf: Leaf): string {
+  if (leaf.family === 'date') return `case when ${moment}::time = time '00:00' then ${moment}::date end`;
+  if (leaf.scale >= 6) return `try_cast(${moment} as ${leaf.stored})`;
+  return `case when epoch_us(${moment}) % ${10 ** (6 - leaf.scale)} = 0 then ${moment} end`;
+}

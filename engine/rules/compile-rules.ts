@@ -1,0 +1,128 @@
+import { ident, literal } from '../sql/quote.js';
+import type { Cleaned } from './apply-cleans.js';
+import { readJsonText } from './cast/json-text.js';
+import { castLeaf, leafReason, leafRule, prepareLeaf } from './cast/leaf.js';
+import { castNested, nestedFault } from './cast/nested.js';
+import { shown } from './cast/sql-forms.js';
+import { slot, type ColumnPlan } from './plan.js';
+import { typeSql } from './type-tree.js';
+
+/** SQL for a column's default as its type, and for why it is not one. */
+export function compileDefault({ default: text, tree, format }: ColumnPlan): { value: string; problem: string } {
+  if (text === undefined) return { value: `null::${typeSql(tree)}`, problem: 'null' };
+  if (tree.kind !== 'leaf') {
+    const { value, misfit } = readJsonText(literal(text), tree);
+    const fault = nestedFault(`(${value})`, tree, format) ?? 'null';
+    return { value: castNested(`(${value})`, tree, format), problem: `coalesce(${misfit}, ((${fault})::varchar)[6:])` };
+  }
+  const prepared = tree.family === 'text' ? literal(text) : `(${prepareLeaf(literal(text), tree)})`;
+  const value = castLeaf(prepared, tree, format);
+  return {
+    value,
+    problem: `case when ${prepared} is not null and ${value} is null then ${leafReason(prepared, tree, format)} end`,
+  };
+}
+
+const layer = (relation: string, additions: string[]) => `(select *, ${additions.join(', ')} from ${relation})`;
+
+/**
+ * Applies default, required, type and size. The result has each column under its own name, for checks to read, and its
+ * `fault` slot: `rule:reason`, or null.
+ */
+export function compileTyping(columns: ColumnPlan[], cleaned: Cleaned, spellings: string[]): string {
+  const each = (step: string, sql: (column: ColumnPlan) => string) =>
+    columns.map((column) => `${sql(column)} as ${slot(step, column)}`);
+
+  const spelled = layer(cleaned.relation, [
+    ...each('plain', ({ index }) => spellings[index]!),
+    ...each('misfit', ({ index }) => cleaned.misfits[index]!),
+  ]);
+  const cast = layer(
+    spelled,
+    each('cast', (column) => {
+      const plain = slot('plain', column);
+      return column.tree.kind === 'leaf'
+        ? castLeaf(plain, column.tree, column.format)
+        : castNested(plain, column.tree, column.format);
+    }),
+  );
+  const judged = layer(cast, each('fault', compileFault));
+  return layer(
+    judged,
+    columns.map((column) => `${compileValue(column)} as ${ident(column.name)}`),
+  );
+}
+
+function compileFault(column: ColumnPlan): string {
+  const { tree, format } = column;
+  const [text, misfit] = [slot('text', column), slot('misfit', column)];
+  const cases = [`when ${misfit} is not null then 'type:' || ${misfit}`];
+  if (column.clean) {
+    const found = `coalesce(${shown(slot('found', column))}, 'an empty value')`;
+    cases.push(`when ${slot('clean', column)} is null then 'clean:the clean expression fails on ' || ${found}`);
+  }
+  if (column.required && column.default === undefined) {
+    cases.push(`when ${text} is null then 'required:the value is required, but is empty or missing'`);
+  }
+  if (tree.kind !== 'leaf') return `case ${cases.join(' ')} else ${nestedFault(text, tree, format) ?? 'null'} end`;
+  if (tree.family !== 'text' || tree.size) {
+    cases.push(`when ${slot('cast', column)} is null and ${text} is not null
+      then ${leafRule(slot('plain', column), tree)} || ':' || ${leafReason(text, tree, format)}`);
+  }
+  return `case ${cases.join(' ')} end`;
+}
+
+function compileValue(column: ColumnPlan): string {
+  const [text, fault, cast] = [slot('text', column), slot('fault', column), slot('cast', column)];
+  const fallback = compileDefault(column).value;
+  const cases: string[] = [];
+  if (column.on_fail === 'default') cases.push(`when ${fault} is not null then ${fallback}`);
+  if (column.on_fail === 'truncate' && column.tree.kind === 'leaf' && column.tree.size) {
+    cases.push(`when ${cast} is null and ${text} is not null then left(${text}, ${column.tree.size})`);
+  }
+  if (column.default !== undefined) cases.push(`when ${text} is null then ${fallback}`);
+  return cases.length ? `case ${cases.join(' ')} else ${cast} end` : cast;
+}
+
+const checkFailed = (column: ColumnPlan) => {
+  const [check, fault] = [slot('check', column), slot('fault', column)];
+  const applies = column.on_fail === 'truncate' ? `coalesce(starts_with(${fault}, 'size:'), true)` : `${fault} is null`;
+  return `(${applies} and (${check} is null or ${check}.v is false))`;
+};
+
+/** SQL for the value that silver stores, over the typed columns and the `check` slots. */
+export function compileFinalValue(column: ColumnPlan): string {
+  const value =
+    column.check && column.on_fail === 'default'
+      ? `case when ${checkFailed(column)} then ${compileDefault(column).value} else ${ident(column.name)} end`
+      : ident(column.name);
+  return `(${value})::${typeSql(column.tree)}`;
+}
+
+/** SQL for the list of a record's failed rules and used defaults, each as {index, note}; null if it has none. */
+export function compileNotes(columns: ColumnPlan[]): string {
+  const notes = columns.flatMap((column) => {
+    const fault = slot('fault', column);
+    const found: [when: string, note: string][] = [[`${fault} is not null`, fault]];
+    if (column.check) {
+      const value = `coalesce(${shown(`${ident(column.name)}::varchar`)}, 'an empty value')`;
+      const verb = `case when ${slot('check', column)} is null then ' breaks' else ' fails' end`;
+      found.push([
+        checkFailed(column),
+        `'check:' || ${value} || ${verb} || ${literal(` the check ${column.check.trim()}`)}`,
+      ]);
+    }
+    if (column.default !== undefined) {
+      const empty = `${fault} is null and ${slot('text', column)} is null`;
+      const used = [empty, ...(column.on_fail === 'default' ? found.map(([when]) => when) : [])];
+      found.push([`(${used.join(' or ')})`, `'default:'`]);
+    }
+    return found.map(([when, note]) => ({
+      when,
+      note: `case when ${when} then {index: ${column.index}, note: ${note}} end`,
+    }));
+  });
+  return `case when __error is not null then [{index: -1, note: 'record:' || __error}]
+    when ${notes.map(({ when }) => when).join(' or ')}
+    then list_filter([${notes.map(({ note }) => note).join(', ')}], lambda note: note is not null) end`;
+}

@@ -1,0 +1,37 @@
+/** Collects how a batch's files differ from the declared columns: one sentence per finding, with one example file. */
+export class Drift {
+  private readonly undeclaredIn = new Map<string, string>();
+  private readonly lackingIn = new Map<string, string>();
+  private unnamedFrom?: string;
+
+  constructor(private readonly source: string) {}
+
+  undeclared(name: string, file: string): void {
+    // Keys that are data, such as ids, would otherwise give a warning each.
+    if (this.undeclaredIn.size < 100 || this.undeclaredIn.has(name)) note(this.undeclaredIn, name, file);
+    else this.unnamedFrom ??= file;
+  }
+
+  lacking(column: string, file: string): void {
+    note(this.lackingIn, column, file);
+  }
+
+  warnings(): string[] {
+    const place = `Source "${this.source}"`;
+    return [
+      ...[...this.undeclaredIn].map(
+        ([name, file]) =>
+          `${place}: ${JSON.stringify(name.slice(0, 200))} is not declared, so it stays in bronze; declare it and replay to load it (seen in ${file}).`,
+      ),
+      ...(this.unnamedFrom ? [`${place}: more than 100 names are not declared (seen in ${this.unnamedFrom}).`] : []),
+      ...[...this.lackingIn].map(
+        ([column, file]) => `${place}: the declared column "${column}" is missing from a file (seen in ${file}).`,
+      ),
+    ];
+  }
+}
+
+function note(examples: Map<string, string>, name: string, file: string): void {
+  const earlier = examples.get(name);
+  if (earlier === undefined || file < earlier) examples.set(name, file);
+}

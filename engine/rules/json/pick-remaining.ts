@@ -1,0 +1,55 @@
+import { open } from 'node:fs/promises';
+import { literal, pathLiteral } from '../../sql/quote.js';
+import { extractedColumns, type Batch } from '../batch.js';
+import { slot } from '../plan.js';
+import { isNumber } from '../type-tree.js';
+import { parseRecord } from './parse-record.js';
+import { RecordPicker } from './pick-columns.js';
+
+type BronzeRecord = [row: bigint, file: string, line: bigint | null, error: string | null, xml: boolean, text: string];
+
+/** The slow path: takes apart, one by one, the records that are broken or of an unusual shape. */
+export async function pickRemaining(batch: Batch, records: string): Promise<void> {
+  const { session } = batch;
+  // A connection cannot insert while it streams, so the rows go by way of a file.
+  const path = session.scratchFile('json');
+  const file = await open(path, 'w');
+  let longest = 0;
+  try {
+    const result = await session.connection.stream(
+      `select _row, _file, _line, _error, _json is not null, case when _error is null then coalesce(_json, _raw) end from ${records}`,
+    );
+    for await (const rows of result.yieldRowsJs()) {
+      session.signal.throwIfAborted();
+      const lines = rows.map((row) => Buffer.from(`${JSON.stringify(extract(batch, row as BronzeRecord))}\n`));
+      for (const line of lines) longest = Math.max(longest, line.length);
+      await file.appendFile(Buffer.concat(lines));
+    }
+  } finally {
+    await file.close();
+  }
+  const types = extractedColumns(batch.columns).map(([name, type]) => `${name}: ${literal(type)}`);
+  await session.run(
+    `insert into ${batch.extracted} from read_json(${pathLiteral(path)}, format = 'newline_delimited',
+      columns = {${types.join(', ')}}, hive_partitioning = false, maximum_object_size = ${longest + 1024})`,
+  );
+}
+
+function extract(batch: Batch, [row, file, line, error, isXml, text]: BronzeRecord): Record<string, unknown> {
+  const extracted: Record<string, unknown> = { _row: String(row), _file: file, _line: line?.toString() };
+  const record = error ?? parseRecord(text ?? '');
+  // A parser's message may quote half of a surrogate pair.
+  if (typeof record === 'string') return { ...extracted, __error: Buffer.from(record).toString() };
+
+  const picker = new RecordPicker(record, isXml, `${file} line ${line}`);
+  const picked = batch.columns.map((column) => picker.pick(column));
+  for (const name of picker.undeclared()) batch.drift.undeclared(name, file);
+  for (const column of batch.columns) {
+    extracted[slot('found', column)] = picked[column.index]!.value;
+    if (isNumber(column.tree)) extracted[slot('native', column)] = picked[column.index]!.native ?? false;
+  }
+  extracted.__bytes = text.length;
+  extracted.__lacks = picked.flatMap(({ lacking }, index) => (lacking ? index : []));
+  if (picked.some(({ misfit }) => misfit)) extracted.__misfits = picked.map(({ misfit }) => misfit ?? null);
+  return extracted;
+}

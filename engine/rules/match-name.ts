@@ -1,0 +1,34 @@
+const folded = new Map<string, string>();
+
+/** A name without its case, spaces and punctuation. A name of nothing but punctuation stays as it is. */
+export function foldName(name: string): string {
+  let fold = folded.get(name);
+  if (fold === undefined) {
+    // Upper case first, so that ß meets SS. Turkish İ leaves a combining dot behind.
+    const lower = name.normalize('NFKC').toUpperCase().toLowerCase().replaceAll('i\u0307', 'i').replaceAll('ς', 'σ');
+    fold = lower.replace(/[^\p{L}\p{N}\p{M}]/gu, '') || name.trim();
+    if (folded.size > 50_000) folded.clear();
+    folded.set(name, fold);
+  }
+  return fold;
+}
+
+/** The names that match `wanted`. If it was `chosen` by the user, its exact spelling beats the others. */
+export function matchName(names: readonly string[], wanted: string, chosen: boolean): string[] {
+  const fold = foldName(wanted);
+  const matches = names.filter((name) => foldName(name) === fold);
+  return chosen && matches.length > 1 && matches.includes(wanted) ? matches.filter((name) => name === wanted) : matches;
+}
+
+export interface PathStep {
+  key: string;
+  rest: string[];
+}
+
+/** The keys that can begin a dotted path. One key may stand for several of its segments, as "a.b" does. */
+export function matchPath(keys: readonly string[], segments: readonly string[], chosen: boolean): PathStep[] {
+  return segments.flatMap((_, index) => {
+    const rest = segments.slice(index + 1);
+    return matchName(keys, segments.slice(0, index + 1).join('.'), chosen).map((key) => ({ key, rest }));
+  });
+}

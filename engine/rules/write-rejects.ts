@@ -1,0 +1,72 @@
+import { DataError } from '../errors.js';
+import { literal } from '../sql/quote.js';
+import type { Batch } from './batch.js';
+
+export interface RuleCount {
+  column: string;
+  rule: string;
+  count: number;
+}
+
+/** The `notes` table with one row per failed rule or used default. */
+const findings = (notes: string) =>
+  `(select _row, index, split_part(note, ':', 1) as rule, note[strpos(note, ':') + 1:] as reason
+  from (select _row, unnest(notes, recursive := true) from ${notes} where notes is not null))`;
+
+function rejects({ columns }: Batch, index: number, rule: string): boolean {
+  const onFail = columns[index]?.on_fail ?? 'reject';
+  return rule !== 'default' && onFail !== 'default' && !(onFail === 'truncate' && rule === 'size');
+}
+
+/** Counts the failed rules, and stops at one whose column says `on_fail: fail`. `rejecting` is undefined if none rejects. */
+export async function tallyNotes(
+  batch: Batch,
+  notes: string,
+): Promise<{ ruleCounts: RuleCount[]; rejecting?: string }> {
+  const { session, columns } = batch;
+  const counts = await session.all<{ index: number; rule: string; count: string }>(
+    `select index, rule, count(*) as count from ${findings(notes)} group by all order by all`,
+  );
+  const among = (kinds: typeof counts) =>
+    `(from ${findings(notes)} where ${kinds.map(({ index, rule }) => `(index = ${index} and rule = ${literal(rule)})`).join(' or ')})`;
+  const rejecting = counts.filter(({ index, rule }) => rejects(batch, index, rule));
+  const fatal = rejecting.filter(({ index }) => columns[index]?.on_fail === 'fail');
+  if (fatal.length) {
+    const [first] = await session.all<{ file: string; line: string; index: number; reason: string }>(
+      `select _file as file, _line as line, index, reason from ${among(fatal)} join ${batch.extracted} using (_row)
+      order by _row, index limit 1`,
+    );
+    throw new DataError(
+      `${first!.file} line ${first!.line}, column "${columns[first!.index]!.name}": ${first!.reason}.\n` +
+        'The column has on_fail: fail. Correct the file, or set on_fail to reject or default.',
+    );
+  }
+  return {
+    ruleCounts: counts.map(({ index, rule, count }) => ({
+      column: columns[index]?.name ?? '',
+      rule,
+      count: Number(count),
+    })),
+    rejecting: rejecting.length ? among(rejecting) : undefined,
+  };
+}
+
+/** Writes one row per rejected record, under the first column that failed. The reason also names the others. */
+export async function writeRejects(
+  batch: Batch,
+  rejecting: string | undefined,
+  path: string,
+  options: string,
+): Promise<void> {
+  const names = `[${batch.columns.map(({ name }) => literal(name)).join(', ')}]`;
+  // Postgres text cannot hold NUL, so it becomes the symbol for it.
+  const storable = (text: string) => `replace(${text}, chr(0), '\u2400')`;
+  const query = rejecting
+    ? `select _row, _file as file, _line as line, case when faults[1].index >= 0 then ${names}[faults[1].index + 1] end as "column",
+        ${storable(`array_to_string(list_transform(faults, lambda fault, n:
+          case when n > 1 then 'also column "' || ${names}[fault.index + 1] || '": ' else '' end || fault.reason), '; ')`)} as reason,
+        ${storable(`coalesce(_raw, '')`)} as raw
+      from ${batch.bronze} join (select _row, list_sort(list({index: index, reason: reason})) as faults from ${rejecting} group by _row) using (_row)`
+    : `select 0::bigint as _row, '' as file, 0::bigint as line, '' as "column", '' as reason, '' as raw limit 0`;
+  await batch.session.run(`copy (${query}) to ${literal(path)} (${options})`);
+}

@@ -1,0 +1,55 @@
+import { writeFileSync } from 'node:fs';
+import { pipelineSchema } from '../../engine/definition/schema.js';
+import { withSession } from '../../engine/duckdb/session.js';
+import { writeBronze } from '../../engine/readers/write-bronze.js';
+import { cleanBronze } from '../../engine/rules/clean-bronze.js';
+import { scanParquet } from '../../engine/sql/quote.js';
+
+export function sourceOf(columns, settings = {}) {
+  const source = pipelineSchema.parse({ name: 'p', sources: { s: { path: '.', columns, ...settings } } }).sources.s;
+  return { ...source, name: 's', columns: Object.entries(source.columns).map(([name, rule]) => ({ ...rule, name })) };
+}
+
+/** Reads the files (name to content) into bronze and cleans them as one batch. */
+export function cleanFiles(files, columns, { setup = '', ...settings } = {}) {
+  const source = sourceOf(columns, settings);
+  return withSession(async (session) => {
+    const inputs = Object.entries(files).map(([path, content]: [string, string | Buffer], index) => {
+      const localPath = session.scratchFile('input');
+      writeFileSync(localPath, content);
+      return { id: index + 1, path, localPath, size: Buffer.byteLength(content) };
+    });
+    const [bronze, silver, rejects] = [1, 2, 3].map(() => session.scratchFile('parquet'));
+    await writeBronze(session, source, inputs, bronze);
+    await session.run(`create temp view bronze as from ${scanParquet([bronze])}; ${setup}`);
+    const result = await cleanBronze(session, source, 'bronze', { silver, rejects });
+    return {
+      ...result,
+      rows: await session.all<Record<string, unknown>>(
+        `select * exclude (_row, _file, _line) from ${scanParquet([silver])} order by _row`,
+      ),
+      rejects: await session.all<Record<string, string>>(
+        `select * exclude (_row) from ${scanParquet([rejects])} order by _row`,
+      ),
+      types: await session.describe(`from ${scanParquet([silver])}`),
+    };
+  });
+}
+
+export const jsonLines = (...records) =>
+  records.map((record) => (typeof record === 'string' ? record : JSON.stringify(record))).join('\n');
+
+export const REJECTED = Symbol('rejected');
+
+/** What becomes of each value of one CSV column. */
+export async function readValues(rule, values, settings = {}) {
+  const delimiter = settings['delimiter'] ?? ',';
+  const lines = values.map((value, n) => `${n}${delimiter}"${value.replaceAll('"', '""')}"`);
+  const { rows } = await cleanFiles(
+    { 'a.csv': [`n${delimiter}v`, ...lines].join('\n') },
+    { n: 'integer', v: rule },
+    settings,
+  );
+  const loaded = new Map(rows.map((row) => [row.n, row.v]));
+  return values.map((_, n) => (loaded.has(n) ? loaded.get(n) : REJECTED));
+}
