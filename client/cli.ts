@@ -8,6 +8,7 @@ import { deployCommand } from './commands/deploy.js';
 import { devCommand } from './commands/dev.js';
 import { rejectsCommand } from './commands/rejects.js';
 import { replayCommand } from './commands/replay.js';
+import { reportCommand } from './commands/report.js';
 import { runCommand } from './commands/run.js';
 import { runsCommand } from './commands/runs.js';
 import { scheduleCommand } from './commands/schedule.js';
@@ -29,6 +30,7 @@ const COMMANDS = [
   runsCommand,
   rejectsCommand,
   traceCommand,
+  reportCommand,
   undoCommand,
   replayCommand,
   deployCommand,

@@ -109,6 +109,17 @@ export class Starlift {
     return traceRow(await this.connections.database(), this.connections.lake(), name, String(row));
   }
 
+  /** One self-contained page about the deployed pipeline and its runs. */
+  async report(pipeline: string, options: CopyOptions = {}): Promise<{ pipeline: string; html: string }> {
+    const [deployment, { readReport }, { renderReport }] = await Promise.all([
+      this.deployed(pipeline, options),
+      import('../engine/report/read-report.js'),
+      import('../engine/report/render-report.js'),
+    ]);
+    const report = await readReport(await this.connections.database(), deployment);
+    return { pipeline: deployment.name, html: renderReport(report) };
+  }
+
   /** Runs statements in Postgres, and returns the result of the last. `values` fill `$1`, `$2` and so on. */
   async sql(query: string, values?: unknown[]): Promise<QueryResult> {
     const { queryWarehouse } = await import('../engine/history/query-warehouse.js');

@@ -1,10 +1,9 @@
 import { Command } from 'commander';
 import type { Reject, RejectFilter } from '../../engine/history/rejects.js';
-import { count, counted } from '../../engine/report/wording.js';
+import { count, counted, shorten } from '../../engine/report/wording.js';
 import { devOption, jsonOption, PIPELINE_HELP, positiveInteger } from '../arguments.js';
 import { print, printJsonArray } from '../terminal/output.js';
 import { printable } from '../terminal/printable.js';
-import { shorten } from '../terminal/table.js';
 import { withStarlift } from '../with-starlift.js';
 
 const SHOWN = 50;

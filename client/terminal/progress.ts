@@ -1,8 +1,7 @@
-import { counted, count, duration } from '../../engine/report/wording.js';
+import { count, counted, duration, shorten } from '../../engine/report/wording.js';
 import type { Progress, Step } from '../../workflows/contract.js';
 import { notify } from './output.js';
 import { printable } from './printable.js';
-import { shorten } from './table.js';
 
 const STEPS: Record<Step, string> = {
   startControlRun: 'Listing new files',

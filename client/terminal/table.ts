@@ -1,3 +1,4 @@
+import { shorten } from '../../engine/report/wording.js';
 import { print } from './output.js';
 import { printable } from './printable.js';
 
@@ -13,10 +14,6 @@ const WIDEST_PADDING = 120;
 
 function widthOf(text: string): number {
   return /^[ -~]*$/.test(text) ? text.length : [...text.replace(/\p{Mark}/gu, '').replace(WIDE, '  ')].length;
-}
-
-export function shorten(text: string, length: number): string {
-  return text.length > length ? `${text.slice(0, length - 1).replace(/\p{Surrogate}$/u, '')}…` : text;
 }
 
 /** The header line, then a line for each row. Columns of numbers are set to the right. */

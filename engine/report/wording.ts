@@ -19,3 +19,7 @@ export function duration(seconds: number): string {
 export function moment(iso: string): string {
   return iso.slice(0, 19).replace('T', ' ');
 }
+
+export function shorten(text: string, length: number): string {
+  return text.length > length ? `${text.slice(0, length - 1).replace(/\p{Surrogate}$/u, '')}…` : text;
+}
