@@ -1,4 +1,5 @@
 // Builds dist/. With --release it also writes the type declarations and pipeline.schema.json.
+import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
@@ -50,3 +51,12 @@ async function bundleWorkflows() {
 
 await transpile();
 if (existsSync('workflows/index.ts')) await bundleWorkflows();
+
+if (process.argv.includes('--release')) {
+  const { pipelineJsonSchema } = await import('./pipeline-json-schema.js');
+  const { pipelineSchema } = await import('../dist/engine/definition/schema.js');
+  publish('pipeline.schema.json', `${JSON.stringify(pipelineJsonSchema(pipelineSchema), null, 2)}\n`);
+  // `npm run typecheck` checks the types. An install only needs them written.
+  const tsc = 'node_modules/typescript/bin/tsc';
+  execFileSync(process.execPath, [tsc, '--emitDeclarationOnly', '--noCheck'], { stdio: 'inherit' });
+}

@@ -5,12 +5,12 @@ const SECRET_NAME =
 const SHORTEST_SECRET = 6;
 
 const PATTERNS: [RegExp, string][] = [
-  [/(\/\/[^\s:/@]*:)[^\s/]*@/g, `$1${MASK}@`],
+  [/(\/\/[^\s:/@]*:)(?!password@host\b)[^\s/]*@/g, `$1${MASK}@`],
   [/((?:password|secret|token|signature|credential|api[_-]?key|access[_-]?key(?:_id)?)=)[^\s&"']+/gi, `$1${MASK}`],
   [/\b(Bearer )[\w.~+/=-]+/g, `$1${MASK}`],
   [/\b(?:AKIA|ASIA)[A-Z0-9]{16}\b/g, MASK],
   // The path of a webhook's URL is its password, and nothing tells that URL from others.
-  [/(https?:\/\/(?!docs\.temporal\.io\/)[^\s/"']+\/)[^\s"']+/gi, `$1${MASK}`],
+  [/(https?:\/\/(?!docs\.temporal\.io\/)[^\s/?"']+[/?])(?!namespaces\/)[^\s"']+/gi, `$1${MASK}`],
 ];
 
 export function isSecretName(name: string): boolean {

@@ -3,13 +3,13 @@ import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'nod
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { Client } from '@temporalio/client';
-import pg from 'pg';
 import { onTestFinished, vi } from 'vitest';
 import { createLogger } from '../../worker/logger.js';
 import { readSettings } from '../../worker/settings.js';
 import type { RunningWorker, WorkerOptions } from '../../worker/start-worker.js';
 import { connectClient } from '../../worker/temporal-client.js';
 import { STARLIFT, startNode, type Command } from './command.js';
+import { query } from './query.js';
 import { suiteServers } from './suite-servers.js';
 
 export type Sandbox = Awaited<ReturnType<typeof sandbox>>;
@@ -95,16 +95,6 @@ export async function sandbox() {
     },
     close,
   };
-}
-
-async function query(connectionString: string, text: string, values?: unknown[]) {
-  const connection = new pg.Client({ connectionString });
-  await connection.connect();
-  try {
-    return [await connection.query(text, values)].flat().at(-1)!.rows;
-  } finally {
-    await connection.end();
-  }
 }
 
 async function createNamespace(client: Client): Promise<void> {

@@ -1,13 +1,16 @@
-import { existsSync, mkdirSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { AccessError, codeOf, messageOf } from '../../engine/errors.js';
 import type { Settings } from '../settings.js';
 import { ensurePostgres, stopPostgres } from './postgres.js';
+import { endProcess, type ProcessMark } from './process-mark.js';
 import { Roster, withLock } from './roster.js';
 import { ServerProcess, type Ports, type ServerName, type ServerRecord } from './server-process.js';
 import { findTemporalProgram } from './temporal-program.js';
 import { ensureTemporal, stopTemporal } from './temporal.js';
 import { startWatchdog, type Watchdog } from './watchdog.js';
+
+const SERVERS: ServerName[] = ['postgres', 'temporal'];
 
 /** A command's claim on the servers it uses, which stop when the last claim on them ends. */
 export class HomeLease {
@@ -15,6 +18,7 @@ export class HomeLease {
   readonly ports: Partial<Record<ServerName, Ports>> = {};
   private readonly users: Roster<ServerName[]>;
   private readonly held = new Set<ServerName>();
+  private known: ProcessMark[] = [];
   private watchdog?: Watchdog;
 
   constructor(
@@ -40,7 +44,8 @@ export class HomeLease {
       await withLock(join(home, 'lock'), async () => {
         this.hold(names);
         const outcomes = await Promise.allSettled(names.map((name) => this.ensure(name)));
-        this.watchdog?.watch([...this.held].flatMap((name) => this.running(name) ?? []));
+        this.known = [...this.held].flatMap((name) => this.running(name) ?? []);
+        this.watchdog?.watch(this.known);
         for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
       });
     } catch (cause) {
@@ -52,9 +57,9 @@ export class HomeLease {
     }
   }
 
-  /** The held servers that have died. None if the home itself was removed. */
+  /** The held servers that have died. None if the home, and this lease with it, was removed. */
   lost(): ServerName[] {
-    if (!existsSync(join(this.settings.home, 'users'))) return [];
+    if (!this.users.isSignedIn()) return [];
     return [...this.held].filter((name) => !this.running(name)?.ports);
   }
 
@@ -62,8 +67,9 @@ export class HomeLease {
     if (this.held.size === 0) return;
     this.held.clear();
     this.users.signOut();
-    const stopped = await stopUnusedServers(this.settings.home);
-    this.watchdog?.[stopped ? 'dismiss' : 'trigger']();
+    await stopUnusedServers(this.settings.home, this.known);
+    this.watchdog?.dismiss();
+    this.watchdog = undefined;
   }
 
   private running(name: ServerName): ServerRecord | undefined {
@@ -79,15 +85,18 @@ export class HomeLease {
   }
 }
 
-/** False if the home is gone, and with it the records of its servers. */
-export async function stopUnusedServers(home: string): Promise<boolean> {
-  if (!existsSync(join(home, 'users'))) return false;
-  await withLock(join(home, 'lock'), async () => {
+/** Stops the home's servers that no command holds, and those of `known` that it has lost, as when it was removed. */
+export async function stopUnusedServers(home: string, known: ProcessMark[] = []): Promise<void> {
+  const running = (name: ServerName) => new ServerProcess(home, name).running();
+  const unused = () => {
     const used = new Roster<ServerName[]>(join(home, 'users')).others().flat();
-    await Promise.all([
-      used.includes('temporal') || stopTemporal(home),
-      used.includes('postgres') || stopPostgres(home),
-    ]);
-  });
-  return true;
+    return SERVERS.filter((name) => !used.includes(name) && running(name));
+  };
+  // Taking the lock writes to the home, which gets in the way of someone who is removing it.
+  if (unused().length > 0) {
+    const stop = (name: ServerName) => (name === 'postgres' ? stopPostgres(home) : stopTemporal(home));
+    await withLock(join(home, 'lock'), () => Promise.all(unused().map(stop)));
+  }
+  const recorded = SERVERS.map((name) => running(name)?.pid);
+  await Promise.all(known.filter(({ pid }) => !recorded.includes(pid)).map((server) => endProcess(server, 'SIGINT')));
 }

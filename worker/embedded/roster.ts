@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isAlive, markOf, type ProcessMark } from './process-mark.js';
@@ -20,6 +20,10 @@ export class Roster<Details> {
   signIn(details: Details): void {
     mkdirSync(this.folder, { recursive: true });
     writeState(join(this.folder, this.file), { ...markOf(process.pid), roster: statSync(this.folder).ino, details });
+  }
+
+  isSignedIn(): boolean {
+    return existsSync(join(this.folder, this.file));
   }
 
   signOut(): void {

@@ -12,6 +12,8 @@ const DYNAMIC_CONFIGURATION = {
   // A poller and a task in different partitions would have to be brought together first.
   'matching.numTaskqueueReadPartitions': 1,
   'matching.numTaskqueueWritePartitions': 1,
+  // The server would else report its version to Temporal Technologies.
+  'frontend.enableServerVersionCheck': false,
 };
 
 /** Starts this home's Temporal dev server unless it is up. The caller holds the home's lock. */

@@ -6,7 +6,6 @@ import type { ProcessMark } from './process-mark.js';
 export interface Watchdog {
   /** Names the servers to end if the home, with its records, is gone by then. */
   watch(servers: ProcessMark[]): void;
-  trigger(): void;
   dismiss(): void;
 }
 
@@ -28,7 +27,6 @@ export function startWatchdog(home: string): Watchdog {
   shell.stdin.on('error', () => undefined);
   return {
     watch: (servers) => void shell.stdin.write(`${JSON.stringify(servers)}\n`),
-    trigger: () => void shell.stdin.end(),
     dismiss: () => void shell.stdin.end('dismiss\n'),
   };
 }
