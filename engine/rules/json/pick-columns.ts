@@ -72,10 +72,8 @@ export class RecordPicker {
     if (Array.isArray(value)) {
       const items = value.map((item) => this.follow(item, path, column));
       if (items.length && items.every((item) => item === undefined)) return undefined;
-      const misfit = items.find((item) => item instanceof Misfit);
-      return (
-        misfit ?? (items.length || column.tree.kind === 'list' ? items.flatMap((item) => (item as Json) ?? null) : null)
-      );
+      if (column.tree.kind !== 'list' && items.every((item) => (item ?? null) === null)) return null;
+      return items.find((item) => item instanceof Misfit) ?? items.flatMap((item) => (item as Json) ?? null);
     }
     if (!isObject(value)) {
       if (this.isXml) return path.join('.') === '#text' ? value : null;
