@@ -18,12 +18,12 @@ export function locate(path: string): S3Location {
 }
 
 /** How long a connection may stay silent before it is dropped and its request repeated. */
-export function stallMilliseconds(): number {
+function stallMilliseconds(): number {
   return (Number(process.env.STARLIFT_S3_STALL_SECONDS) || 30) * 1000;
 }
 
 /** One client, and so one pool of connections, for each set of settings. */
-export function s3Client(): S3Client {
+function s3Client(): S3Client {
   const { env } = process;
   env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   const settings = JSON.stringify(Object.entries(env).filter(([name]) => /^(AWS|STARLIFT_S3)_/.test(name)));

@@ -73,7 +73,7 @@ describe.each(KINDS)('on %s', (kind) => {
 
 test('skips the folder markers of S3 consoles', async () => {
   const root = fresh('s3');
-  await places.s3.put(`${root}/sub/`, '');
+  await places.s3.put(`${root}/sub/`, Buffer.alloc(0));
   await write(`${root}/sub_$folder$`);
   await write(`${root}/sub/a.csv`);
   expect(await below(root, '')).toEqual(['sub/a.csv']);
