@@ -1,0 +1,62 @@
+import { execFile } from 'node:child_process';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import { packageRoot } from '../../dist/engine/package-root.js';
+import { TASK_QUEUE } from '../../dist/workflows/contract.js';
+import { startProcess } from './start-process.js';
+
+const STARLIFT = join(packageRoot, 'bin/starlift.cjs');
+const { version } = JSON.parse(readFileSync(join(packageRoot, 'package.json'), 'utf8'));
+
+/** Runs the command as a user would, and gives the run's summary. */
+export async function runCommand(pipeline, params, options) {
+  const settings = Object.entries(params).flatMap(([name, value]) => ['--set', `${name}=${value}`]);
+  const args = [STARLIFT, 'run', pipeline, ...settings, '--json'];
+  const { stdout } = await promisify(execFile)(process.execPath, args, options).catch((cause) => {
+    throw new Error(`starlift run failed:\n${cause.stdout}${cause.stderr}`, { cause });
+  });
+  return JSON.parse(stdout);
+}
+
+/** A `starlift worker`, and `starlift run` for each load. */
+export async function startStarlift({ folder, env, services, sql }) {
+  const servers = { STARLIFT_DATABASE_URL: services.databaseUrl, TEMPORAL_ADDRESS: services.temporalAddress };
+  const options = { cwd: folder, env: { ...env, ...servers, STARLIFT_LAKE: join(folder, 'jobs') } };
+  const { child, orExit, stop } = startProcess(process.execPath, [STARLIFT, 'worker'], options);
+  await orExit(untilPolling(await services.temporal(), child));
+  return {
+    version: `Starlift ${version}`,
+    prepare(job) {
+      const pipeline = renamedExample(job.example, job.schema, join(folder, 'pipelines', job.schema));
+      return () => runCommand(pipeline, job.params, options);
+    },
+    tablesFolder: (job) => join(job.output, 'gold'),
+    steps: (summary) =>
+      sql(
+        `select step, count(*)::integer as calls,
+           extract(epoch from max(finished_at) - min(started_at))::float as seconds,
+           extract(epoch from sum(finished_at - started_at))::float as summed_seconds
+         from starlift.steps where run_id = $1 group by step order by min(started_at)`,
+        [summary.run_id],
+      ),
+    stop: () => stop(() => child.kill('SIGTERM')),
+  };
+}
+
+/** Under a new name a pipeline has an empty ledger, so that each repeat is a first load. */
+function renamedExample(example, name, folder) {
+  cpSync(join(packageRoot, 'examples', example), folder, { recursive: true });
+  const file = join(folder, 'pipeline.yaml');
+  writeFileSync(file, readFileSync(file, 'utf8').replace(/^name: .*/m, `name: ${name}`));
+  return folder;
+}
+
+async function untilPolling({ workflowService, options: { namespace } }, worker) {
+  while (worker.exitCode === null && worker.signalCode === null) {
+    const { pollers } = await workflowService.describeTaskQueue({ namespace, taskQueue: { name: TASK_QUEUE } });
+    if (pollers.some(({ identity }) => identity.startsWith(`${worker.pid}@`))) return;
+    await sleep(50);
+  }
+}

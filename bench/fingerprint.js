@@ -1,0 +1,65 @@
+import { withSession } from '../dist/engine/duckdb/session.js';
+import { literal } from '../dist/engine/sql/quote.js';
+
+const CALENDAR = 'day_date, day, month, year';
+const COMPANY = 'firmidcrc32, city, company, sector';
+const APPLICANT = 'dateid, applicationdate, age, postingid, firstname, lastname, skills';
+
+/** Surrogate keys may differ, so a fact is compared through the members that its keys point to. */
+const POSTGRES_TABLES = {
+  'job-adverts': (s) => ({
+    dt_date: `select dateid, ${CALENDAR} from ${s}.dt_date`,
+    dt_date_advert: `select dateadvertid, ${CALENDAR} from ${s}.dt_date_advert`,
+    dt_company: `select ${COMPANY} from ${s}.dt_company where companyid <> 0`,
+    dt_advert: `select dateadvertid, publicationdatetime, id, activedays, applyurl, status, benefits, title
+      from ${s}.dt_advert where advertid <> 0`,
+    ft_applicants: `select ${APPLICANT}, ${COMPANY}, advert.id
+      from ${s}.ft_applicants join ${s}.dt_company using (companyid) join ${s}.dt_advert advert using (advertid)`,
+  }),
+  'top-films': (s) => ({
+    top_movie: `select title, budget, year, revenue, rating, ratio, production_company, wikipedia_link, wikipedia_abstract
+      from ${s}.top_movie`,
+  }),
+};
+
+const LAKE_COLUMNS = {
+  songplays: 'start_time::timestamp, user_id, level, song_id, artist_id, session_id, location, user_agent, year, month',
+  users: 'user_id, first_name, last_name, gender, level',
+  songs: 'song_id, title, artist_id, year, duration',
+  artists: `artist_id, name, coalesce(location, ''), latitude, longitude`,
+  time: 'start_time::timestamp, hour, day, week, month, year, weekday',
+};
+
+/** The number of rows, a checksum of all values and the indexes of each table that a load made. */
+export async function fingerprint({ sql }, { example, schema }, tablesFolder) {
+  if (example === 'sparkify') return lakeFingerprint(tablesFolder);
+  const tables = {};
+  for (const [table, query] of Object.entries(POSTGRES_TABLES[example](schema))) {
+    const [content] = await sql(
+      `select count(*)::integer as rows, sum(hashtextextended(t::text, 0))::text as checksum from (${query}) t`,
+    );
+    const [storage] = await sql(
+      `select relpersistence = 'p' as logged, array(
+         select regexp_replace(pg_get_indexdef(indexrelid), ' INDEX .* USING', '') from pg_index where indrelid = oid order by 1
+       ) as indexes from pg_class where oid = $1::regclass`,
+      [`${schema}.${table}`],
+    );
+    tables[table] = { ...content, ...storage };
+  }
+  return tables;
+}
+
+function lakeFingerprint(folder) {
+  return withSession(async (session) => {
+    const tables = {};
+    for (const [table, columns] of Object.entries(LAKE_COLUMNS)) {
+      const files = await session.all(`select file from glob(${literal(`${folder}/${table}/**/*.parquet`)})
+        where not contains(file, '/_delta_log/')`);
+      [tables[table]] = await session.all(
+        `select count(*)::integer as rows, sum(hash(row(${columns})::text))::text as checksum
+         from read_parquet([${files.map(({ file }) => literal(file))}], hive_partitioning = true)`,
+      );
+    }
+    return tables;
+  });
+}

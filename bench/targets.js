@@ -1,0 +1,29 @@
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** Each target whose figures were measured, and whether it was met. */
+export function judgeTargets(entries) {
+  const find = (work, contender) => entries.find((entry) => entry.work === work && entry.contender === contender);
+  const time = (work, contender = 'starlift') => median(find(work, contender)?.seconds ?? []);
+  const memory = (work) => find(work, 'starlift')?.peakMb ?? NaN;
+  const lead = (work, contender) => time(work, contender) / time(work);
+  const atLeast = (limit, value) => ({ value, target: `at least ${limit}`, met: value >= limit });
+  const atMost = (limit, value) => ({ value, target: `at most ${limit}`, met: value <= limit });
+  const under = (limit, value) => ({ value, target: `under ${limit}`, met: value < limit });
+
+  return Object.entries({
+    'job-adverts, times as fast as Spark': atLeast(2.5, lead('job-adverts', 'spark')),
+    'job-adverts, times as fast as dlt': atLeast(2, lead('job-adverts', 'dlt')),
+    "job-adverts, times the floor's time": atMost(1.3, 1 / lead('job-adverts', 'floor')),
+    'sparkify, times as fast as Spark': atLeast(10, lead('sparkify', 'spark')),
+    'top-films, times as fast as Spark': atLeast(1, lead('top-films', 'spark')),
+    'ten times the XML, times the memory': { value: memory('top-films') / memory('xml-memory'), target: 'flat' },
+    '1% new files, % of the full load': under(15, (100 * time('1% new files')) / time('full load')),
+    'nothing new, warm, s': under(1, time('nothing new')),
+    'nothing new, cold, s': under(5, time('nothing new, cold')),
+    'ten times the rows, times the time': atMost(12, time('ten-times') / time('job-adverts')),
+    "ten times the rows, the worker's MB": under(2000, memory('ten-times')),
+  }).flatMap(([figure, outcome]) => (Number.isNaN(outcome.value) ? [] : [{ figure, ...outcome }]));
+}

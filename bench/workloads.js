@@ -1,0 +1,84 @@
+import { strictEqual } from 'node:assert';
+import { linkSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { runCommand } from './contenders/starlift.js';
+import { jobAdverts } from './data/job-adverts.js';
+import { madeUpSparkify, realSparkify } from './data/sparkify.js';
+import { topFilms } from './data/top-films.js';
+import { timed, Trial } from './trial.js';
+
+const adverts = ({ seed, scale }, files) => jobAdverts({ seed, files, applicantsPerFile: Math.ceil(30_000 * scale) });
+const films = ({ seed, scale }, megabytes) => topFilms({ seed, megabytes: megabytes * scale });
+const plays = (options) => (options.realData ? realSparkify(options.realData) : madeUpSparkify(options));
+
+const WARM_UP = {
+  'job-adverts': ({ seed }) => jobAdverts({ seed, files: 4, applicantsPerFile: 5000 }),
+  sparkify: ({ seed }) => madeUpSparkify({ seed, scale: 0.05 }),
+  'top-films': ({ seed }) => topFilms({ seed, megabytes: 5 }),
+};
+
+export const WORKLOADS = {
+  'job-adverts': { data: (o) => adverts(o, 100), contenders: ['starlift', 'spark', 'dlt', 'floor'], run: firstLoads },
+  sparkify: { data: plays, contenders: ['starlift', 'spark'], run: firstLoads },
+  'top-films': { data: (o) => films(o, 1000), contenders: ['starlift', 'spark'], run: firstLoads },
+  'xml-memory': { data: (o) => films(o, 100), contenders: ['starlift'], run: firstLoads },
+  increment: { data: (o) => adverts(o, 101), contenders: ['starlift', 'floor'], run: increments },
+  'cold-start': { data: (o) => adverts(o, 100), contenders: ['starlift'], run: coldStarts },
+  'ten-times': { data: (o) => adverts(o, 1000), contenders: ['starlift'], run: firstLoads },
+};
+
+async function repeat({ servers, contender, data, options }, runs, work) {
+  return Trial.run(servers, contender, await WARM_UP[data.example](options), async (trial) => {
+    for (let run = 0; run < runs; run++) await trial.withJob(data, (job) => work(trial, job));
+  });
+}
+
+function firstLoads(setting) {
+  const { name, data, options } = setting;
+  return repeat(setting, options.runs, (trial, job) => trial.measure(name, job, data.rows));
+}
+
+/** 100 files, one more, then none. The floor loads all 101 once, to show what the increment must end in. */
+async function increments(setting) {
+  const { contender, data, options, servers } = setting;
+  if (contender !== 'starlift') {
+    const entries = await repeat(setting, 1, (trial, job) => trial.measure('1% new files', job, data.rows));
+    return entries.map((entry) => ({ ...entry, witness: true }));
+  }
+  const files = readdirSync(data.params.input).sort();
+  return repeat(setting, options.runs, async (trial, job) => {
+    const input = join(servers.folder, `${job.schema}-input`);
+    mkdirSync(input);
+    const load = async (work, arrivals, ft_applicants) => {
+      for (const file of arrivals) linkSync(join(data.params.input, file), join(input, file));
+      const summary = await trial.measure(work, { ...job, params: { input } }, { ft_applicants });
+      strictEqual(summary.sources.postings.files, arrivals.length);
+    };
+    await load('full load', files.slice(0, 100), (data.rows.ft_applicants / 101) * 100);
+    await load('1% new files', files.slice(100), data.rows.ft_applicants);
+    await load('nothing new', [], data.rows.ft_applicants);
+  });
+}
+
+/** The whole command in a home of its own, with the start and stop of the embedded servers. */
+async function coldStarts({ servers, data, options }) {
+  const home = join(servers.folder, 'cold-home');
+  const place = { cwd: servers.folder, env: { ...servers.env, STARLIFT_HOME: home } };
+  const [first, idle] = [[], []];
+  for (let run = 0; run < options.runs; run++) {
+    first.push((await timed(() => runCommand(data.example, {}, place))).seconds);
+    rmSync(home, { recursive: true });
+  }
+  await runCommand(data.example, data.params, place);
+  for (let run = 0; run < options.runs; run++) {
+    const { seconds, result } = await timed(() => runCommand(data.example, data.params, place));
+    strictEqual(result.sources.postings.files, 0);
+    strictEqual(result.tables.ft_applicants.rows, data.rows.ft_applicants);
+    idle.push(seconds);
+  }
+  rmSync(home, { recursive: true });
+  return [
+    { work: 'sample data, empty home', contender: 'starlift', seconds: first },
+    { work: 'nothing new, cold', contender: 'starlift', seconds: idle },
+  ];
+}
