@@ -40,7 +40,8 @@ def view(name, sql, cache=False):
 
 
 def read_json(name, path, schema):
-    spark.read.schema(schema).option("recursiveFileLookup", True).json(path).createOrReplaceTempView(name)
+    frame = spark.read.schema(schema).option("recursiveFileLookup", True).json(path)
+    frame.selectExpr("*", "_metadata as file").createOrReplaceTempView(name)
 
 
 def to_postgres(job, table, sql):
@@ -70,7 +71,7 @@ def job_adverts(job):
         select nvl(id, 'no_data') as id, nvl(company, 'no_data') as company, nvl(city, 'no_data') as city,
             nvl(sector, 'no_data') as sector, title, benefits, adverts, applicants,
             concat_ws('|', {', '.join(letters)}) as identity,
-            struct(_metadata.file_name, _metadata.file_block_start, monotonically_increasing_id()) as position
+            struct(file.file_name, file.file_block_start, monotonically_increasing_id()) as position
         from raw""", cache=True)
     view("companies", """
         select monotonically_increasing_id() + 1 as companyid, identity, latest.*
@@ -121,10 +122,11 @@ def sparkify(job):
     view("plays", """
         with songs as (
             select song.* from (
-                select max_by(struct(*), _metadata.file_path) as song from song_data group by artist_name, title, duration
+                select max_by(struct(* except (file)), file.file_path) as song
+                from song_data group by artist_name, title, duration
             )
         )
-        select /*+ broadcast(s) */ timestamp_millis(ts) as start_time, try_cast(userId as long) as user_id, e.*, s.*
+        select /*+ broadcast(s) */ timestamp_millis(ts) as start_time, try_cast(userId as long) as user_id, e.* except (file), s.*
         from logs e left join songs s on s.artist_name = e.artist and s.title = e.song and s.duration = e.length
         where page = 'NextSong'""", cache=True)
 
