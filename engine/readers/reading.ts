@@ -1,6 +1,6 @@
 import type { ColumnRule, Source } from '../definition/pipeline.js';
 import type { InputFile } from './bronze.js';
-import type { RecordSink } from './spool/record-sink.js';
+import type { RecordSink } from './output/record-sink.js';
 
 export type ReadSettings = Pick<Source, 'format' | 'record' | 'sheet' | 'encoding' | 'delimiter'> & {
   /** Declared columns help to find the header row and the delimiter. */

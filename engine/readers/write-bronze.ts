@@ -1,15 +1,12 @@
-import { rm } from 'node:fs/promises';
 import { setImmediate } from 'node:timers/promises';
 import type { Session } from '../duckdb/session.js';
-import { literal, scanParquet } from '../sql/quote.js';
+import { scanParquet } from '../sql/quote.js';
 import { fileIdOf, type InputFile } from './bronze.js';
 import { readCsv } from './csv/read-csv.js';
 import { formatOf, type Format } from './format.js';
 import { readJson } from './json/read-json.js';
-import type { ParquetFiles } from './parquet/parquet-files.js';
 import type { Reading, ReadSettings } from './reading.js';
-import { RecordSink } from './spool/record-sink.js';
-import { Spool } from './spool/spool.js';
+import { RecordSink } from './output/record-sink.js';
 
 export type { ReadSettings };
 
@@ -27,9 +24,6 @@ export interface BronzeResult {
 }
 
 const TURN_MS = 20;
-/** DuckDB holds a row group in memory for each thread that writes or reads one. */
-const ROW_GROUP_BYTES = 16 * 2 ** 20;
-const MAX_ROW_GROUP_ROWS = 122_880;
 
 const READERS: Record<Exclude<Format, 'parquet'>, (reading: Reading) => Promise<void>> = {
   csv: readCsv,
@@ -48,45 +42,32 @@ export async function writeBronze(
 ): Promise<BronzeResult> {
   const records = new Map<number, number>();
   const warnings: string[] = [];
-  const spool = new Spool(session.scratchFile('parquet'));
-  const pause = pacer(session.signal, () => options.onProgress?.(spool.rows));
+  const formats = files.map((file) => formatOf(file, settings));
+  const parquet = formats.includes('parquet')
+    ? new (await import('./parquet/parquet-files.js')).ParquetFiles(session, options.limit)
+    : undefined;
   const scratchFile = (extension: string) => session.scratchFile(extension);
-  let parquet: ParquetFiles | undefined;
+  const scanned = parquet ? scratchFile('parquet') : out;
+  const { BronzeWriter } = await import('./output/bronze-writer.js');
+  const writer = new BronzeWriter(scanned);
+  const pause = pacer(session.signal, () => options.onProgress?.(writer.rows));
   try {
-    for (const file of files) {
-      const sink = new RecordSink(spool, file, options.limit);
+    for (const [index, file] of files.entries()) {
+      const format = formats[index]!;
+      const sink = new RecordSink(writer, file, options.limit);
       const warn = (finding: string) => void warnings.push(`${file.path}: ${finding}`);
       const reading = { file, settings, sink, warn, pause, scratchFile };
-      const format = formatOf(file, settings);
-      if (format === 'parquet') {
-        parquet ??= new (await import('./parquet/parquet-files.js')).ParquetFiles(session, options.limit);
-        records.set(file.id, await parquet.add(reading));
-      } else {
-        await READERS[format](reading);
-        records.set(file.id, sink.count);
-      }
+      if (format !== 'parquet') await READERS[format](reading);
+      records.set(file.id, format === 'parquet' ? await parquet!.add(reading) : sink.count);
     }
-    await copyToBronze(session, spool, parquet, out);
+    await writer.finish();
   } finally {
-    spool.close();
-    await rm(spool.path, { force: true });
+    await writer.close();
   }
+  await parquet?.writeWith(scanned, writer.widestRecords, out);
   await reconcile(session, files, records, out);
   options.onProgress?.([...records.values()].reduce((sum, count) => sum + count, 0));
   return { records, warnings };
-}
-
-async function copyToBronze(session: Session, spool: Spool, parquet: ParquetFiles | undefined, out: string) {
-  const { query, values } = spool.finish();
-  const all = [query, ...(parquet?.queries() ?? [])].join(' union all ');
-  const widest = Math.max(spool.widestRecords, parquet?.widestRecords ?? 0);
-  const rows = Math.min(MAX_ROW_GROUP_ROWS, Math.ceil(ROW_GROUP_BYTES / widest));
-  try {
-    await session.run(`copy (${all}) to ${literal(out)} (format parquet, row_group_size ${rows})`, values);
-  } catch (error) {
-    await parquet?.findDamage();
-    throw error;
-  }
 }
 
 /** Readers scan on the thread that sends heartbeats, so they give it up at short intervals. */

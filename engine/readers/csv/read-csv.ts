@@ -1,6 +1,5 @@
 import { recordTooLarge } from '../limits.js';
 import type { Reading } from '../reading.js';
-import { ByteBuilder } from '../spool/byte-builder.js';
 import { afterBreak, CR, lineEnd } from '../text/ascii.js';
 import { TextWindow } from '../text/text-window.js';
 import { findDialect, type Dialect } from './dialect.js';
@@ -18,7 +17,7 @@ export async function readCsv(reading: Reading): Promise<void> {
     if (splitter) return splitter.takeRecords(0);
     const dialect = findDialect(reading, window);
     if (!dialect) return 0;
-    reading.sink.setHeader(dialect.header, dialect.delimiter);
+    reading.sink.setHeader(dialect.header);
     splitter = new CsvSplitter(reading, window, dialect);
     return splitter.takeRecords(dialect.dataStart);
   });
@@ -28,7 +27,6 @@ class CsvSplitter {
   private readonly row: RowScanner;
   /** Looks at other rows while `row` keeps its place. */
   private readonly ahead: RowScanner;
-  private readonly fields = new ByteBuilder();
   private readonly width: number;
   private warnings = 0;
 
@@ -55,7 +53,7 @@ class CsvSplitter {
 
   /** Takes the record at `start`, and returns the position after it. */
   private take(start: number): number {
-    const { row, window, width, fields } = this;
+    const { row, window, width } = this;
     const { bytes } = window;
     let outcome = row.scan(bytes, start, window.last);
     if (outcome === 'incomplete') {
@@ -81,11 +79,8 @@ class CsvSplitter {
       const nul = bytes.subarray(start, row.end).indexOf(0);
       return this.reject(start, row, nul < 0 ? '' : `The value of ${this.nameOf(row.fieldAt(start + nul))} is bad.`);
     }
-    // DuckDB splits a plain row itself.
-    fields.length = 0;
-    if (row.hasQuotes || row.count > width) row.copyFields(width, fields);
     const line = window.lineAt(start);
-    sink.add(line, bytes, start, row.end, fields.bytes, fields.length);
+    sink.add(line, bytes, start, row.end, row);
     if (row.hasQuotes && window.lineAt(row.end) > line && this.linesAreRows(start) && this.warnings++ < 5) {
       this.reading.warn(
         `lines ${line} to ${window.lineAt(row.end)} are read as one record with a quoted line break, ` +

@@ -1,5 +1,6 @@
 import { MAX_COLUMNS } from '../limits.js';
-import type { ByteBuilder } from '../spool/byte-builder.js';
+import type { Fields } from '../output/bronze-writer.js';
+import type { ByteBuilder } from '../output/byte-builder.js';
 import { afterBreak, lineEnd } from '../text/ascii.js';
 
 /**
@@ -12,7 +13,7 @@ export type Outcome = 'row' | 'incomplete' | 'unclosed' | 'stray';
  * Finds the fields of one row as RFC 4180 has them, without copying any. It holds what it found until the next scan.
  * Every byte of a CSV file passes through here, hence the literal byte values.
  */
-export class RowScanner {
+export class RowScanner implements Fields {
   count = 0;
   /** Where the row's text ends, and where the next row starts. After a fault: the line on which the bad field opens. */
   end = 0;
@@ -89,17 +90,21 @@ export class RowScanner {
     return this.ends.findIndex((end) => position < end);
   }
 
-  /** Writes the first `count` fields without their quotes, each with a NUL after it. */
   copyFields(count: number, into: ByteBuilder): void {
     const { bytes } = this;
-    const target = into.reserve(this.end - this.starts[0]! + count);
+    const target = into.reserve(this.end - this.starts[0]! + count * 4);
     let to = into.length;
     for (let field = 0; field < count; field++) {
       const quoted = this.quoted[field];
+      const value = (to += 4);
       for (let at = this.starts[field]!, end = this.ends[field]!; at < end; at++) {
         if ((target[to++] = bytes[at]!) === 0x22 && quoted) at++;
       }
-      target[to++] = 0;
+      const length = to - value;
+      target[value - 4] = length;
+      target[value - 3] = length >>> 8;
+      target[value - 2] = length >>> 16;
+      target[value - 1] = length >>> 24;
     }
     into.length = to;
   }

@@ -8,6 +8,10 @@ import { MAX_COLUMNS, tooManyColumns } from '../limits.js';
 import type { Reading } from '../reading.js';
 import { rowJson } from './row-json.js';
 
+/** DuckDB holds a row group in memory for each thread that writes or reads one. */
+const GROUP_BYTES = 16 * 2 ** 20;
+const MAX_GROUP_ROWS = 122_880;
+
 /** Files of one schema, which one scan reads. */
 interface Group {
   json: string;
@@ -19,7 +23,7 @@ interface Group {
 /** A batch's Parquet files. Their rows go to bronze without leaving DuckDB. */
 export class ParquetFiles {
   /** The mean size of a row, unpacked, in the row group where they are largest. */
-  widestRecords = 1;
+  private widestRecords = 1;
   private readonly groups = new Map<string, Group>();
 
   constructor(
@@ -55,13 +59,22 @@ export class ParquetFiles {
     return Math.min(this.limit, Number(size?.rows ?? 0));
   }
 
-  /** Queries with the bronze columns. */
-  queries(): string[] {
-    return [...this.groups.values()].map((group) => this.query(group));
+  /** Writes the files' rows to `out`, together with the rows of the bronze file `others`. */
+  async writeWith(others: string, widestOthers: number, out: string): Promise<void> {
+    const queries = [`from ${scanParquet([others])}`, ...[...this.groups.values()].map((group) => this.query(group))];
+    const rows = Math.min(MAX_GROUP_ROWS, Math.ceil(GROUP_BYTES / Math.max(this.widestRecords, widestOthers)));
+    try {
+      await this.session.run(
+        `copy (${queries.join(' union all ')}) to ${literal(out)} (format parquet, row_group_size ${rows})`,
+      );
+    } catch (error) {
+      await this.findDamage();
+      throw error;
+    }
   }
 
-  /** After the queries have failed, throws an error that names the file with the damaged page, if there is one. */
-  async findDamage(): Promise<void> {
+  /** Throws an error that names the file with a damaged page, if there is one. */
+  private async findDamage(): Promise<void> {
     for (const group of this.groups.values()) {
       for (const member of group.members) {
         const query = this.query({ ...group, members: [member] });

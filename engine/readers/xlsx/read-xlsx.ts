@@ -2,6 +2,7 @@ import { stat } from 'node:fs/promises';
 import { DataError } from '../../errors.js';
 import { unpackedPath } from '../file-bytes.js';
 import { chooseHeader, filledWidth, quoteRow, SAMPLE_ROWS, vouchForHeader, type HeaderChoice } from '../header-row.js';
+import type { Fields } from '../output/bronze-writer.js';
 import type { Reading } from '../reading.js';
 import { readContents, type Contents, type Sheet } from './contents.js';
 import { sheetRows, type SheetRow } from './sheet-rows.js';
@@ -87,8 +88,16 @@ function rowTaker(reading: Reading, sample: Sample): (row: SheetRow) => boolean 
     const text = csvLine(fill(cells, Math.max(width, filledWidth(cells))));
     const raw = Buffer.from(text);
     if (width > 1 && text === headerText) sink.reject(number, raw, 0, raw.length, 'The record repeats the header.');
-    else sink.add(number, raw, 0, raw.length, Buffer.from(`${fill(cells, width).join('\0')}\0`));
+    else sink.add(number, raw, 0, raw.length, fieldsOf(cells));
     return !sink.full;
+  };
+}
+
+function fieldsOf(cells: string[]): Fields {
+  return {
+    copyFields(count, into) {
+      for (let column = 0; column < count; column++) into.sizedText(cells[column] ?? '');
+    },
   };
 }
 

@@ -3,21 +3,23 @@ import { DataError } from '../../errors.js';
 import { ROWS_PER_FILE, type InputFile } from '../bronze.js';
 import { MAX_RECORD_BYTES, recordTooLarge } from '../limits.js';
 import { spellBytes } from '../text/utf8.js';
-import type { Layout, Spool } from './spool.js';
+import type { BronzeWriter, Fields, Origin } from './bronze-writer.js';
+
+const NO_HEADER: string[] = [];
 
 /** Numbers one file's records, and lets no text into bronze that Postgres could not store. */
 export class RecordSink {
   count = 0;
-  private readonly layout: Layout;
+  private readonly origin: Origin;
   private checked?: Buffer;
   private checkedIsStorable = false;
 
   constructor(
-    private readonly spool: Spool,
+    private readonly writer: BronzeWriter,
     private readonly file: InputFile,
     private readonly limit = Infinity,
   ) {
-    this.layout = spool.addLayout(file);
+    this.origin = { id: file.id, path: [file.path], header: NO_HEADER };
   }
 
   /** Once true, further records are dropped and the reader should stop. */
@@ -25,19 +27,19 @@ export class RecordSink {
     return this.count >= this.limit;
   }
 
-  setHeader(header: string[], delimiter?: string): void {
-    this.layout.header = header;
-    this.layout.delimiter = delimiter;
+  setHeader(header: string[]): void {
+    this.origin.header = header;
   }
 
   /**
    * Adds the record whose text is `bytes` from `start` to `end`. `bytes` must not be changed afterwards.
-   * `parsed` holds a table's fields, each with a NUL after it, or the JSON form of a record that is not JSON.
+   * `parsed` is a table's fields, or the JSON form of a record that is not JSON.
    */
-  add(line: number, bytes: Buffer, start: number, end: number, parsed?: Uint8Array, parsedLength?: number): void {
+  add(line: number, bytes: Buffer, start: number, end: number, parsed?: Uint8Array | Fields): void {
     if (!this.isStorable(bytes, start, end)) return this.reject(line, bytes, start, end, '');
     if (!this.admit(line, end - start)) return;
-    this.spool.add(this.layout, this.count, line, bytes, start, end, '', parsed, parsedLength);
+    this.writer.start(this.origin, this.count, line, bytes, start, end);
+    this.writer.end(this.origin, '', parsed);
   }
 
   reject(line: number, bytes: Buffer, start: number, end: number, reason: string): void {
@@ -47,7 +49,8 @@ export class RecordSink {
       reason = `${reason || 'The record'} ${reason && 'It '}${describeUnstorable(raw)}`;
       raw = spellBytes(raw);
     }
-    this.spool.add(this.layout, this.count, line, raw, 0, raw.length, reason.replaceAll('\0', '\\x00'));
+    this.writer.start(this.origin, this.count, line, raw, 0, raw.length);
+    this.writer.end(this.origin, reason.replaceAll('\0', '\\x00'));
   }
 
   /** One check of a whole buffer usually answers for all the records in it. */

@@ -18,10 +18,6 @@ export class ByteBuilder {
     return this.bytes;
   }
 
-  byte(value: number): void {
-    this.reserve(1)[this.length++] = value;
-  }
-
   /** Little-endian. */
   uint32(value: number): void {
     const bytes = this.reserve(4);
@@ -45,6 +41,20 @@ export class ByteBuilder {
 
   text(value: string): void {
     this.length += this.reserve(Buffer.byteLength(value)).write(value, this.length);
+  }
+
+  /** Writes the text's length in four bytes, and then the text. */
+  sizedText(value: string): void {
+    this.uint32(Buffer.byteLength(value));
+    this.text(value);
+  }
+
+  repeat(pattern: number[], times: number): void {
+    const size = pattern.length * times;
+    const bytes = this.reserve(size);
+    if (size < SHORT) for (let at = 0; at < size; at++) bytes[this.length + at] = pattern[at % pattern.length]!;
+    else bytes.fill(Buffer.from(pattern), this.length, this.length + size);
+    this.length += size;
   }
 
   /** Empties the buffer, and gives back the memory that one very large record took. */

@@ -1,0 +1,155 @@
+import { ByteBuilder } from './byte-builder.js';
+import { varint } from './thrift.js';
+
+/** A Parquet page before compression. */
+export interface Page {
+  body: ByteBuilder;
+  values: number;
+  range?: { min: Buffer; max: Buffer };
+  /** Hands the body's memory back for a later page. */
+  release: () => void;
+}
+
+/** Collects one column of a row group, in Parquet's encodings. */
+export abstract class ColumnWriter {
+  private readonly spare: ByteBuilder[] = [];
+
+  constructor(readonly shape: 'bigint' | 'text' | 'list') {}
+
+  /** Empties the column. */
+  abstract takePages(): Page[];
+
+  /** Bodies are used again because fresh memory costs a page fault for every 4 KB. */
+  protected newPage(): Page {
+    const body = this.spare.pop() ?? new ByteBuilder();
+    body.clear();
+    return { body, values: 0, release: () => void this.spare.push(body) };
+  }
+
+  /** A data page that starts with the levels for rows of these numbers of values. A row of none is null. */
+  protected pageWithLevels(runs: Run<number>[]): Page {
+    const page = this.newPage();
+    const { body } = page;
+    const section = (write: (width: number, rows: number) => void) => {
+      const start = body.length;
+      body.uint32(0);
+      for (const { value, rows } of runs) write(value, rows);
+      body.bytes.writeUInt32LE(body.length - start - 4, start);
+    };
+    if (this.shape === 'list') {
+      section((width, rows) =>
+        width < 2
+          ? body.repeat(repeated(0, rows), 1)
+          : body.repeat([...repeated(0, 1), ...repeated(1, width - 1)], rows),
+      );
+    }
+    const defined = this.shape === 'list' ? 3 : 1;
+    section((width, rows) => body.repeat(repeated(width && defined, rows * (width || 1)), 1));
+    page.values = runs.reduce((sum, { value, rows }) => sum + rows * (value || 1), 0);
+    return page;
+  }
+}
+
+interface Run<T> {
+  value: T;
+  rows: number;
+}
+
+function extend<T>(runs: Run<T>[], value: T): void {
+  const last = runs.length > 0 ? runs[runs.length - 1] : undefined;
+  if (last && last.value === value) last.rows++;
+  else runs.push({ value, rows: 1 });
+}
+
+/** A run in Parquet's run-length encoding, of a value that fits a byte. */
+const repeated = (value: number, count: number): number[] => [...varint(count * 2), value];
+
+export class BigintColumn extends ColumnWriter {
+  private page = this.newPage();
+
+  constructor() {
+    super('bigint');
+  }
+
+  add(high: number, low: number): void {
+    this.page.body.uint32(low);
+    this.page.body.uint32(high);
+  }
+
+  takePages(): Page[] {
+    const { page } = this;
+    const { bytes, length } = page.body;
+    const isLess = (a: number, b: number) =>
+      (bytes.readUInt32LE(a + 4) - bytes.readUInt32LE(b + 4) || bytes.readUInt32LE(a) - bytes.readUInt32LE(b)) < 0;
+    let [min, max] = [0, 0];
+    for (let at = 8; at < length; at += 8) {
+      if (isLess(max, at)) max = at;
+      else if (isLess(at, min)) min = at;
+    }
+    const valueAt = (at: number) => Buffer.from(bytes.subarray(at, at + 8));
+    this.page = this.newPage();
+    // With the range, DuckDB finds one `_row` without reading the rest of the file.
+    return [{ ...page, values: length / 8, range: { min: valueAt(min), max: valueAt(max) } }];
+  }
+}
+
+/** Text, or lists of text, that differs from row to row. */
+export class PlainColumn extends ColumnWriter {
+  /** Each value's length in four bytes, and then the value. */
+  readonly values = new ByteBuilder();
+  private readonly runs: Run<number>[] = [];
+
+  /** Ends a row for which `count` values were written. A row of none is null. */
+  endRow(count: number): void {
+    extend(this.runs, count);
+  }
+
+  /** Adds a row of one value. */
+  add(bytes: Uint8Array, start: number, end: number): void {
+    this.values.uint32(end - start);
+    this.values.append(bytes, start, end);
+    this.endRow(1);
+  }
+
+  takePages(): Page[] {
+    const page = this.pageWithLevels(this.runs.splice(0));
+    page.body.append(this.values.view());
+    this.values.clear();
+    return [page];
+  }
+}
+
+/** Text, or lists of text, that all rows of a file share. A row costs next to nothing, however long the text. */
+export class DictionaryColumn extends ColumnWriter {
+  private readonly runs: Run<string[]>[] = [];
+
+  /** An empty list is null. Rows that share their values should pass the same array. */
+  add(values: string[]): void {
+    extend(this.runs, values);
+  }
+
+  takePages(): Page[] {
+    const runs = this.runs.splice(0);
+    const page = this.pageWithLevels(runs.map(({ value, rows }) => ({ value: value.length, rows })));
+    const entries = [...new Set(runs.flatMap((run) => run.value))];
+    if (entries.length === 0) return [page];
+    const dictionary = { ...this.newPage(), values: entries.length };
+    for (const entry of entries) dictionary.body.sizedText(entry);
+
+    // At a width of whole bytes, Parquet's bit-packing is a plain array. It comes in groups of 8.
+    const numbers = new Map(entries.map((entry, number) => [entry, number]));
+    const width = entries.length <= 2 ** 8 ? 1 : entries.length <= 2 ** 16 ? 2 : 3;
+    const count = runs.reduce((sum, run) => sum + run.value.length * run.rows, 0);
+    const groups = Math.ceil(count / 8);
+    page.body.repeat([width * 8, ...varint(groups * 2 + 1)], 1);
+    for (const { value, rows } of runs) {
+      const row = value.flatMap((entry) => littleEndian(numbers.get(entry)!, width));
+      page.body.repeat(row, rows);
+    }
+    page.body.repeat([0], (groups * 8 - count) * width);
+    return [dictionary, page];
+  }
+}
+
+const littleEndian = (value: number, width: number): number[] =>
+  [value & 0xff, (value >> 8) & 0xff, value >> 16].slice(0, width);
