@@ -96,7 +96,8 @@ export class Starlift {
   }
 
   async *rejects(pipeline: string, options: CopyOptions & RejectFilter = {}): AsyncGenerator<Reject> {
-    yield* readRejects(await this.connections.database(), await this.nameOf(pipeline, options), options);
+    const name = await this.nameOf(pipeline, options);
+    yield* readRejects(await this.connections.database(), name, options);
   }
 
   async countRejects(pipeline: string, options: CopyOptions & RejectFilter = {}): Promise<number> {

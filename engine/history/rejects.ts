@@ -1,4 +1,7 @@
 import type { Database, Queryable } from '../control/database.js';
+import { suggest } from '../definition/suggest.js';
+import { DefinitionError } from '../errors.js';
+import { listRuns } from './runs.js';
 
 export interface Reject {
   run_id: number;
@@ -23,12 +26,14 @@ const MATCHING = `from starlift.rejects
 const PAGE_CHARACTERS = 4_000_000;
 
 export async function countRejects(db: Queryable, pipeline: string, filter: RejectFilter = {}): Promise<number> {
+  await checkFilter(db, pipeline, filter);
   const [row] = await db.query<{ count: number }>(`select count(*) ${MATCHING}`, [pipeline, filter.run, filter.source]);
   return row?.count ?? 0;
 }
 
 /** The rejects of a pipeline's loaded files, in file order, from one snapshot and a page at a time. */
 export async function* readRejects(db: Database, pipeline: string, filter: RejectFilter = {}): AsyncGenerator<Reject> {
+  await checkFilter(db, pipeline, filter);
   const client = await db.pool.connect();
   try {
     // A slow reader, such as a pager, keeps this transaction idle.
@@ -47,5 +52,22 @@ export async function* readRejects(db: Database, pipeline: string, filter: Rejec
     }
   } finally {
     client.release(true);
+  }
+}
+
+/** A mistyped filter must not pass for a clean load. */
+async function checkFilter(db: Queryable, pipeline: string, { run, source }: RejectFilter): Promise<void> {
+  if (run !== undefined && (await listRuns(db, { pipeline, run })).length === 0) {
+    throw new DefinitionError(`${pipeline} has no run ${run}.\nSee "starlift runs ${pipeline}".`);
+  }
+  if (source === undefined) return;
+  const rows = await db.query<{ name: string }>(
+    `select table_name as name from starlift.validation_definition where pipeline = $1
+     union select source from starlift.files where pipeline = $1 order by 1`,
+    [pipeline],
+  );
+  const sources = rows.map((row) => row.name);
+  if (!sources.includes(source)) {
+    throw new DefinitionError(`${pipeline} has no source "${source}".\n${suggest(source, sources)}`);
   }
 }

@@ -1,0 +1,102 @@
+import { execFile } from 'node:child_process';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { Starlift } from '../../client/index.js';
+import { findTemporalProgram } from '../../worker/embedded/temporal-program.js';
+import { readSettings } from '../../worker/settings.js';
+import { sandbox, type Sandbox } from '../support/sandbox.js';
+import { writeSales, writeStore } from './store.js';
+
+const PATIENCE = { timeout: 60_000, interval: 200 };
+
+function library(box: Sandbox) {
+  const starlift = new Starlift({ env: box.env });
+  onTestFinished(() => starlift.close());
+  return starlift;
+}
+
+async function temporal(box: Sandbox, ...args: string[]) {
+  const program = await findTemporalProgram(readSettings(box.env));
+  return (await promisify(execFile)(program, [...args, '--output', 'json'], { env: box.env })).stdout;
+}
+
+const untilIds = (box: Sandbox, ids: string[]) =>
+  vi.waitFor(async () => {
+    expect((await box.sql('select id from store.fact_sales order by id')).map(({ id }) => id)).toEqual(ids);
+  }, PATIENCE);
+
+test('an update keeps what it leaves out', async () => {
+  const box = await sandbox();
+  const starlift = library(box);
+  writeStore(box);
+  const flags = ['--cron', '30 6 * * MON-FRI', '--time-zone', 'Asia/Kolkata', '--set', 'input=in'];
+  const created = await box.cli('schedule', 'store', ...flags, '--json');
+  expect(created.json).toMatchObject({ id: 'starlift-store', cron: '30 6 * * 1-5', paused: false });
+  expect(created.json.next_runs[0]).toMatch(/T01:00:00/);
+  expect(created.stderr).toContain('No worker polls');
+  expect((await box.client.schedule.getHandle('starlift-store').describe()).policies.overlap).toBe('SKIP');
+
+  expect((await box.cli('schedule', 'store', '--pause', '--json')).json.paused).toBe(true);
+  await starlift.schedule('store', { cron: '*/15 0,12 1 * *' });
+  expect(await starlift.schedules()).toMatchObject([
+    { cron: '*/15 0,12 1 * *', time_zone: 'Asia/Kolkata', params: { input: 'in' }, paused: true },
+  ]);
+  await starlift.changeSchedule('store', 'resume');
+  expect(await starlift.schedule('store', { timeZone: 'UTC' })).toMatchObject({
+    cron: '*/15 0,12 1 * *',
+    time_zone: 'UTC',
+    paused: false,
+  });
+
+  await box.cli('schedule', 'store', '--delete');
+  expect((await box.cli('schedule', '--list', '--json')).json).toEqual([]);
+});
+
+test('a bad time, zone or param makes no schedule', async () => {
+  const box = await sandbox();
+  const starlift = library(box);
+  writeStore(box);
+  for (const settings of [
+    { cron: 'every day' },
+    { cron: '61 * * * *' },
+    { cron: '@daily', timeZone: 'Mars/Olympus' },
+    { cron: '@daily', params: { inptu: 'x' } },
+    { timeZone: 'UTC' },
+  ]) {
+    await expect(starlift.schedule(join(box.dir, 'store'), settings)).rejects.toMatchObject({ name: 'DefinitionError' });
+  }
+  expect(await starlift.schedules()).toEqual([]);
+});
+
+test('a schedule fires and loads a new file', async () => {
+  const box = await sandbox();
+  await box.startWorker();
+  writeStore(box);
+  writeSales(box, 'in/first.csv', ['7,Oslo,1']);
+  await box.cli('schedule', 'store', '--cron', '@every 1s', '--set', 'input=in');
+  await untilIds(box, ['7']);
+  writeSales(box, 'in/second.csv', ['8,Lima,2']);
+  await untilIds(box, ['7', '8']);
+  await library(box).changeSchedule('store', 'delete');
+});
+
+test('the Temporal CLI starts, queries and schedules runs', async () => {
+  const box = await sandbox();
+  const starlift = library(box);
+  await box.startWorker();
+  writeStore(box);
+  await starlift.deploy(join(box.dir, 'store'));
+  const workflow = ['--type', 'runPipeline', '--task-queue', 'starlift', '--input', '{"pipeline":"store"}'];
+
+  const { result } = JSON.parse(await temporal(box, 'workflow', 'execute', '--workflow-id', 'one', ...workflow));
+  expect(result).toMatchObject({ status: 'FINISHED', tables: { fact_sales: { rows: 2 } } });
+  const { queryResult } = JSON.parse(await temporal(box, 'workflow', 'query', '-w', 'one', '--name', 'progress'));
+  expect(queryResult).toMatchObject([{ status: 'FINISHED', read: 3, loaded: 2, rejected: 1 }]);
+
+  writeSales(box, 'store/data/second.csv', ['8,Lima,2']);
+  await temporal(box, 'schedule', 'create', '--schedule-id', 'theirs', '--interval', '1s', '-w', 'two', ...workflow);
+  await untilIds(box, ['1', '2', '8']);
+  await vi.waitFor(async () => expect(await starlift.schedules('store')).toHaveLength(1), PATIENCE);
+  expect(await starlift.changeSchedule('store', 'delete')).toMatchObject({ id: 'theirs', cron: '@every 1s' });
+});
