@@ -1,10 +1,11 @@
-import { statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { findExample, listExamples } from '../activities/shipped-examples.js';
 import type { Queryable } from '../engine/control/database.js';
 import { findDeployment, type Deployment } from '../engine/control/deployments.js';
 import type { Definition } from '../engine/definition/pipeline.js';
-import { DefinitionError } from '../engine/errors.js';
+import { AccessError, DefinitionError } from '../engine/errors.js';
+import type { Connections } from './connections.js';
 
 /** Gives the database only when asked, because that may start a server. Undefined if nothing can be deployed yet. */
 export type Deployments = () => Promise<Queryable | undefined>;
@@ -34,6 +35,20 @@ export async function locatePipeline(reference: string, deployments: Deployments
   const example = findExample(reference);
   if (example) return { definition: await load(example), shipped: true };
   throw await unknownPipeline(reference, db);
+}
+
+/** For commands that need no server: makes no embedded database, and finds an example without a database. */
+export async function findDefinition(connections: Connections, reference: string): Promise<Definition> {
+  const { databaseUrl, home } = connections.settings;
+  const deployments = async () => {
+    if (!databaseUrl && !existsSync(home)) return undefined;
+    return connections.database().catch((error: unknown) => {
+      if (!(error instanceof AccessError && findExample(reference))) throw error;
+      connections.notice(`Postgres cannot be reached, so "${reference}" is taken to be the shipped example.`);
+      return undefined;
+    });
+  };
+  return (await locatePipeline(reference, deployments)).definition;
 }
 
 /** The deployment that a reference names, if it has been deployed. Deploys nothing. */

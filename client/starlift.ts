@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs';
 import type { Params } from '../engine/definition/pipeline.js';
 import type { QueryResult } from '../engine/history/query-result.js';
 import { countRejects, readRejects, type Reject, type RejectFilter } from '../engine/history/rejects.js';
@@ -9,7 +8,7 @@ import type { RunInput } from '../workflows/contract.js';
 import { Connections, type ConnectOptions } from './connections.js';
 import { deployPipeline, type Deployed } from './deploy-pipeline.js';
 import type { FollowOptions } from './follow-run.js';
-import { locateDeployment, locatePipeline, notDeployed } from './locate-pipeline.js';
+import { findDefinition, locateDeployment, notDeployed } from './locate-pipeline.js';
 import { failureSummary, RunFailed } from './run-failed.js';
 import type { Schedule, ScheduleSettings } from './schedules.js';
 import { checkParams, startRun, withParams, type StartedRun } from './start-run.js';
@@ -47,12 +46,12 @@ export class Starlift {
   }
 
   async validate(pipeline: string, { params }: ParamOptions = {}): Promise<Validation> {
-    return validateDefinition(await this.definitionOf(pipeline), params);
+    return validateDefinition(await findDefinition(this.connections, pipeline), params);
   }
 
   async test(pipeline: string, { params }: ParamOptions = {}): Promise<TestResult[]> {
     const { runUnitTests } = await import('../engine/unit-tests/run-unit-tests.js');
-    return runUnitTests(await this.definitionOf(pipeline), { params, cwd: process.cwd() });
+    return runUnitTests(await findDefinition(this.connections, pipeline), { params, cwd: process.cwd() });
   }
 
   /** `params` become the defaults of later runs. */
@@ -179,12 +178,5 @@ export class Starlift {
     const { name, deployment } = await locateDeployment(pipeline, dev, await this.connections.database());
     if (!deployment) throw notDeployed(name);
     return deployment;
-  }
-
-  /** Makes no embedded database just to find that nothing is deployed in it. */
-  private async definitionOf(pipeline: string) {
-    const { databaseUrl, home } = this.connections.settings;
-    const deployments = async () => (databaseUrl || existsSync(home) ? this.connections.database() : undefined);
-    return (await locatePipeline(pipeline, deployments)).definition;
   }
 }
