@@ -2,14 +2,14 @@ import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { lstat, mkdtemp, realpath, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
-import pMap from 'p-map';
 import { sharedInstance } from '../duckdb/instance.js';
 import { AccessError } from '../errors.js';
 import { explainLocalFault } from './local-faults.js';
 import { localStore, makeFolder } from './local-store.js';
 import { isS3, joinPath, segmentsOf } from './paths.js';
-import { statFile, TRANSFERS } from './storage.js';
+import { statFile } from './storage.js';
 import { type FoundFile, storeOf } from './store.js';
+import { transferEach } from './transfer-each.js';
 
 /** Moves loaded files to the archive, each under its path below the pattern's root. Returns warnings. */
 export async function archiveFiles(
@@ -19,10 +19,11 @@ export async function archiveFiles(
 ): Promise<string[]> {
   const pattern = segmentsOf(isS3(sourcePattern) ? sourcePattern : resolve(sourcePattern));
   const scratch = await mkdtemp(join((await sharedInstance()).folder, 'archive-'));
+  const claimed = new Set<string>();
   const archiveOne = async (file: FoundFile, index: number): Promise<string[]> => {
     const spare = join(scratch, String(index));
     try {
-      const moved = await archive(file, joinPath(archiveFolder, ...belowRoot(file.path, pattern)), spare);
+      const moved = await archive(file, joinPath(archiveFolder, ...belowRoot(file.path, pattern)), spare, claimed);
       return moved ? [] : [`${file.path} changed after it was read, so it was not archived. The next run will see it.`];
     } catch (error) {
       // The rows are published by now, so a closed archive must not fail the run.
@@ -33,7 +34,7 @@ export async function archiveFiles(
     }
   };
   try {
-    return (await pMap(files, archiveOne, { concurrency: TRANSFERS })).flat();
+    return (await transferEach(files, archiveOne)).flat();
   } finally {
     await rm(scratch, { recursive: true, force: true });
   }
@@ -48,13 +49,16 @@ function belowRoot(path: string, pattern: string[]): string[] {
 }
 
 /** False if the file has changed and stays where it is. */
-async function archive(file: FoundFile, destination: string, spare: string): Promise<boolean> {
+async function archive(file: FoundFile, destination: string, spare: string, claimed: Set<string>): Promise<boolean> {
   const now = await statFile(file.path);
   if (!now) return true;
   if (now.stamp !== file.stamp) return false;
   const [source, target] = [await storeOf(file.path), await storeOf(destination)];
   for (let copy = 1; ; copy++) {
     const candidate = numbered(destination, copy);
+    // A rename overwrites, so two files of one call must never try the same name.
+    if (claimed.has(candidate)) continue;
+    claimed.add(candidate);
     const taken = await target.stat(candidate);
     if (taken) {
       if (await isSameFile(candidate, file.path)) {
@@ -68,6 +72,8 @@ async function archive(file: FoundFile, destination: string, spare: string): Pro
     } else {
       if (!(await source.download(file.path, spare))) return true;
       if (await target.putIfAbsent(spare, candidate)) break;
+      // The winner may be this very write, whose answer was lost, so the name gets a second look.
+      claimed.delete(candidate);
       copy--;
     }
   }

@@ -9,6 +9,8 @@ export interface S3Location {
 }
 
 const ATTEMPTS = 7;
+/** Enough for all steps of a worker: a request that queues for a socket uses up its connection timeout. */
+const POOL = { keepAlive: true, maxSockets: 256 };
 const clients = new Map<string, S3Client>();
 
 export function locate(path: string): S3Location {
@@ -38,7 +40,12 @@ function s3Client(): S3Client {
       requestChecksumCalculation: 'WHEN_REQUIRED',
       responseChecksumValidation: 'WHEN_REQUIRED',
       maxAttempts: 2,
-      requestHandler: { connectionTimeout: 10_000, socketTimeout: stallMilliseconds() },
+      requestHandler: {
+        connectionTimeout: 10_000,
+        socketTimeout: stallMilliseconds(),
+        httpAgent: POOL,
+        httpsAgent: POOL,
+      },
     });
     clients.set(settings, client);
   }

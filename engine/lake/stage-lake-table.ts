@@ -1,11 +1,11 @@
-import pMap from 'p-map';
 import type { Column, Session } from '../duckdb/session.js';
 import { DefinitionError } from '../errors.js';
 import { ident, idents, literal } from '../sql/quote.js';
 import { deltaSelect, storedType } from './delta-types.js';
 import { partitionFolder } from './partition-folder.js';
 import { joinPath } from './paths.js';
-import { putFile, TRANSFERS } from './storage.js';
+import { putFile } from './storage.js';
+import { transferEach } from './transfer-each.js';
 
 export interface LakeFile {
   /** Relative to the table's folder. */
@@ -47,7 +47,7 @@ export async function stageLakeTable(session: Session, stage: LakeStage): Promis
     const folder = partitionFolder(partitionBy, file.partition);
     return { path: `${folder && `${folder}/`}${name}.parquet`, staged, ...file };
   };
-  return pMap(written, stageOne, { concurrency: TRANSFERS });
+  return transferEach(written, stageOne);
 }
 
 /** Checks that a table can be partitioned so, and returns those columns. */

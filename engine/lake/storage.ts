@@ -1,15 +1,12 @@
 import { constants, existsSync } from 'node:fs';
 import { access, mkdir, mkdtemp, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import pMap from 'p-map';
 import { AccessError } from '../errors.js';
 import { explainLocalFault } from './local-faults.js';
 import { localStore, pruneFolders } from './local-store.js';
 import { isS3 } from './paths.js';
 import { type FoundFile, storeOf } from './store.js';
-
-/** How many files are in transit at once, for each caller. */
-export const TRANSFERS = 16;
+import { transferEach } from './transfer-each.js';
 
 /** The most that S3 copies in one request. */
 const MAX_COPY_BYTES = 5 * 2 ** 30;
@@ -26,6 +23,7 @@ export async function localCopies(paths: readonly string[], folder: string, sign
     downloads = await mkdtemp(join(folder, 'fetched-'));
   }
   const fetchOne = async (path: string, index: number) => {
+    signal?.throwIfAborted();
     if (isS3(path)) {
       const copy = join(
         downloads,
@@ -42,8 +40,7 @@ export async function localCopies(paths: readonly string[], folder: string, sign
     }
     throw new AccessError(`Cannot read ${path}: the file does not exist. Put it back, or run again without it.`);
   };
-  signal?.throwIfAborted();
-  return pMap(paths, fetchOne, { concurrency: 2 * TRANSFERS, signal });
+  return transferEach(paths, fetchOne);
 }
 
 /** Consumes the local file. The destination appears whole or not at all, and is durable once this returns. */

@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { stat } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
-import pMap from 'p-map';
 import type { Column, Session } from '../duckdb/session.js';
 import { AccessError } from '../errors.js';
 import { ident, literal } from '../sql/quote.js';
@@ -11,8 +10,9 @@ import { commit, readLog } from './delta-log.js';
 import { deltaSchema, storedType } from './delta-types.js';
 import { joinPath } from './paths.js';
 import type { LakeFile } from './stage-lake-table.js';
-import { moveFile, removeFiles, statFile, TRANSFERS } from './storage.js';
+import { moveFile, removeFiles, statFile } from './storage.js';
 import { storeOf } from './store.js';
+import { transferEach } from './transfer-each.js';
 
 export interface WantedTable {
   columns: Column[];
@@ -54,7 +54,11 @@ export async function syncDeltaTable(
       const remedy = 'Put it back, or rebuild the table with starlift replay.';
       throw new AccessError(`${joinPath(folder, missing.path)} belongs to the table but is gone. ${remedy}`);
     }
-    if (live.length === 0) added.push(await writePlaceholder(session, folder, snapshot.version + 1, table));
+    if (live.length === 0) {
+      const placeholder = await writePlaceholder(session, folder, snapshot.version + 1, table);
+      added.push(placeholder);
+      placed.add(placeholder.path);
+    }
 
     if (!(await commit(session, folder, snapshot, entryFor(snapshot, metaData, added, removed)))) {
       snapshot = await readLog(session, folder);
@@ -72,7 +76,9 @@ async function deleteLeftovers(
   placed: Set<string>,
 ): Promise<void> {
   const wanted = new Set(table.files.map((file) => file.path));
-  const leftovers = [...snapshot.removed, ...placed].filter(
+  // A writer that crashed may have prepared the latest entry for an empty table.
+  const unused = snapshot.version < 0 ? [] : [placeholderName(snapshot.version)];
+  const leftovers = [...snapshot.removed, ...placed, ...unused].filter(
     (path) => !wanted.has(path) && !snapshot.files.has(path) && !path.split(/[\\/]/).includes('..'),
   );
   await removeFiles(leftovers.map((path) => joinPath(folder, path)));
@@ -92,7 +98,7 @@ async function moveIntoPlace(
     if (moved) placed.add(path);
     return moved || (await statFile(destination));
   };
-  const arrived = await pMap(files, arrive, { concurrency: TRANSFERS });
+  const arrived = await transferEach(files, arrive);
   return files.find((_, index) => !arrived[index]);
 }
 
@@ -129,6 +135,8 @@ function entryFor(
   ];
 }
 
+const placeholderName = (version: number) => `empty-${version}.parquet`;
+
 function keptPlaceholder(snapshot: DeltaSnapshot, newMetaData: Action['metaData']): string[] {
   return newMetaData ? [] : [...snapshot.files.keys()].filter((path) => /^empty-\d+\.parquet$/.test(path));
 }
@@ -140,7 +148,7 @@ async function writePlaceholder(
   version: number,
   { columns, partitionBy }: WantedTable,
 ): Promise<LakeFile> {
-  const [localPath, path] = [session.scratchFile('parquet'), `empty-${version}.parquet`];
+  const [localPath, path] = [session.scratchFile('parquet'), placeholderName(version)];
   const nulls = columns.map(({ name, type }) => `null::${storedType(type).sql} as ${ident(name)}`);
   await session.run(`copy (select ${nulls.join(', ')} limit 0) to ${literal(localPath)} (format parquet)`);
   const { size } = await stat(localPath);

@@ -5,9 +5,9 @@ export const S3_FAULTS = ['throttle', 'server error', 'reset', 'answer lost', 'b
 export type S3Fault = (typeof S3_FAULTS)[number] | 'stall' | 'body stall';
 
 /** Stands before an S3 server on loopback, and spoils the requests for which `choose` names a fault. */
-export async function startS3Proxy(endpoint: string, choose: (request) => S3Fault | undefined) {
-  const server = createServer((request, response) => {
-    const fault = choose(request);
+export async function startS3Proxy(endpoint: string, choose: (request) => Promise<S3Fault | void> | S3Fault | void) {
+  const server = createServer(async (request, response) => {
+    const fault = await choose(request);
     if (fault === 'stall') return;
     if (fault === 'reset') return request.socket.destroy();
     if (fault === 'throttle' || fault === 'server error') {

@@ -193,3 +193,11 @@ test('a closed archive is a warning, and the file stays', async () => {
   const warnings = await archiveFiles(await listFiles(source), source, 's3://absent/done');
   expect([warnings, await tree(source)]).toEqual([[expect.stringMatching(/not archived.*absent/)], ['a.csv']]);
 });
+
+test('a numbered name never takes the place of another archived file', async () => {
+  const [source, archive] = [fresh(), fresh()];
+  const names = Array.from({ length: 30 }, (_, index) => (index ? `a.${index + 1}.csv` : 'a.csv'));
+  await pMap([...names.map((name) => `${source}/${name}`), `${archive}/a.csv`], (path) => write(path));
+  await archiveFiles((await listFiles(source)).reverse(), source, archive);
+  expect(new Set(await pMap(await tree(archive), (name) => read(`${archive}/${name}`))).size).toBe(31);
+});

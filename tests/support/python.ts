@@ -6,7 +6,7 @@ import { promisify } from 'node:util';
 import lockfile from 'proper-lockfile';
 
 const run = promisify(execFile);
-const PYTHON = process.env.PYTHON || 'python3';
+export const PYTHON = process.env.PYTHON || 'python3';
 const READERS = ['deltalake==1.7.0', 'pyarrow==26.0.1', 'arro3-core==0.9.1'];
 
 /** Installs pinned packages into a folder of the user's cache, once, and returns that folder. */
@@ -42,10 +42,14 @@ json.dump(result, sys.stdout, default=str)
 sys.stdout.flush()
 os._exit(0)`;
 
+export async function pythonEnv(env: Record<string, string> = {}) {
+  return { ...process.env, ...env, PYTHONPATH: await installReaders(), AWS_ALLOW_HTTP: 'true' };
+}
+
 /** Runs Python with deltalake and pyarrow at hand. The code finds `args` and sets `result`. */
 export async function runPython(code: string, args: unknown = null, env: Record<string, string> = {}) {
   const { stdout } = await run(PYTHON, ['-c', program(code), JSON.stringify(args)], {
-    env: { ...process.env, ...env, PYTHONPATH: await installReaders(), AWS_ALLOW_HTTP: 'true' },
+    env: await pythonEnv(env),
     maxBuffer: 2 ** 30,
   });
   return JSON.parse(stdout);
