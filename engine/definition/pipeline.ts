@@ -66,6 +66,8 @@ export interface Pipeline {
   params: Params;
   foreignKeys: boolean;
   sources: Source[];
+  /** The params that each source's column rules use. */
+  ruleParams: Record<string, string[]>;
   lookups: string[];
   views: Record<string, string>;
   tables: Table[];

@@ -1,7 +1,7 @@
 import { applyParams, type ParamOptions } from './apply-params.js';
 import { checkNames } from './check-names.js';
 import { parseDocument } from './parse-document.js';
-import { entriesOf, PipelineText, type KeyPath } from './pipeline-text.js';
+import { entriesOf, isRecord, PipelineText, type KeyPath } from './pipeline-text.js';
 import type { Definition, Pipeline } from './pipeline.js';
 import { resolveTables } from './resolve-tables.js';
 
@@ -27,6 +27,12 @@ export function resolvePipeline(definition: Definition, options: ParamOptions & 
       archive: dev ? undefined : source.archive,
       columns: Object.entries(source.columns).map(([name, rule]) => ({ ...rule, name })),
     })),
+    ruleParams: Object.fromEntries(
+      entriesOf(text.value.sources).map(([name, source]) => {
+        const used = JSON.stringify(isRecord(source) && source.columns).match(/(?<=\$\{?)\w+/g) ?? [];
+        return [name, [...new Set(used)].filter((param) => Object.hasOwn(params, param))];
+      }),
+    ),
     lookups: Object.keys(document.lookups),
     views: document.views,
     tables: resolveTables(text, document).map((table) => (dev ? { ...table, output: undefined } : table)),

@@ -47,7 +47,7 @@ create table starlift.control (
   -- Stays true past the publish, until the lake has followed.
   holds_turn boolean not null default true,
   -- The RunSummary of a finished run.
-  summary jsonb
+  summary json
 );
 create unique index control_turn on starlift.control (pipeline) where holds_turn;
 create index control_pipeline on starlift.control (pipeline, run_id);

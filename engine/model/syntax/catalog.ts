@@ -30,7 +30,7 @@ export class Catalog {
       const name = `__cte_${this.bodies.size}`;
       const inner = new Map(scope).set(cte.key.toLowerCase(), name);
       this.bodies.set(name, cte.value);
-      this.rename(cte.value, recursive ? inner : scope);
+      this.rename(cte.value.query.node, recursive ? inner : scope);
       if (recursive) Object.assign(cte.value.query.node, { cte_name: name });
       cte.key = name;
       scope = inner;

@@ -1,0 +1,13 @@
+import { endRun } from '../engine/steps/end-run.js';
+import type { RunRequest } from '../engine/steps/run-plan.js';
+import { webhookUrls } from '../engine/steps/send-webhook.js';
+import { currentWorkflow, inStep, type Dependencies } from './in-step.js';
+
+export const abortRun =
+  (dependencies: Dependencies) =>
+  ({ request, status, error }: { request: RunRequest; status: 'FAILED' | 'CANCELLED'; error?: string }) =>
+    inStep(dependencies, async (context) => {
+      const summary = await endRun(context, currentWorkflow(), status, error);
+      const notify = !!summary && (await webhookUrls(context.database, request, summary.status)).length > 0;
+      return { summary, notify, searchAttributes: dependencies.searchAttributes };
+    });

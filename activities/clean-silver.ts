@@ -1,0 +1,7 @@
+import { cleanBatch } from '../engine/steps/clean-batch.js';
+import { inStep, type BatchRef, type Dependencies } from './in-step.js';
+
+export const cleanSilver =
+  (dependencies: Dependencies) =>
+  async ({ runId, batch }: BatchRef) =>
+    (await inStep(dependencies, (context) => cleanBatch(context, runId, batch))).counts;

@@ -1,0 +1,12 @@
+import { finishRun as finish } from '../engine/steps/finish-run.js';
+import type { RunRequest } from '../engine/steps/run-plan.js';
+import { webhookUrls } from '../engine/steps/send-webhook.js';
+import { inStep, type Dependencies, type RunRef } from './in-step.js';
+
+export const finishRun =
+  (dependencies: Dependencies) =>
+  ({ runId, request }: RunRef & { request: RunRequest }) =>
+    inStep(dependencies, async (context) => ({
+      summary: await finish(context, runId),
+      notify: (await webhookUrls(context.database, request, 'FINISHED')).length > 0,
+    }));

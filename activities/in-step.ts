@@ -1,0 +1,58 @@
+import { Context } from '@temporalio/activity';
+import { ActivityCancelledError, type Client } from '@temporalio/client';
+import { CancelledFailure } from '@temporalio/common';
+import type { Database } from '../engine/control/database.js';
+import type { WorkflowIds } from '../engine/control/runs.js';
+import type { StepContext } from '../engine/steps/run-step.js';
+import { toFailure } from './to-failure.js';
+
+export interface Dependencies {
+  database: Database;
+  lake: string;
+  temporal: Client;
+  /** The namespace has Starlift's search attributes. */
+  searchAttributes: boolean;
+}
+
+export interface RunRef {
+  runId: number;
+}
+
+export interface BatchRef extends RunRef {
+  batch: number;
+}
+
+const HEARTBEAT_MS = 500;
+
+export function currentWorkflow(): WorkflowIds {
+  return Context.current().info.workflowExecution!;
+}
+
+/** Runs engine work as an activity: it heartbeats, stops when cancelled, and fails with the right class of error. */
+export async function inStep<T>(
+  { database, lake, temporal }: Dependencies,
+  work: (context: StepContext) => Promise<T>,
+): Promise<T> {
+  const activity = Context.current();
+  const { attempt, taskToken } = activity.info;
+  const signal = activity.cancellationSignal;
+  let details = {};
+  const beat = setInterval(() => activity.heartbeat(details), HEARTBEAT_MS);
+  try {
+    return await work({
+      database,
+      lake,
+      attempt,
+      signal,
+      progress: (latest) => (details = latest),
+      // Unlike the activity's own heartbeat, this one waits for the server's answer.
+      confirm: () => temporal.activity.heartbeat(taskToken, details),
+    });
+  } catch (error) {
+    if (signal.aborted) throw signal.reason;
+    if (error instanceof ActivityCancelledError) throw new CancelledFailure('The run was cancelled.');
+    throw toFailure(error, attempt);
+  } finally {
+    clearInterval(beat);
+  }
+}

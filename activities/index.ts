@@ -1,0 +1,26 @@
+import { abortRun } from './abort-run.js';
+import { cleanSilver } from './clean-silver.js';
+import { finishRun } from './finish-run.js';
+import type { Dependencies } from './in-step.js';
+import { ingestBronze } from './ingest-bronze.js';
+import { loadDimensions } from './load-dimensions.js';
+import { loadFact } from './load-fact.js';
+import { notifyWebhook } from './notify-webhook.js';
+import { resolveSurrogateKeys } from './resolve-surrogate-keys.js';
+import { startControlRun } from './start-control-run.js';
+
+export function createActivities(dependencies: Dependencies) {
+  return {
+    startControlRun: startControlRun(dependencies),
+    ingestBronze: ingestBronze(dependencies),
+    cleanSilver: cleanSilver(dependencies),
+    loadDimensions: loadDimensions(dependencies),
+    resolveSurrogateKeys: resolveSurrogateKeys(dependencies),
+    loadFact: loadFact(dependencies),
+    finishRun: finishRun(dependencies),
+    abortRun: abortRun(dependencies),
+    notifyWebhook: notifyWebhook(dependencies),
+  };
+}
+
+export type Activities = ReturnType<typeof createActivities>;

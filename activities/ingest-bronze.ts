@@ -1,0 +1,9 @@
+import { ingestBatch } from '../engine/steps/ingest-batch.js';
+import { inStep, type BatchRef, type Dependencies } from './in-step.js';
+
+export const ingestBronze =
+  (dependencies: Dependencies) =>
+  async ({ runId, batch }: BatchRef) => {
+    const { files, bronze } = await inStep(dependencies, (context) => ingestBatch(context, runId, batch));
+    return { files, read: bronze.rows };
+  };

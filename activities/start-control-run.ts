@@ -1,0 +1,42 @@
+import { WorkflowNotFoundError } from '@temporalio/client';
+import { deploy, findDeployment } from '../engine/control/deployments.js';
+import type { WorkflowIds } from '../engine/control/runs.js';
+import { loadDefinition } from '../engine/definition/load-definition.js';
+import { suggest } from '../engine/definition/suggest.js';
+import { DefinitionError } from '../engine/errors.js';
+import type { RunRequest } from '../engine/steps/run-plan.js';
+import { startRun, type Start } from '../engine/steps/start-run.js';
+import { currentWorkflow, inStep, type Dependencies } from './in-step.js';
+import { findExample, listExamples } from './shipped-examples.js';
+
+export function startControlRun(dependencies: Dependencies) {
+  const { database, temporal, searchAttributes } = dependencies;
+
+  async function isRunning({ workflowId, runId }: WorkflowIds): Promise<boolean> {
+    try {
+      return ['RUNNING', 'PAUSED'].includes(
+        (await temporal.workflow.getHandle(workflowId, runId).describe()).status.name,
+      );
+    } catch (error) {
+      if (error instanceof WorkflowNotFoundError) return false;
+      throw error;
+    }
+  }
+
+  async function ensureDeployed(name: string): Promise<void> {
+    if (await findDeployment(database, name)) return;
+    const example = findExample(name);
+    if (example) return void (await deploy(database, await loadDefinition(example), { shipped: true }));
+    const deployed = await database.query<{ name: string }>('select name from starlift.pipelines order by name');
+    const known = new Set([...deployed.map((row) => row.name), ...listExamples()]);
+    throw new DefinitionError(
+      `No pipeline "${name}" is deployed.\nRun "starlift deploy" on its folder. ${suggest(name, [...known])}`,
+    );
+  }
+
+  return (request: RunRequest): Promise<Start & { searchAttributes: boolean }> =>
+    inStep(dependencies, async (context) => {
+      await ensureDeployed(request.pipeline);
+      return { ...(await startRun(context, request, currentWorkflow(), isRunning)), searchAttributes };
+    });
+}

@@ -1,0 +1,50 @@
+import type { GivenParams } from '../definition/apply-params.js';
+import type { Table } from '../definition/pipeline.js';
+import type { Column } from '../duckdb/session.js';
+import type { Fingerprint } from '../model/plan-table.js';
+import type { TableState } from '../model/table-state.js';
+import type { Queryable } from './database.js';
+
+export interface PublishedTable {
+  state: TableState;
+  /** Absent once the pipeline has run without the table. Its state stays, so that its keys are kept if it returns. */
+  fingerprint?: Fingerprint;
+  target: Table['target'];
+  /** The quoted name of a Postgres table, or the `folder` of a lake table. */
+  location: string;
+  partitionBy: string[];
+}
+
+export interface PublishedSource {
+  columns: Column[];
+  /** A hash of each param and lookup that its rules use. */
+  inputs: Fingerprint;
+  /** The paths that have matched a file, the latest first. */
+  patterns: string[];
+}
+
+/** What a pipeline's last publish left, and what it was computed from. It is stored as JSON: change it only by migration. */
+export interface Published {
+  /** Of the pipeline with its params, rules and lookups. Empty if a table is volatile, so that no run is skipped. */
+  hash: string;
+  /** Of all tables' references. */
+  references: string;
+  /** The params of that run, which `undo` and `replay` inherit. */
+  given: GivenParams[];
+  sources: Record<string, PublishedSource>;
+  tables: Record<string, PublishedTable>;
+}
+
+export async function readPublished(db: Queryable, pipeline: string): Promise<Published> {
+  const [row] = await db.query<{ state: Published }>('select state from starlift.published where pipeline = $1', [
+    pipeline,
+  ]);
+  return row?.state ?? { hash: '', references: '', given: [], sources: {}, tables: {} };
+}
+
+export async function writePublished(tx: Queryable, pipeline: string, runId: number, state: Published): Promise<void> {
+  await tx.query(
+    `insert into starlift.published values ($1, $2, $3) on conflict (pipeline) do update set run_id = $2, state = $3`,
+    [pipeline, runId, state],
+  );
+}

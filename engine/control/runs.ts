@@ -1,0 +1,85 @@
+import type { RunStatus, RunSummary } from '../run-summary.js';
+import type { Database, Queryable } from './database.js';
+
+/** A row of `starlift.control`. */
+export interface RunRow {
+  run_id: number;
+  pipeline: string;
+  workflow_id: string;
+  workflow_run_id: string;
+  started_at: Date;
+  status: RunStatus;
+  error: string | null;
+  holds_turn: boolean;
+  summary: RunSummary | null;
+}
+
+export interface WorkflowIds {
+  workflowId: string;
+  runId: string;
+}
+
+export const IN_PROGRESS = `status in ('STARTED', 'BRONZE', 'SILVER')`;
+
+export async function readRun(db: Queryable, runId: number): Promise<RunRow | undefined> {
+  return (await db.query<RunRow>('select * from starlift.control where run_id = $1', [runId]))[0];
+}
+
+export async function findRunOf(db: Queryable, workflow: WorkflowIds): Promise<RunRow | undefined> {
+  return (await db.query<RunRow>('select * from starlift.control where workflow_run_id = $1', [workflow.runId]))[0];
+}
+
+/** Returns this workflow's run, made now if the pipeline is free, or else the run that has the turn. */
+export function takeTurn(database: Database, pipeline: string, kind: string, workflow: WorkflowIds): Promise<RunRow> {
+  return database.transaction(async (tx) => {
+    // The lock also makes run ids follow the order of turns.
+    await tx.query('select from starlift.pipelines where name = $1 for no key update', [pipeline]);
+    const [found] = await tx.query<RunRow>(
+      `select * from starlift.control where workflow_run_id = $2 or (pipeline = $1 and holds_turn)
+       order by workflow_run_id = $2 desc`,
+      [pipeline, workflow.runId],
+    );
+    if (found) return found;
+    const [made] = await tx.query<RunRow>(
+      'insert into starlift.control (pipeline, kind, workflow_id, workflow_run_id) values ($1, $2, $3, $4) returning *',
+      [pipeline, kind, workflow.workflowId, workflow.runId],
+    );
+    return made!;
+  });
+}
+
+/** Every transaction of a step carries this as its application name, so that it can be found and ended. */
+export function stepLabel(runId: number, step: string, batch: number, attempt: number): string {
+  return `starlift ${runId} ${step} ${batch} ${attempt}`;
+}
+
+/** Ends the transactions, and so frees the locks, of attempts that are not wanted any more. */
+export async function endTransactions(db: Queryable, condition: string, values: unknown[]): Promise<void> {
+  await db.query(
+    `with attempts as materialized (
+       select pid, part[1]::bigint as run_id, part[2] as step, part[3]::int as batch, part[4]::int as attempt
+       from pg_stat_activity, regexp_match(application_name, '^starlift (\\d+) (\\w+) (\\d+) (\\d+)$') part
+       where datname = current_database() and usename = current_user and part is not null)
+     select pg_terminate_backend(pid) from attempts where ${condition}`,
+    values,
+  );
+}
+
+/** Ends a run that has not published. From here on none of its attempts can record anything. */
+export async function abandonRun(db: Queryable, runId: number, status: RunStatus, error: string | null): Promise<void> {
+  await endTransactions(db, 'run_id = $1', [runId]);
+  await db.query(
+    `update starlift.control set status = $2, error = $3, ended_at = now() where run_id = $1 and ${IN_PROGRESS}`,
+    [runId, status, error?.replaceAll('\0', '\\0')],
+  );
+}
+
+/** Lets the next run start, and forgets what only this one needed. */
+export async function releaseTurn(db: Queryable, runId: number): Promise<void> {
+  await db.query(
+    `with files as (delete from starlift.run_files where run_id = $1),
+       results as (update starlift.steps set result = null where run_id = $1)
+     update starlift.control set holds_turn = false, ended_at = now() where run_id = $1 and holds_turn`,
+    [runId],
+  );
+}

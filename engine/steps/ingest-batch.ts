@@ -1,0 +1,82 @@
+import { statSync } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { setImmediate } from 'node:timers/promises';
+import { readBatchFiles, updateBatchFiles } from '../control/ledger.js';
+import { withSession } from '../duckdb/session.js';
+import { localCopies } from '../lake/storage.js';
+import { writeBronze } from '../readers/write-bronze.js';
+import { hashFile } from './hash-file.js';
+import { DEV_SUBSET } from './plan-new-files.js';
+import { RunLake } from './run-lake.js';
+import { readPlan, runStep, type StepContext } from './run-step.js';
+
+export interface WrittenPart {
+  path: string;
+  size: number;
+  rows: number;
+}
+
+export interface Ingested {
+  files: number;
+  bronze: WrittenPart;
+  warnings: string[];
+}
+
+/** Writes one batch of new files to one bronze part. */
+export function ingestBatch(context: StepContext, runId: number, batch: number): Promise<Ingested> {
+  const { database, signal } = context;
+  return runStep(context, runId, 'ingestBronze', batch, (attempt) =>
+    withSession(async (session) => {
+      const [{ pipeline, work, processDate }, listed] = await Promise.all([
+        readPlan(database, runId),
+        readBatchFiles(database, runId, batch),
+      ]);
+      const source = pipeline.sources.find(({ name }) => name === work.batches[batch]!.source)!;
+      const copies = await localCopies(
+        listed.map((file) => file.path),
+        session.scratch,
+        signal,
+      );
+
+      const files = [];
+      for (const [index, { file_id: id, path }] of listed.entries()) {
+        if (index % 256 === 0) await setImmediate();
+        const localPath = copies[index]!;
+        const { size, ctimeMs } = statSync(localPath);
+        files.push({ id, path, localPath, size, ctimeMs, sha256: await hashFile(localPath, size, signal) });
+      }
+
+      const out = session.scratchFile('parquet');
+      const { records, warnings } = await writeBronze(session, source, files, out, {
+        limit: pipeline.dev ? DEV_SUBSET.records : undefined,
+        onProgress: (records) => context.progress({ records }),
+      });
+      // The ledger's hash must be of the very bytes that were read.
+      for (const file of files) {
+        const { size, ctimeMs } = statSync(file.localPath);
+        if (size !== file.size || ctimeMs !== file.ctimeMs) {
+          throw new Error(
+            `${file.path} changed while it was read.\nWrite files under a hidden name, and rename them when they are whole.`,
+          );
+        }
+      }
+
+      const counted = files.map(({ id, size, sha256 }) => ({ file_id: id, size, sha256, read: records.get(id) ?? 0 }));
+      const rows = counted.reduce((sum, file) => sum + file.read, 0);
+      const { size } = await stat(out);
+      const lake = new RunLake(session, context.lake, pipeline.name, runId);
+      const path = await lake.save(out, `bronze/${source.name}/process_date=${processDate}`);
+
+      return attempt.commit(async (tx) => {
+        await updateBatchFiles(tx, runId, batch, counted);
+        await tx.query(
+          `update starlift.control set bronze_count = bronze_count + $2, status = case when $3 = 1 + (
+             select count(finished_at) from starlift.steps where run_id = $1 and step = 'ingestBronze') then 'BRONZE' else status end
+           where run_id = $1`,
+          [runId, rows, work.batches.filter(({ kind }) => kind === 'load').length],
+        );
+        return { files: files.length, bronze: { path, size, rows }, warnings };
+      });
+    }, signal),
+  );
+}

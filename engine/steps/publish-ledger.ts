@@ -1,0 +1,133 @@
+import type { Transaction } from '../control/database.js';
+import { recordLakeChange } from '../control/lake-manifest.js';
+import { BRONZE_COLUMNS, ROWS_PER_FILE } from '../readers/bronze.js';
+import { stageTable, type Stage } from '../warehouse/stager.js';
+import type { Ingested, WrittenPart } from './ingest-batch.js';
+import { cleanedOf, type OpenRun } from './open-model-run.js';
+import { rulesHash } from './plan-work.js';
+import type { RunPlan } from './run-plan.js';
+
+/** What every publish writes, with or without new rows: the paths seen, and which runs are undone. */
+export async function publishSightings(tx: Transaction, runId: number, { pipeline, request }: RunPlan): Promise<void> {
+  await tx.query(
+    `insert into starlift.seen_files select $2, source, path, stamp, sha256 from starlift.run_files
+     where run_id = $1 and action in ('load', 'seen')
+     on conflict (pipeline, source, path) do update set stamp = excluded.stamp, sha256 = excluded.sha256`,
+    [runId, pipeline.name],
+  );
+  const named = request.undo ?? request.replay;
+  if (typeof named !== 'number') return;
+  await tx.query('update starlift.files set undone = $2 where run_id = $1', [named, !!request.undo]);
+  await tx.query('update starlift.control set undone_by = $2 where run_id = $1', [named, request.undo ? runId : null]);
+}
+
+/** Writes the run's files, rejects and rule counts, and the bronze and silver parts that are now live. */
+export async function publishLedger(
+  tx: Transaction,
+  run: OpenRun,
+  ingested: Map<number, Ingested>,
+  rejects?: Stage,
+): Promise<void> {
+  const { pipeline, plan, cleaned } = run;
+  const batches = plan.work.batches.map((batch, index) => ({
+    ...batch,
+    bronze: ingested.get(index)?.bronze,
+    silver: cleaned.get(index)!.silver,
+    rules: rulesHash(pipeline.sources.find(({ name }) => name === batch.source)!),
+  }));
+  const column = (pick: (batch: (typeof batches)[number]) => string | undefined) => batches.map(pick);
+  const parts = [column((b) => b.silver.path), column((b) => b.rules)];
+
+  await tx.query(
+    `insert into starlift.files
+       (file_id, pipeline, source, path, size, sha256, run_id, replaces, read, loaded, rejected, silver_part, rules, bronze_part)
+     select file_id, $2, source, path, size, sha256, run_id, replaces, read, loaded, rejected,
+       ($3::text[])[batch + 1], ($4::text[])[batch + 1], ($5::text[])[batch + 1]
+     from starlift.run_files where run_id = $1 and action = 'load'`,
+    [run.id, pipeline.name, ...parts, column((b) => b.bronze?.path)],
+  );
+  const changed = await tx.write(
+    `update starlift.files f set live = action = 'reclean', silver_part = ($2::text[])[batch + 1],
+       rules = coalesce(($3::text[])[batch + 1], f.rules), loaded = coalesce(r.loaded, f.loaded), rejected = coalesce(r.rejected, f.rejected)
+     from starlift.run_files r where r.run_id = $1 and action in ('drop', 'reclean') and r.file_id = f.file_id`,
+    [run.id, ...parts],
+  );
+  for (const { parts, silver } of batches.filter(({ kind }) => kind === 'rewrite')) {
+    await tx.query('update starlift.files set silver_part = $3 where pipeline = $1 and silver_part = any($2)', [
+      pipeline.name,
+      parts,
+      silver.path,
+    ]);
+  }
+
+  if (changed) {
+    await tx.query(
+      `delete from starlift.rejects where pipeline = $2 and _row / ${ROWS_PER_FILE} in (
+         select file_id from starlift.run_files where run_id = $1 and action in ('drop', 'reclean'))`,
+      [run.id, pipeline.name],
+    );
+  }
+  if (rejects)
+    await tx.query(`insert into starlift.rejects select $2, $1, * from ${stageTable(rejects)}`, [
+      run.id,
+      pipeline.name,
+    ]);
+
+  const counts = pipeline.sources.flatMap(({ name: source }) =>
+    cleanedOf(run, source).flatMap((batch) => batch.ruleCounts.map((count) => ({ source, ...count }))),
+  );
+  await tx.query(
+    `insert into starlift.log_validation select $1, source, "column", rule, sum(count)
+     from json_populate_recordset(null::starlift.log_validation, $2) group by source, "column", rule`,
+    [run.id, JSON.stringify(counts)],
+  );
+
+  for (const { name } of pipeline.sources) {
+    const own = batches.filter((batch) => batch.source === name);
+    const layers = [
+      { layer: 'bronze', columns: BRONZE_COLUMNS, added: own.flatMap((batch) => batch.bronze ?? []), removed: [] },
+      {
+        layer: 'silver',
+        columns: run.model.sources[name]!,
+        added: own.map((batch) => batch.silver),
+        removed: plan.work.silver[name]!.removed,
+      },
+    ];
+    for (const { layer, columns, added, removed } of layers.filter(
+      (each) => each.added.length || each.removed.length,
+    )) {
+      const folder = `${layer}/${name}`;
+      const below = (path: string) => path.slice(folder.length + 1);
+      const fileOf = (part: WrittenPart) => ({
+        ...part,
+        path: below(part.path),
+        partition: { process_date: plan.processDate },
+      });
+      await recordLakeChange(tx, pipeline.name, run.id, {
+        folder,
+        format: 'delta',
+        columns: [...columns, { name: 'process_date', type: 'DATE' }],
+        partitionBy: ['process_date'],
+        add: added.map(fileOf),
+        remove: removed.map(below),
+      });
+    }
+  }
+}
+
+/** A file that is moved or copied is a new file to the ledger, which is seldom what its owner meant. */
+export async function copiedFiles(tx: Transaction, run: OpenRun): Promise<string[]> {
+  const rows = await tx.query<{ source: string; copies: number; paths: string[] }>(
+    `select source, sum(count)::bigint as copies, min(paths) as paths from (
+       select source, count(*) filter (where run_id = $2) as count, array[min(path), max(path)] as paths
+       from starlift.files where pipeline = $1 and live and read > 0
+         and sha256 in (select sha256 from starlift.files where run_id = $2)
+       group by source, sha256 having min(path) <> max(path)) twins
+     group by source having sum(count) > 0`,
+    [run.pipeline.name, run.id],
+  );
+  return rows.map(
+    ({ source, copies, paths }) =>
+      `${source}: ${copies} file(s) have the same content as another, such as ${paths.join(' and ')}. Each was loaded.`,
+  );
+}

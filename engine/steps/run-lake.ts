@@ -1,0 +1,55 @@
+import { randomBytes } from 'node:crypto';
+import { mkdtemp } from 'node:fs/promises';
+import { isAbsolute, join } from 'node:path';
+import type { Session } from '../duckdb/session.js';
+import { isS3, joinPath } from '../lake/paths.js';
+import { localCopies, putFile } from '../lake/storage.js';
+import type { PartStore } from '../model/table-state.js';
+
+/** Where files wait for the publish, below the pipeline's folder. */
+export const WORK_FOLDER = '_work';
+
+/** The place of a path that the control tables hold: as it is if absolute, else below the pipeline's folder. */
+export function inLake(lake: string, pipeline: string, path = ''): string {
+  return isS3(path) || isAbsolute(path) ? path : joinPath(lake, pipeline, ...(path ? [path] : []));
+}
+
+/** Every file that a run writes has the run's id in its name, by which strays are found. */
+export const filePrefix = (runId: number): string => `run${runId}`;
+
+export function runOfFile(path: string): number | undefined {
+  const id = /(?:^|[/\\.])run(\d+)-[0-9a-f]{8}[^/\\]*$/.exec(path)?.[1];
+  return id === undefined ? undefined : Number(id);
+}
+
+/** A pipeline's parts in the lake, as one session of a run reads and writes them. */
+export class RunLake implements PartStore {
+  private readonly copies = new Map<string, string>();
+
+  constructor(
+    private readonly session: Session,
+    private readonly lake: string,
+    private readonly pipeline: string,
+    private readonly runId: number,
+  ) {}
+
+  async fetch(paths: string[]): Promise<string[]> {
+    const wanted = paths.filter((path) => !this.copies.has(path));
+    if (wanted.length) {
+      const places = wanted.map((path) => inLake(this.lake, this.pipeline, path));
+      const copies = await localCopies(
+        places,
+        await mkdtemp(join(this.session.scratch, 'parts-')),
+        this.session.signal,
+      );
+      wanted.forEach((path, index) => this.copies.set(path, copies[index]!));
+    }
+    return paths.map((path) => this.copies.get(path)!);
+  }
+
+  async save(file: string, folder: string): Promise<string> {
+    const path = `${folder}/${filePrefix(this.runId)}-${randomBytes(8).toString('hex')}.parquet`;
+    await putFile(file, inLake(this.lake, this.pipeline, path), this.session.signal);
+    return path;
+  }
+}

@@ -1,0 +1,77 @@
+import type { Queryable } from '../control/database.js';
+import { ownColumns } from '../control/locations.js';
+import { codeOf, DataError, messageOf } from '../errors.js';
+import type { BoundTable } from '../model/bound-table.js';
+import { tableChange, wholeTable, type TableChange } from '../model/table-change.js';
+import { rowCount, type TableState } from '../model/table-state.js';
+import { postgresColumns } from '../warehouse/postgres-type.js';
+import type { StagedTable } from '../warehouse/publish-tables.js';
+import type { Stager } from '../warehouse/stager.js';
+import { readColumns } from '../warehouse/table-columns.js';
+import { locationOf } from './locations.js';
+import type { OpenRun } from './open-model-run.js';
+
+/** Stages what a Postgres table needs to go from `before`, the state that it was last given, to this run's. */
+export async function stagePostgresTable(
+  db: Queryable,
+  stager: Stager,
+  run: OpenRun,
+  table: BoundTable,
+  before: TableState | undefined,
+  warnings: string[],
+): Promise<StagedTable> {
+  const { states, pipeline } = run;
+  const { state } = run.builds[table.name]!;
+  const location = locationOf(pipeline, table);
+  await ownColumns(db, pipeline.name, location);
+  const existing = (await readColumns(db, location)).map((column) => column.name);
+
+  const complete = table.columns.every(({ name }) => existing.includes(name));
+  let change: TableChange =
+    before && complete ? await tableChange(states, table, before, state) : await wholeTable(states, table, state);
+  if (before && (change.kind === 'append' || change.kind === 'merge')) {
+    const [found] = await db.query<{ rows: number }>(`select count(*) as rows from ${location}`);
+    if (found?.rows !== rowCount(before)) {
+      warnings.push(
+        `${location} had ${found?.rows} rows where the last run left ${rowCount(before)}, so it was written afresh.`,
+      );
+      change = await wholeTable(states, table, state);
+    }
+  }
+
+  const { key, ordered, columns } = table;
+  const kind = existing.length ? change.kind : 'create';
+  const staged: StagedTable = {
+    schema: pipeline.schema,
+    name: table.storedName,
+    columns: postgresColumns(columns),
+    key,
+    rows: rowCount(state),
+    kind,
+  };
+  if (change.kind === 'none') return staged;
+  try {
+    staged.stage = await stager.stage({
+      query: change.rows,
+      columns,
+      ordered,
+      primaryKey: kind === 'create' ? key : undefined,
+    });
+    if (change.kind === 'merge') {
+      const { by, gone } = change;
+      const matched = by.map((name) => ({ name, type: columns.find((column) => column.name === name)!.type }));
+      staged.gone = { by, stage: await stager.stage({ query: gone, columns: matched }) };
+    }
+    return staged;
+  } catch (cause) {
+    if (!codeOf(cause)?.startsWith('22')) throw cause;
+    const column = /, column (.*?)(: "|$)/s.exec((cause as { where?: string }).where ?? '')?.[1];
+    const remedy =
+      codeOf(cause) === '22001'
+        ? `Rows loaded earlier would lose data under the new size. Restore it, or run "starlift replay ${pipeline.name}".`
+        : 'Make the SQL handle such values, or add a rule that rejects them.';
+    throw new DataError(`${location}${column ? `, column "${column}"` : ''}: ${messageOf(cause)}.\n${remedy}`, {
+      cause,
+    });
+  }
+}

@@ -1,0 +1,61 @@
+import type { LakeChange } from '../control/lake-manifest.js';
+import { literal, scanParquet } from '../sql/quote.js';
+import type { StagedTable } from '../warehouse/publish-tables.js';
+import { Stager, type Stage } from '../warehouse/stager.js';
+import { locationOf } from './locations.js';
+import { cleanedOf, withModelRun, type OpenRun } from './open-model-run.js';
+import { runStep, type StepContext } from './run-step.js';
+import { stageLakeOutput } from './stage-lake-output.js';
+import { stagePostgresTable } from './stage-postgres-table.js';
+
+export interface Staged {
+  postgres: StagedTable[];
+  lake: LakeChange[];
+  rejects?: Stage;
+  warnings: string[];
+}
+
+/** Puts every table's changes, and the rejects, where the publish can take them and readers cannot see them. */
+export function stageTables(context: StepContext, runId: number): Promise<Staged> {
+  const { database } = context;
+  return runStep(context, runId, 'loadFact', 0, (attempt) =>
+    withModelRun(context, runId, 'resolveSurrogateKeys', async (run) => {
+      const stager = new Stager(run.session, attempt.transaction, runId, context.attempt);
+      const staged: Staged = { postgres: [], lake: [], rejects: await stageRejects(stager, run), warnings: [] };
+
+      for (const table of run.model.tables) {
+        context.progress({ table: table.name });
+        const last = run.plan.published.tables[table.name];
+        const inPlace =
+          last?.fingerprint &&
+          last.target === table.target &&
+          last.location === locationOf(run.pipeline, table) &&
+          last.partitionBy.join() === table.partitionBy.join();
+        // A replay trusts nothing that the targets hold, which makes it the repair for a table edited by hand.
+        const before = inPlace && !run.plan.request.replay ? last.state : undefined;
+        if (table.target === 'postgres') {
+          staged.postgres.push(await stagePostgresTable(database, stager, run, table, before, staged.warnings));
+        } else {
+          const change = await stageLakeOutput(database, context.lake, run, table, before);
+          if (change) staged.lake.push(change);
+        }
+        await run.session.dropTemporaries();
+      }
+      return attempt.commit(() => staged);
+    }),
+  );
+}
+
+async function stageRejects(stager: Stager, run: OpenRun): Promise<Stage | undefined> {
+  const queries: string[] = [];
+  for (const { name } of run.pipeline.sources) {
+    const parts = cleanedOf(run, name).flatMap((batch) => batch.rejects ?? []);
+    if (parts.length)
+      queries.push(`select ${literal(name)} as source, * from ${scanParquet(await run.lake.fetch(parts))}`);
+  }
+  const columns = ['source', '_row', 'file', 'line', 'column', 'reason', 'raw'].map((name) => ({
+    name,
+    type: name === '_row' || name === 'line' ? 'BIGINT' : 'VARCHAR',
+  }));
+  return queries.length ? stager.stage({ query: queries.join(' union all '), columns }) : undefined;
+}

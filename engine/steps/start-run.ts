@@ -1,0 +1,141 @@
+import { withEditedRules } from '../control/column-rules.js';
+import type { Queryable } from '../control/database.js';
+import { findDeployment } from '../control/deployments.js';
+import { insertRunFiles, type RunFile } from '../control/ledger.js';
+import { claimPath } from '../control/locations.js';
+import { readLookups } from '../control/lookups.js';
+import { readPublished } from '../control/published.js';
+import { abandonRun, releaseTurn, takeTurn, type RunRow, type WorkflowIds } from '../control/runs.js';
+import { resolvePipeline } from '../definition/resolve-pipeline.js';
+import { assertOwnFolder } from '../lake/assert-own-folder.js';
+import { checkWritable } from '../lake/storage.js';
+import { planNewFiles } from './plan-new-files.js';
+import { planUndo } from './plan-undo.js';
+import { planHash, planWork, rulesHash } from './plan-work.js';
+import { inLake } from './run-lake.js';
+import type { RunPlan, RunRequest } from './run-plan.js';
+import { runStep, type StepContext } from './run-step.js';
+
+export type Start =
+  | { waitingFor: number }
+  | {
+      runId: number;
+      files: number;
+      /** Nothing has changed since the last publish, so only `finishRun` is left. */
+      idle: boolean;
+      /** The source of each batch. The first `newBatches` hold new files; the rest work from the lake. */
+      batches: string[];
+      newBatches: number;
+    };
+
+/** Takes the pipeline's turn and plans the run, or says which run has the turn. */
+export async function startRun(
+  context: StepContext,
+  request: RunRequest,
+  workflow: WorkflowIds,
+  isRunning: (workflow: WorkflowIds) => Promise<boolean>,
+): Promise<Start> {
+  const { database } = context;
+  const kind = request.undo ? 'undo' : request.replay ? 'replay' : 'load';
+  let run = await takeTurn(database, request.pipeline, kind, workflow);
+  while (run.workflow_run_id !== workflow.runId) {
+    if (await isRunning({ workflowId: run.workflow_id, runId: run.workflow_run_id })) return { waitingFor: run.run_id };
+    await abandonRun(
+      database,
+      run.run_id,
+      'FAILED',
+      'Its workflow was terminated, timed out or lost before the publish.',
+    );
+    await releaseTurn(database, run.run_id);
+    run = await takeTurn(database, request.pipeline, kind, workflow);
+  }
+
+  const plan = await runStep(context, run.run_id, 'startControlRun', 0, async (attempt) => {
+    const plan = await attempt.transaction((tx) => pin(tx, request, run));
+    const files = await planFiles(context, plan);
+    if (await hasWork(database, plan, files)) {
+      plan.work = await planWork(database, plan, files);
+      const folder = inLake(context.lake, request.pipeline);
+      await claimPath(database, request.pipeline, `lake:${request.pipeline}`, async () => {
+        await assertOwnFolder(folder);
+        await checkWritable(folder);
+      });
+    }
+    plan.files = files.filter((file) => file.batch !== undefined).length;
+    plan.warnings.push(...(await staleRules(database, plan, files)));
+    return attempt.commit(async (tx) => {
+      await insertRunFiles(tx, run.run_id, files);
+      return plan;
+    });
+  });
+
+  const batches = plan.work?.batches ?? [];
+  return {
+    runId: run.run_id,
+    files: plan.files,
+    idle: !plan.work,
+    batches: batches.map((batch) => batch.source),
+    newBatches: batches.filter((batch) => batch.kind === 'load').length,
+  };
+}
+
+/** Reads the definition, the rules and the lookups, while no deploy can change one without the others. */
+async function pin(tx: Queryable, request: RunRequest, run: RunRow): Promise<RunPlan> {
+  await tx.query(
+    `select pg_advisory_xact_lock_shared(hashtext('starlift.deploy ' || schema_name)) from starlift.pipelines where name = $1`,
+    [request.pipeline],
+  );
+  const { definition, defaults, dev } = (await findDeployment(tx, request.pipeline))!;
+  const published = await readPublished(tx, request.pipeline);
+  const { params = {}, cwd } = request;
+  const earlier = request.undo || request.replay ? published.given : [];
+  const resolved = resolvePipeline(definition, { params, cwd, inherited: [...earlier, defaults], dev });
+  const pipeline = await withEditedRules(tx, resolved);
+  return {
+    request,
+    pipeline,
+    lookups: await readLookups(tx, pipeline),
+    processDate: run.started_at.toISOString().slice(0, 10),
+    published,
+    given: [...(Object.keys(params).length ? [{ params, cwd }] : []), ...earlier],
+    files: 0,
+    warnings: [],
+  };
+}
+
+async function planFiles(context: StepContext, { request, pipeline, published }: RunPlan): Promise<RunFile[]> {
+  if (request.undo) return planUndo(context.database, pipeline, request.undo, true);
+  if (typeof request.replay === 'number') return planUndo(context.database, pipeline, request.replay, false);
+  if (request.replay) return [];
+  return (
+    await Promise.all(pipeline.sources.map((source) => planNewFiles(context, pipeline, published, source)))
+  ).flat();
+}
+
+async function hasWork(db: Queryable, plan: RunPlan, files: RunFile[]): Promise<boolean> {
+  const { request, published } = plan;
+  if (request.replay || published.hash !== planHash(plan) || files.some((file) => file.action !== 'seen')) return true;
+  const tables = Object.values(published.tables).filter((table) => table.fingerprint && table.target === 'postgres');
+  const dropped = await db.query('select from unnest($1::text[]) name where to_regclass(name) is null', [
+    tables.map((table) => table.location),
+  ]);
+  return dropped.length > 0;
+}
+
+/** Rules apply to new files. The user is told for as long as older files have not been through them. */
+async function staleRules(db: Queryable, { pipeline }: RunPlan, files: RunFile[]): Promise<string[]> {
+  const rows = await db.query<{ source: string; files: number }>(
+    `select source, count(*) as files from starlift.files
+     where pipeline = $1 and live and rules <> $2::jsonb ->> source and file_id not in (select unnest($3::int[]))
+     group by source order by source`,
+    [
+      pipeline.name,
+      Object.fromEntries(pipeline.sources.map((source) => [source.name, rulesHash(source)])),
+      files.filter((file) => ['drop', 'reclean'].includes(file.action)).map((file) => file.file_id),
+    ],
+  );
+  return rows.map(
+    ({ source, files }) =>
+      `${source}: ${files} file(s) were loaded under earlier rules. "starlift replay ${pipeline.name}" applies today's to them.`,
+  );
+}

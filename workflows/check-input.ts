@@ -1,0 +1,43 @@
+import { ApplicationFailure } from '@temporalio/workflow';
+import type { RunInput } from './contract.js';
+
+const isMapping = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+const isText = (value: unknown) => typeof value === 'string' && value !== '' && !value.includes('\0');
+const isRunId = (value: unknown) => Number.isSafeInteger(value) && (value as number) > 0;
+
+const FIELDS: Record<keyof RunInput, [(value: unknown) => boolean, string]> = {
+  pipeline: [isText, "a pipeline's name"],
+  params: [
+    (value) =>
+      isMapping(value) &&
+      Object.values(value).every((item) => item === '' || isText(item) || ['number', 'boolean'].includes(typeof item)),
+    'an object of strings, numbers and booleans',
+  ],
+  cwd: [isText, 'a folder'],
+  undo: [isRunId, 'a run id'],
+  replay: [(value) => typeof value === 'boolean' || isRunId(value), 'true or a run id'],
+  heartbeatSeconds: [(value) => typeof value === 'number' && value >= 2 && value <= 3600, 'a number from 2 to 3600'],
+};
+
+/** Any other kind of error would fail only the workflow task, which Temporal retries for ever. */
+export function checkInput(input: unknown): RunInput {
+  const refuse = (finding: string) =>
+    Object.assign(
+      ApplicationFailure.nonRetryable(
+        `Workflow input: ${finding}.\nGive an object such as {"pipeline": "<name>", "params": {"input": "/data"}}.`,
+        'DefinitionError',
+      ),
+      { stack: '' },
+    );
+  if (!isMapping(input)) throw refuse('it is not a JSON object');
+  const given = Object.entries(input).filter(([, value]) => value !== null);
+  for (const [name, value] of given) {
+    if (!Object.hasOwn(FIELDS, name)) throw refuse(`"${name}" is not one of ${Object.keys(FIELDS).join(', ')}`);
+    const [accepts, wanted] = FIELDS[name as keyof RunInput];
+    if (!accepts(value)) throw refuse(`"${name}" must be ${wanted}`);
+  }
+  if (!input.pipeline) throw refuse('"pipeline" is missing');
+  if (input.undo && input.replay) throw refuse('"undo" and "replay" cannot be combined');
+  return Object.fromEntries(given) as unknown as RunInput;
+}

@@ -1,0 +1,132 @@
+import {
+  ActivityFailure,
+  ApplicationFailure,
+  CancellationScope,
+  CancelledFailure,
+  continueAsNew,
+  isCancellation,
+  log,
+  sleep,
+  TimeoutFailure,
+  workflowInfo,
+} from '@temporalio/workflow';
+import type { RunSummary } from '../engine/run-summary.js';
+import type { RunRequest } from '../engine/steps/run-plan.js';
+import { checkInput } from './check-input.js';
+import type { RunInput } from './contract.js';
+import { RunTracker } from './run-tracker.js';
+import { createSteps, forEachBatch, type Steps } from './steps.js';
+
+interface Run {
+  request: RunRequest;
+  step: Steps;
+  tracker: RunTracker;
+}
+
+export async function runPipeline(input: RunInput): Promise<RunSummary> {
+  const { heartbeatSeconds, ...request } = checkInput(input);
+  const run = { request, step: createSteps(heartbeatSeconds), tracker: new RunTracker(request.pipeline) };
+  let outcome;
+  try {
+    outcome = await load(run);
+  } catch (error) {
+    return CancellationScope.nonCancellable(() => abort(run, error));
+  }
+  if (!outcome) return continueAsNew<typeof runPipeline>(input);
+  return CancellationScope.nonCancellable(() => report(run, outcome));
+}
+
+/** Returns nothing if the wait for the pipeline's turn has made the history long. */
+async function load({ request, step, tracker }: Run) {
+  const { progress } = tracker;
+  const takeTurn = () => step("Take the pipeline's turn and list new files").startControlRun(request);
+  let start = await takeTurn();
+  tracker.searchAttributes = start.searchAttributes;
+  for (let waits = 1; 'waitingFor' in start; waits++) {
+    tracker.update({ status: 'WAITING', waiting_for: start.waitingFor });
+    if (workflowInfo().continueAsNewSuggested) return undefined;
+    await sleep(Math.min(250 * waits, 10_000), { summary: `Wait for run ${start.waitingFor}` });
+    start = await takeTurn();
+  }
+
+  const { runId, files, batches, newBatches } = start;
+  const about = (batch: number) => `${batches[batch]}, batch ${batch + 1} of ${batches.length}`;
+  progress.batches = { total: batches.length, bronze: batches.length - newBatches, silver: 0 };
+  tracker.update({ status: 'STARTED', run_id: runId, waiting_for: undefined, files });
+
+  if (!start.idle) {
+    tracker.update({ step: 'ingestBronze' });
+    await forEachBatch(newBatches, async (batch) => {
+      const { read } = await step(`Read ${about(batch)}`).ingestBronze({ runId, batch });
+      progress.batches.bronze++;
+      tracker.update({ read: progress.read + read });
+    });
+
+    tracker.update({ status: 'BRONZE', step: 'cleanSilver' });
+    await forEachBatch(batches.length, async (batch) => {
+      const { read, loaded, rejected } = await step(`Clean ${about(batch)}`).cleanSilver({ runId, batch });
+      progress.batches.silver++;
+      if (batch >= newBatches) progress.read += read;
+      tracker.update({ loaded: progress.loaded + loaded, rejected: progress.rejected + rejected });
+    });
+
+    tracker.update({ status: 'SILVER', step: 'loadDimensions' });
+    await step('Work out members and their keys').loadDimensions({ runId });
+    tracker.update({ step: 'resolveSurrogateKeys' });
+    await step('Join facts to their keys').resolveSurrogateKeys({ runId });
+    tracker.update({ step: 'loadFact' });
+    await step("Stage the changes, out of readers' sight").loadFact({ runId });
+  }
+
+  tracker.update({ step: 'finishRun' });
+  return step('Check, publish and tidy up').finishRun({ runId, request });
+}
+
+/** Ends the run and fails the workflow in the cause's own words, unless the run turns out to have published. */
+async function abort(run: Run, error: unknown): Promise<RunSummary> {
+  const cancelled = isCancellation(error);
+  const cause = error instanceof ActivityFailure ? error.cause : error;
+  const message =
+    cause instanceof TimeoutFailure
+      ? `${run.tracker.progress.step} timed out on every attempt.\nSee the workers' logs: they may be short of memory.`
+      : cause instanceof Error
+        ? cause.message
+        : String(cause);
+  const status = cancelled ? 'CANCELLED' : 'FAILED';
+
+  const ended = await run
+    .step('End the run and remove what it staged')
+    .abortRun({ request: run.request, status, error: cancelled ? undefined : message })
+    // The first failure is the one to report. The next run ends this one in Postgres.
+    .catch((failure: unknown) => void log.error('The run could not be ended', { failure: String(failure) }));
+  run.tracker.searchAttributes = ended?.searchAttributes ?? false;
+  if (!ended?.summary) run.tracker.update({ status });
+  const summary = ended?.summary && (await report(run, { summary: ended.summary, notify: ended.notify }));
+  if (summary?.status === 'FINISHED' && !summary.error) return summary;
+
+  const details = summary ? [summary] : [];
+  const type = cause instanceof ApplicationFailure ? cause.type : undefined;
+  const failure =
+    cancelled && summary?.status !== 'FINISHED'
+      ? new CancelledFailure('The run was cancelled. Nothing was published.', details)
+      : ApplicationFailure.create({
+          message: summary?.error ?? message,
+          type: type ?? 'Error',
+          nonRetryable: true,
+          details,
+        });
+  throw Object.assign(failure, { stack: '' });
+}
+
+/** A webhook that cannot be reached does not change how the run ended. */
+async function report({ request, step, tracker }: Run, { summary, notify }: { summary: RunSummary; notify: boolean }) {
+  tracker.update({ status: summary.status, run_id: summary.run_id });
+  if (!notify) return summary;
+  try {
+    await step('Tell the webhook', { maximumAttempts: 3 }).notifyWebhook({ request, summary });
+    return summary;
+  } catch (error) {
+    const reason = error instanceof ActivityFailure ? error.cause?.message : String(error);
+    return { ...summary, warnings: [...summary.warnings, `The webhook was not told: ${reason}`] };
+  }
+}
