@@ -37,7 +37,7 @@ export async function resolveReferences(
     const conditions = values.map((value, i) => `${value} is not distinct from ${d}.${ident(dimension.identity[i]!)}`);
     if (reference.asOf) {
       const time = `r.${ident(reference.asOf)}`;
-      const moment = `{band: if(${time} is null, 2, 1), at: ${time}}`;
+      const moment = `{band: if(${time} is null, 2, 1), moment: ${time}}`;
       conditions.push(`${moment} >= ${d}.__from`, `${moment} < ${d}.__to`);
     }
     joins.push(`left join (${await members(run, dimension, reference)}) ${d} on ${conditions.join(' and ')}`);
@@ -64,8 +64,8 @@ async function members(run: ModelRun, dimension: BoundTable, reference: Referenc
   if (!reference.asOf) return `${select} ${from} ${dimension.history.length ? 'and is_current' : ''}`;
   // Bands stand for the open ends in any type of time: 0 is before all times, 2 is a null time, and 3 is after both.
   const first = `row_number() over (partition by ${naturalKey} order by valid_from nulls first) = 1`;
-  return `${select}, {band: if(${first}, 0, 1), at: valid_from} as __from,
-    {band: if(valid_to is null, 3, 1), at: valid_to} as __to ${from}`;
+  return `${select}, {band: if(${first}, 0, 1), moment: valid_from} as __from,
+    {band: if(valid_to is null, 3, 1), moment: valid_to} as __to ${from}`;
 }
 
 async function missingError(

@@ -2,8 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { mkdtemp } from 'node:fs/promises';
 import { isAbsolute, join } from 'node:path';
 import type { Session } from '../duckdb/session.js';
+import { AccessError } from '../errors.js';
 import { isS3, joinPath } from '../lake/paths.js';
-import { localCopies, putFile } from '../lake/storage.js';
+import { checkWritable, listTree, localCopies, putFile } from '../lake/storage.js';
 import type { PartStore } from '../model/table-state.js';
 
 /** Where files wait for the publish, below the pipeline's folder. */
@@ -12,6 +13,21 @@ export const WORK_FOLDER = '_work';
 /** The place of a path that the control tables hold: as it is if absolute, else below the pipeline's folder. */
 export function inLake(lake: string, pipeline: string, path = ''): string {
   return isS3(path) || isAbsolute(path) ? path : joinPath(lake, pipeline, ...(path ? [path] : []));
+}
+
+/** The entry in `starlift.locations` for a pipeline's folder in the lake. It has no path, so that a lake can move. */
+export const lakeClaim = (pipeline: string): string => `lake:${pipeline}`;
+
+/** Run ids start again in a new database, so its runs would take another's files for their own strays. */
+export async function assertLakeFree(lake: string, pipeline: string): Promise<void> {
+  const folder = inLake(lake, pipeline);
+  if ((await listTree(folder)).some((path) => runOfFile(path) !== undefined)) {
+    throw new AccessError(
+      `${folder} holds the lake of a pipeline that this database has no record of.\n` +
+        'Set STARLIFT_DATABASE_URL to the database that goes with it, or STARLIFT_LAKE to another folder.',
+    );
+  }
+  await checkWritable(folder);
 }
 
 /** Every file that a run writes has the run's id in its name, by which strays are found. */

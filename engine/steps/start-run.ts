@@ -7,12 +7,10 @@ import { readLookups } from '../control/lookups.js';
 import { readPublished } from '../control/published.js';
 import { abandonRun, releaseTurn, takeTurn, type RunRow, type WorkflowIds } from '../control/runs.js';
 import { resolvePipeline } from '../definition/resolve-pipeline.js';
-import { assertOwnFolder } from '../lake/assert-own-folder.js';
-import { checkWritable } from '../lake/storage.js';
 import { planNewFiles } from './plan-new-files.js';
 import { planUndo } from './plan-undo.js';
 import { planHash, planWork, rulesHash } from './plan-work.js';
-import { inLake } from './run-lake.js';
+import { assertLakeFree, lakeClaim } from './run-lake.js';
 import type { RunPlan, RunRequest } from './run-plan.js';
 import { runStep, type StepContext } from './run-step.js';
 
@@ -55,11 +53,9 @@ export async function startRun(
     const files = await planFiles(context, plan);
     if (await hasWork(database, plan, files)) {
       plan.work = await planWork(database, plan, files);
-      const folder = inLake(context.lake, request.pipeline);
-      await claimPath(database, request.pipeline, `lake:${request.pipeline}`, async () => {
-        await assertOwnFolder(folder);
-        await checkWritable(folder);
-      });
+      await claimPath(database, request.pipeline, lakeClaim(request.pipeline), () =>
+        assertLakeFree(context.lake, request.pipeline),
+      );
     }
     plan.files = files.filter((file) => file.batch !== undefined).length;
     plan.warnings.push(...(await staleRules(database, plan, files)));

@@ -6,7 +6,7 @@ import { isS3, joinPath } from '../lake/paths.js';
 import { listTree, removeFiles } from '../lake/storage.js';
 import { ident } from '../sql/quote.js';
 import { STAGE_NAME } from '../warehouse/stager.js';
-import { inLake, runOfFile } from './run-lake.js';
+import { inLake, lakeClaim, runOfFile } from './run-lake.js';
 import type { StepContext } from './run-step.js';
 
 /** Drops the staging tables of this run and of the pipeline's earlier ones. A later run's are never touched. */
@@ -31,7 +31,7 @@ export async function sweepLake({ database, lake }: StepContext, run: RunRow): P
   );
   const claimed = claims.map((claim) => claim.location);
   // Until the lake's folder is claimed, what is in it belongs to another warehouse.
-  if (!claimed.includes(`lake:${run.pipeline}`)) return;
+  if (!claimed.includes(lakeClaim(run.pipeline))) return;
   const outputs = claimed.filter((path) => (isS3(path) || isAbsolute(path)) && !/\.csv$/i.test(path));
   const found = (await Promise.all([place(), ...outputs].map((folder) => listTree(folder)))).flat();
 
