@@ -6,6 +6,8 @@ import { packageRoot } from '../engine/package-root.js';
 import { loadDotEnv } from '../worker/settings.js';
 import { deployCommand } from './commands/deploy.js';
 import { devCommand } from './commands/dev.js';
+import { initCommand } from './commands/init.js';
+import { profileCommand } from './commands/profile.js';
 import { rejectsCommand } from './commands/rejects.js';
 import { replayCommand } from './commands/replay.js';
 import { reportCommand } from './commands/report.js';
@@ -23,6 +25,8 @@ import { hasPrinted, notify, printJson } from './terminal/output.js';
 
 // In the order of the help. Each imports what it needs only when it runs, so that the others start quickly.
 const COMMANDS = [
+  profileCommand,
+  initCommand,
   validateCommand,
   testCommand,
   runCommand,

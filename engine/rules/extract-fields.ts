@@ -13,15 +13,17 @@ interface FirstRecord {
   commaDelimited: boolean;
 }
 
+/** Bronze does not keep the delimiter, but commas between the fields show in the record's text. */
+export const COMMA_DELIMITED = `(len(_values) = 1 or len(split(_raw, ',')) > len(split(array_to_string(_values, ''), ',')))`;
+
 /** Extracts the records of CSV and Excel files, each file by its own header. Returns how many there were. */
 export async function extractFields(batch: Batch): Promise<number> {
   const { session, columns, bronze } = batch;
   const firstRows = [...batch.files.values()].flatMap((file) => file.firstFields ?? []);
   if (!firstRows.length) return 0;
-  const commasIn = (text: string) => `len(string_split(${text}, ','))`;
   const firsts = await session.all<FirstRecord>(
     `select ${fileIdOf('_row')}::integer as id, _header as header,
-      len(_values) = 1 or ${commasIn('_raw')} > ${commasIn(`array_to_string(_values, '')`)} as "commaDelimited"
+      ${COMMA_DELIMITED} as "commaDelimited"
     from ${bronze} semi join (select unnest([${firstRows.join(', ')}]) as _row) using (_row) order by id`,
   );
 

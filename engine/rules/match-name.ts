@@ -28,7 +28,9 @@ export interface PathStep {
 /** The keys that can begin a dotted path. One key may stand for several of its segments, as "a.b" does. */
 export function matchPath(keys: readonly string[], segments: readonly string[], chosen: boolean): PathStep[] {
   return segments.flatMap((_, index) => {
-    const rest = segments.slice(index + 1);
-    return matchName(keys, segments.slice(0, index + 1).join('.'), chosen).map((key) => ({ key, rest }));
+    const wanted = segments.slice(0, index + 1).join('.');
+    // The path user.id is not the key user_id, but the dots in "No. of items" and "Amt." are only punctuation.
+    const candidates = /\.\S/.test(wanted) ? keys.filter((key) => key.includes('.')) : keys;
+    return matchName(candidates, wanted, chosen).map((key) => ({ key, rest: segments.slice(index + 1) }));
   });
 }

@@ -1,0 +1,154 @@
+export interface Guess {
+  type: string;
+  format?: string;
+  /** The decimal mark that the source must declare for this type to hold. */
+  decimal?: '.' | ',';
+  note?: string;
+}
+
+export type Kind = 'text' | 'number' | 'boolean' | 'date';
+
+/** How the value came: as a JSON number, as text, or as text in a file where 1.234 may mean 1234. */
+export type Origin = 'number' | 'text' | 'doubtful';
+
+// No leading zero and no plus: those mark codes and phone numbers.
+const DOT = /^-?(0|[1-9]\d*|[1-9]\d{0,2}(?:,\d{3})+)(?:\.(\d+))?([eE][+-]?\d{1,2})?$/;
+const COMMA = /^-?(0|[1-9]\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,(\d+))?$/;
+const TWO_WAY = /^-?[1-9]\d{0,2}[.,]\d{3}$/;
+const ISO =
+  /^(\d{4})-(\d\d)-(\d\d)([T ](?:[01]\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d{1,6})?)?(?:Z|[+-](?:0\d|1[0-4])(?::?[0-5]\d)?)?)?$/;
+const YEAR_LAST = /^(\d\d?)([-/.])(\d\d?)\2(\d{4})( (?:[01]?\d|2[0-3]):[0-5]\d(:[0-5]\d)?)?$/;
+
+function isDay(year: string, month: string, day: string): boolean {
+  const date = new Date(Date.UTC(Number(year), Number(month) - 1, Number(day)));
+  return year >= '1000' && date.getUTCMonth() === Number(month) - 1 && date.getUTCDate() === Number(day);
+}
+
+/** The numbers of a column under one decimal mark. */
+class Numbers {
+  possible = true;
+  digits = 0;
+  scale = 0;
+  /** Some value needs the mark to be known. */
+  needsMark = false;
+  /** Some value can be read with this mark only. */
+  settled = false;
+  floating = false;
+  tooFineForDouble = false;
+  min?: [number, string];
+  max?: [number, string];
+
+  constructor(readonly mark: '.' | ',') {}
+
+  add(text: string, origin: Origin): boolean {
+    const [, whole, fraction = '', exponent] = (this.mark === '.' ? DOT : COMMA).exec(text) ?? [];
+    // As text, 12E4 is more likely a code.
+    if (whole === undefined || (exponent && origin !== 'number' && !/[.]|[eE][+-]/.test(text)))
+      return (this.possible = false);
+    if (!this.possible) return true;
+    const digits = whole.length > 3 ? whole.replace(/\D/g, '') : whole;
+    this.digits = Math.max(this.digits, digits.length);
+    this.scale = Math.max(this.scale, fraction.length);
+    this.floating ||= exponent !== undefined;
+    this.tooFineForDouble ||=
+      digits.length + fraction.length > 17 && (digits + fraction).replace(/^0+/, '').length > 17;
+    if (fraction || digits !== whole) {
+      const twoWay = TWO_WAY.test(text);
+      this.needsMark ||= this.mark === ',' || digits !== whole || (twoWay && origin === 'doubtful');
+      this.settled ||= !twoWay;
+    }
+    if (this.mark === ',' && origin === 'number' && (fraction || digits !== whole)) this.possible = false;
+    const value = Number(`${text.startsWith('-') ? '-' : ''}${digits}.${fraction}${exponent ?? ''}`);
+    if (!this.min || value < this.min[0]) this.min = [value, text];
+    if (!this.max || value > this.max[0]) this.max = [value, text];
+    return true;
+  }
+
+  type(): string | undefined {
+    if (!this.possible || (this.needsMark && !this.settled)) return undefined;
+    if (this.floating || (this.scale > 6 && !this.tooFineForDouble))
+      return this.tooFineForDouble ? undefined : 'double';
+    if (!this.scale) return this.digits <= 18 ? 'bigint' : undefined;
+    const size = this.digits + this.scale;
+    return size > 38 ? undefined : `decimal(${size <= 16 ? 18 : 38},${this.scale})`;
+  }
+}
+
+/** The dates of a column under one spelling. */
+class Dates {
+  possible = true;
+  hasTime = false;
+  format?: string;
+  min?: [string, string];
+  max?: [string, string];
+
+  add(text: string, year: string, month: string, day: string, time: string | undefined, format?: string): void {
+    this.format ??= format;
+    this.possible &&= format === this.format && isDay(year, month, day);
+    this.hasTime ||= time !== undefined;
+    const order = `${year}${month.padStart(2, '0')}${day.padStart(2, '0')}${(time ?? '').slice(1).replace(/^\d:/, '0$&')}`;
+    if (!this.min || order < this.min[0]) this.min = [order, text];
+    if (!this.max || order > this.max[0]) this.max = [order, text];
+  }
+}
+
+/** Narrows down, value by value, the types that would hold a column exactly. */
+export class TypeGuess {
+  private seen = false;
+  private boolean = true;
+  private readonly dot = new Numbers('.');
+  private readonly comma = new Numbers(',');
+  private readonly iso = new Dates();
+  private readonly dayFirst = new Dates();
+  private readonly monthFirst = new Dates();
+
+  /** Returns what the value looks like on its own. */
+  add(text: string, origin: Origin): Kind {
+    this.seen = true;
+    const isBoolean = text.length <= 5 && /^(true|false)$/i.test(text);
+    const isNumber = [this.dot.add(text, origin), this.comma.add(text, origin)].includes(true);
+    const iso = isNumber ? null : ISO.exec(text);
+    const spelled = isNumber || iso ? null : YEAR_LAST.exec(text);
+    this.boolean &&= isBoolean;
+    if (iso) this.iso.add(text, iso[1]!, iso[2]!, iso[3]!, iso[4]);
+    else this.iso.possible = false;
+    if (spelled) {
+      const [, a = '', separator, b = '', year = '', time, seconds] = spelled;
+      const rest = `${separator}%Y${time ? ' %H:%M' : ''}${seconds ? ':%S' : ''}`;
+      this.dayFirst.add(text, year, b, a, time, `%d${separator}%m${rest}`);
+      this.monthFirst.add(text, year, a, b, time, `%m${separator}%d${rest}`);
+    } else this.dayFirst.possible = this.monthFirst.possible = false;
+    if (isNumber) return 'number';
+    return isBoolean ? 'boolean' : iso || spelled ? 'date' : 'text';
+  }
+
+  result(): Guess & { min?: string; max?: string } {
+    if (!this.seen) return { type: 'text' };
+    if (this.boolean) return { type: 'boolean' };
+    for (const numbers of [this.dot, this.comma]) {
+      const type = numbers.type();
+      if (type)
+        return {
+          type,
+          decimal: numbers.needsMark ? numbers.mark : undefined,
+          min: numbers.min![1],
+          max: numbers.max![1],
+        };
+    }
+    if (this.dot.possible && this.dot.needsMark && !this.dot.settled) {
+      return {
+        type: 'text',
+        note: "These look like numbers, but no value shows the decimal mark. Set a type and the source's decimal.",
+      };
+    }
+    if (this.dayFirst.possible && this.monthFirst.possible) {
+      return {
+        type: 'text',
+        note: 'These look like dates, but no value shows whether the day is first. Set a type and a format.',
+      };
+    }
+    const dates = [this.iso, this.dayFirst, this.monthFirst].find(({ possible }) => possible);
+    if (!dates) return { type: 'text' };
+    return { type: dates.hasTime ? 'timestamp' : 'date', format: dates.format, min: dates.min![1], max: dates.max![1] };
+  }
+}
