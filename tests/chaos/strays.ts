@@ -1,0 +1,25 @@
+import { withSession } from '../../engine/duckdb/session.js';
+import { readLog } from '../../engine/lake/delta-log.js';
+import { listTree } from '../../engine/lake/storage.js';
+import type { Cluster } from './cluster.js';
+
+const LOG_FILE = /^(.*)\/_delta_log\/(\d{20}\.(json|checkpoint\.parquet)|_last_checkpoint)$/;
+
+/** Staging tables, lake files that no Delta log or published state lists, and listed files that are not there. */
+export async function findStrays(cluster: Cluster) {
+  const tables = await cluster.sql(
+    `select tablename from pg_tables where schemaname = 'starlift' and tablename like 'stage\\_%'`,
+  );
+  const files = await listTree(cluster.lake);
+  const parts = await cluster.sql(
+    `select pipeline || '/' || (jsonb_path_query(state::jsonb, '$.tables.*.state.parts[*].path') #>> '{}') as path
+     from starlift.published`,
+  );
+  const listed = new Set(parts.map((part) => `${cluster.lake}/${part.path}`));
+  for (const folder of new Set(files.flatMap((path) => LOG_FILE.exec(path)?.[1] ?? []))) {
+    const { files: live } = await withSession((session) => readLog(session, folder));
+    for (const path of live.keys()) listed.add(`${folder}/${path}`);
+  }
+  const unlisted = files.filter((path) => !listed.delete(path) && !LOG_FILE.test(path));
+  return [...tables.map((table) => table.tablename), ...unlisted, ...[...listed].map((path) => `missing: ${path}`)];
+}
