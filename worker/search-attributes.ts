@@ -1,4 +1,4 @@
-import type { Client } from '@temporalio/client';
+import type { Client, Connection } from '@temporalio/client';
 import { messageOf } from '../engine/errors.js';
 import { SEARCH_ATTRIBUTES } from '../workflows/contract.js';
 import type { Logger } from './logger.js';
@@ -18,7 +18,7 @@ export async function ensureSearchAttributes(client: Client, logger: Logger): Pr
     );
   if (await usable()) return true;
   try {
-    const { operatorService } = client.connection as import('@temporalio/client').Connection;
+    const { operatorService } = client.connection as Connection;
     const searchAttributes = Object.fromEntries(names.map((name) => [name, KEYWORD]));
     await operatorService.addSearchAttributes({ namespace, searchAttributes });
   } catch (error) {

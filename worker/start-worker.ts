@@ -48,7 +48,7 @@ export async function startWorker(options: WorkerOptions): Promise<RunningWorker
     const temporal = await connectClient(target);
     opened.push(temporal.connection);
     await checkNamespace(temporal);
-    const connection = await NativeConnection.connect(target.connection as { address: string }).catch((cause) => {
+    const connection = await NativeConnection.connect(target.connection).catch((cause) => {
       throw unreachable(target.connection.address, cause);
     });
     opened.push(connection);

@@ -82,7 +82,11 @@ export class ServerProcess {
 
   failure(): AccessError {
     const lastLines = this.log().trim().split('\n').slice(-5).join('\n').slice(-1500);
-    return new AccessError(`The embedded ${this.name} server did not start. ${this.logFile} ends:\n${lastLines}`);
+    const variable = this.name === 'postgres' ? 'STARLIFT_DATABASE_URL' : 'TEMPORAL_ADDRESS';
+    return new AccessError(
+      `The embedded ${this.name} server did not start. ${this.logFile} ends:\n${lastLines}\n` +
+        `Mend that, or set ${variable} to use another server.`,
+    );
   }
 
   private spawn({ command, args, account, folder, cwd = '/', input = '' }: Launch) {
