@@ -1,7 +1,8 @@
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '@temporalio/client';
-import { NativeConnection, Worker } from '@temporalio/worker';
+import { GracefulShutdownPeriodExpiredError, NativeConnection, Worker } from '@temporalio/worker';
 import { DefinitionError } from '../engine/errors.js';
 import { packageRoot } from '../engine/package-root.js';
 import { TASK_QUEUE } from '../workflows/contract.js';
@@ -43,7 +44,10 @@ export async function startWorker(options: WorkerOptions): Promise<RunningWorker
   installRuntime(logger, options.metricsAddress);
 
   const opened: { close(): Promise<void> }[] = [];
-  const release = async () => void (await Promise.allSettled(opened.map((resource) => resource.close())));
+  // A step that ignored its cancellation still holds a connection, and the pool would wait for it for ever.
+  const release = async () => {
+    await Promise.race([Promise.allSettled(opened.map((it) => it.close())), sleep(2000, undefined, { ref: false })]);
+  };
   try {
     const temporal = await connectClient(target);
     opened.push(temporal.connection);
@@ -76,9 +80,15 @@ export async function startWorker(options: WorkerOptions): Promise<RunningWorker
       // How long a run waits for the worker that last had it, should that one have died.
       stickyQueueScheduleToStartTimeout: '3s',
       shutdownGraceTime: drainSeconds * 1000,
-      shutdownForceTime: (drainSeconds + 10) * 1000,
+      shutdownForceTime: (drainSeconds + 5) * 1000,
     });
-    const done = worker.run().finally(release);
+    const done = worker
+      .run()
+      .catch((error: unknown) => {
+        if (!(error instanceof GracefulShutdownPeriodExpiredError)) throw error;
+        logger.warn('Some steps did not stop in time. Another worker will retry them');
+      })
+      .finally(release);
     done.catch((error: unknown) => logger.error({ error }, 'The worker stopped'));
     logger.info({ address: target.connection.address, namespace: target.namespace, slots, lake }, 'Worker started');
     return {
