@@ -126,6 +126,13 @@ export class Starlift {
     return queryWarehouse((await this.connections.database()).pool, query, values);
   }
 
+  /** Runs a query in DuckDB over the pipeline's published tables, whatever their target. */
+  async sqlLake(pipeline: string, query: string, options: CopyOptions = {}): Promise<QueryResult> {
+    const { queryLake } = await import('../engine/history/query-lake.js');
+    const { name } = await this.deployed(pipeline, options);
+    return queryLake(await this.connections.database(), this.connections.lake(), name, query);
+  }
+
   /** Deploys the pipeline, and creates or updates its Temporal schedule. */
   async schedule(pipeline: string, settings: ScheduleSettings & CopyOptions): Promise<Schedule> {
     const deployed = await deployPipeline(this.connections, pipeline, settings, 'temporal');

@@ -11,12 +11,13 @@ export function sqlCommand(): Command {
   return new Command('sql')
     .description('query the warehouse')
     .argument('<query>', 'SQL, or - to read it from standard input')
+    .option('--lake <pipeline>', "ask DuckDB about this pipeline's tables, whatever their target")
     .addOption(jsonOption())
     .action(async (given: string, flags: { lake?: string; json?: boolean }, command: Command) => {
       const query = given === '-' ? await text(process.stdin) : given;
       if (!query.trim()) command.error('error: the query is empty');
       await withStarlift(command, async (starlift) => {
-        const result = await starlift.sql(query);
+        const result = await (flags.lake === undefined ? starlift.sql(query) : starlift.sqlLake(flags.lake, query));
         if (flags.json) await printJsonArray(result.rows);
         else printResult(result);
       });
