@@ -29,8 +29,5 @@ export async function checkParams(connections: Connections, input: RunInput): Pr
   const { resolvePipeline } = await import('../engine/definition/resolve-pipeline.js');
   const deployment = await findDeployment(await connections.database(), input.pipeline);
   if (!deployment) return;
-  resolvePipeline(deployment.definition, {
-    params: { ...deployment.defaults.params, ...input.params },
-    cwd: input.cwd,
-  });
+  resolvePipeline(deployment.definition, { ...input, inherited: [deployment.defaults] });
 }

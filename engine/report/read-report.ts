@@ -1,6 +1,7 @@
 import { withEditedRules } from '../control/column-rules.js';
 import type { Queryable } from '../control/database.js';
 import type { Deployment } from '../control/deployments.js';
+import { readPublished } from '../control/published.js';
 import type { Pipeline, Table } from '../definition/pipeline.js';
 import { resolvePipeline } from '../definition/resolve-pipeline.js';
 import type { Column } from '../duckdb/session.js';
@@ -50,7 +51,8 @@ const SAMPLES = 40;
 const SAMPLE_LENGTH = 600;
 
 export async function readReport(db: Queryable, { name, definition, defaults, dev }: Deployment): Promise<Report> {
-  const pipeline = await withEditedRules(db, resolvePipeline(definition, { ...defaults, dev, lenient: true }));
+  const inherited = [...(await readPublished(db, name)).given, defaults];
+  const pipeline = await withEditedRules(db, resolvePipeline(definition, { inherited, dev, lenient: true }));
   const [bound, runs, [published], sources, steps, rules, rejects] = await Promise.all([
     validatePipeline(pipeline, definition.lookups),
     listRuns(db, { pipeline: name, limit: RUNS }),
