@@ -44,9 +44,12 @@ def read_json(name, path, schema):
     frame.selectExpr("*", "_metadata as file").createOrReplaceTempView(name)
 
 
-def to_postgres(job, table, sql):
+def to_postgres(job, table, sql, unknown=None):
     url = urlparse(job["databaseUrl"])
-    spark.sql(sql).write.jdbc(
+    frame = spark.sql(sql)
+    if unknown:
+        frame = frame.unionByName(spark.sql(f"select {unknown}"), allowMissingColumns=True)
+    frame.write.jdbc(
         f"jdbc:postgresql://{url.hostname}:{url.port}{url.path}?reWriteBatchedInserts=true",
         f"{job['schema']}.{table}",
         properties={"user": unquote(url.username), "password": unquote(url.password), "batchsize": "20000"},
@@ -87,17 +90,17 @@ def job_adverts(job):
         to_postgres(job, table, f"""
             select year(d) * 10000 + month(d) * 100 + day(d) as {key}, d as day_date,
                 day(d) as day, month(d) as month, year(d) as year
-            from explode(sequence(date '2000-01-01', date '2031-01-01')) as days(d)""")
+            from explode(sequence(date '2000-01-01', date '2031-01-01')) as days(d)""", unknown=f"0 as {key}")
     to_postgres(job, "dt_company", """
         select companyid, crc32(lower(regexp_replace(concat(company, city, sector), '[^A-Za-z0-9]', ''))) as firmidcrc32,
             city, company, sector
-        from companies""")
+        from companies""", unknown="0 as companyid")
     to_postgres(job, "dt_advert", f"""
         select advertid, {date_key('publicationDateTime')} as dateadvertid,
             nvl(publicationDateTime, 'no_data') as publicationdatetime, id, activeDays as activedays,
             nvl(applyUrl, 'no_data') as applyurl, nvl(status, 'no_data') as status,
             nvl(array_join(benefits, '|'), 'no_data') as benefits, nvl(title, 'no_data') as title
-        from adverts""")
+        from adverts""", unknown="0 as advertid, 0 as dateadvertid")
     to_postgres(job, "ft_applicants", f"""
         with keyed as (
             select /*+ broadcast(c), broadcast(a) */ p.id, c.companyid, nvl(a.advertid, 0) as advertid, p.applicants
@@ -108,7 +111,7 @@ def job_adverts(job):
             id as postingid, nvl(x.firstName, 'no_data') as firstname, nvl(x.lastName, 'no_data') as lastname,
             nvl(array_join(x.skills, '|'), 'no_data') as skills
         from keyed lateral view explode(applicants) as x""")
-    run_sql(job, (HERE / "unknown-members.sql").read_text() + (HERE / "primary-keys.sql").read_text())
+    run_sql(job, (HERE / "primary-keys.sql").read_text())
     spark.catalog.clearCache()
 
 
