@@ -12,7 +12,10 @@ function run(command, args, cwd) {
   try {
     execFileSync(command, args, { cwd, stdio: ['ignore', 2, 2] });
   } catch (cause) {
-    throw new Error(`${command} failed.\nThe peers need Python 3.10+, Java 17+ and Maven; or leave them out with --contenders.`, { cause });
+    throw new Error(
+      `${command} failed.\nThe peers need Python 3.10+, Java 17+ and Maven; or leave them out with --contenders.`,
+      { cause },
+    );
   }
 }
 

@@ -8,7 +8,9 @@ export function disagreements(entries) {
     return Object.keys(entry.tables ?? {})
       .filter((table) => !isDeepStrictEqual(entry.tables[table], first.tables[table]))
       .map((table) => {
-        const sides = [first, entry].map(({ contender, tables }) => `${contender} has ${JSON.stringify(tables[table])}`);
+        const sides = [first, entry].map(
+          ({ contender, tables }) => `${contender} has ${JSON.stringify(tables[table])}`,
+        );
         return `${entry.work}, ${table}: ${sides.join(', but ')}`;
       });
   });
@@ -20,7 +22,14 @@ export function report({ machine, options, entries: all, targets, disagreements 
   const times = entries.map(({ work, contender, seconds, peakMb }) => {
     const ours = entries.find((entry) => entry.work === work && entry.contender === 'starlift');
     const range = `${figure(Math.min(...seconds))} to ${figure(Math.max(...seconds))}`;
-    return [work, contender, median(seconds), range, ours && median(seconds) / median(ours.seconds), peakMb?.toString()];
+    return [
+      work,
+      contender,
+      median(seconds),
+      range,
+      ours && median(seconds) / median(ours.seconds),
+      peakMb?.toString(),
+    ];
   });
   const starts = entries
     .filter((entry, index) => entry.version && index === entries.findIndex(({ version }) => version === entry.version))
@@ -59,6 +68,10 @@ function table(header, rows) {
   if (!rows.length) return '';
   const cells = [header, ...rows].map((row) => row.map(figure));
   const widths = header.map((_, column) => Math.max(...cells.map((row) => row[column].length)));
-  cells.splice(1, 0, widths.map((width) => '-'.repeat(width)));
+  cells.splice(
+    1,
+    0,
+    widths.map((width) => '-'.repeat(width)),
+  );
   return cells.map((row) => `| ${row.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |`).join('\n');
 }

@@ -47,7 +47,8 @@ async function measure() {
   const out = options.out ?? join(CACHE, 'results', `${new Date().toISOString().replaceAll(':', '-')}.json`);
   mkdirSync(dirname(out), { recursive: true });
   const servers = await startServers();
-  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => servers.close().finally(() => process.exit(1)));
+  for (const signal of ['SIGINT', 'SIGTERM'])
+    process.once(signal, () => servers.close().finally(() => process.exit(1)));
   try {
     const machine = {
       cpu: cpus()[0]?.model,

@@ -58,7 +58,11 @@ export class Trial {
     console.error(`${work}, ${contender}: ${seconds.toFixed(2)} s`);
     const tables = await fingerprint(servers, job, session.tablesFolder(job));
     for (const [table, count] of Object.entries(rows)) {
-      strictEqual(tables[table].rows, count, `${work}: ${contender} has ${tables[table].rows} rows in ${table}, not ${count}.`);
+      strictEqual(
+        tables[table].rows,
+        count,
+        `${work}: ${contender} has ${tables[table].rows} rows in ${table}, not ${count}.`,
+      );
     }
     const entry = this.entries.get(work) ?? { work, contender, seconds: [], steps: [], tables };
     deepStrictEqual(tables, entry.tables);

@@ -29,6 +29,8 @@ spark = (
     .config("spark.sql.files.openCostInBytes", 4096)
     .config("spark.sql.sources.parallelPartitionDiscovery.threshold", 100_000)
     .config("spark.hadoop.mapreduce.fileoutputcommitter.algorithm.version", 2)
+    # Hadoop's usual local file system adds a checksum file to each one that it writes.
+    .config("spark.hadoop.fs.file.impl", "org.apache.hadoop.fs.RawLocalFileSystem")
     .getOrCreate()
 )
 spark.sparkContext.setLogLevel("ERROR")

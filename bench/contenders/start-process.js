@@ -6,7 +6,8 @@ import { watchMemory } from '../peak-memory.js';
 export function startProcess(command, args, options) {
   const child = spawn(command, args, { ...options, stdio: ['pipe', 'pipe', 'pipe', 'pipe'] });
   let output = '';
-  for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (output = (output + text).slice(-8000)));
+  for (const stream of [child.stdout, child.stderr])
+    stream.on('data', (text) => (output = (output + text).slice(-8000)));
   const exited = once(child, 'exit');
   const peakMemory = watchMemory(child.pid);
   const failure = async () => {

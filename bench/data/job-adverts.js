@@ -15,7 +15,11 @@ export async function jobAdverts({ seed, files, applicantsPerFile }) {
     for (let index = 0; index < files; index++) {
       const file = `postings-${String(index).padStart(4, '0')}.json`;
       if (shared && index < 100) linkSync(join(shared, file), join(folder, file));
-      else writeFileSync(join(folder, file), postings(new Random(seed * 10_000 + index + 1), pools, index, applicantsPerFile));
+      else
+        writeFileSync(
+          join(folder, file),
+          postings(new Random(seed * 10_000 + index + 1), pools, index, applicantsPerFile),
+        );
     }
   });
   return { example: 'job-adverts', params: { input }, rows: { ft_applicants: files * applicantsPerFile } };
@@ -39,7 +43,8 @@ function makePools(random, applicantsPerFile) {
 /** The shares of nulls and the applicants per posting follow the public sample. */
 function postings(random, pools, file, applicants) {
   // The last group makes an id unique, which the short cycle of the generator would not.
-  const id = (line) => `${[8, 4, 4, 4].map((n) => random.hex(n)).join('-')}-${String(file * 1e7 + line).padStart(12, '0')}`;
+  const id = (line) =>
+    `${[8, 4, 4, 4].map((n) => random.hex(n)).join('-')}-${String(file * 1e7 + line).padStart(12, '0')}`;
   const lines = [];
   let advertId = null;
   while (applicants > 0) {

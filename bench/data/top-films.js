@@ -13,7 +13,11 @@ export async function topFilms({ seed, megabytes }) {
   const count = Math.min(MAX_FILMS, Math.ceil(bytes / ARTICLE_BYTES / 10) + 3);
   const folder = await cached(`data/top-films-${seed}-${megabytes}`, (folder) => {
     const random = new Random(seed);
-    const films = random.many(count, (id) => ({ id, title: `${random.name(2)} ${id}`, year: random.between(1920, 2020) }));
+    const films = random.many(count, (id) => ({
+      id,
+      title: `${random.name(2)} ${id}`,
+      year: random.between(1920, 2020),
+    }));
     writeFileSync(join(folder, 'movies.csv'), moviesCsv(random, films));
     writeAbstracts(random, join(folder, 'abstracts.xml'), films, bytes);
   });
@@ -51,7 +55,10 @@ function writeAbstracts(random, path, films, bytes) {
   const file = openSync(path, 'w');
   let written = writeSync(file, '<feed>\n');
   for (const { id, title, year } of films) {
-    const titles = [title, `${title} (film)`, `${title} (${year} film)`].slice(0, hasArticle(id) ? random.between(1, 3) : 0);
+    const titles = [title, `${title} (film)`, `${title} (${year} film)`].slice(
+      0,
+      hasArticle(id) ? random.between(1, 3) : 0,
+    );
     let chunk = titles.map(article).join('');
     while (written + chunk.length < (bytes * (id + 1)) / films.length) chunk += article(text(2));
     written += writeSync(file, chunk);

@@ -1,4 +1,5 @@
 import { dirname, join } from 'node:path';
+import pMap from 'p-map';
 import type { Definition, Params, Pipeline } from '../definition/pipeline.js';
 import { resolvePipeline } from '../definition/resolve-pipeline.js';
 import { withSession, type Session } from '../duckdb/session.js';
@@ -30,14 +31,18 @@ export async function runUnitTests(definition: Definition, options: Options = {}
   await validatePipeline(pipeline, definition.lookups);
   for (const test of tests) checkTestNames(test, pipeline, definition.lookups);
 
-  const results: UnitTestResult[] = [];
-  for (const test of tests) {
+  const resultOf = async (test: UnitTest): Promise<UnitTestResult> => {
     const own = Object.keys(test.params).length ? withTestParams(definition, options, test) : pipeline;
     const lines = await withSession((session) => runTest(session, test, own, definition.lookups));
     const outcome = lines.length ? { passed: false, difference: lines.join('\n') } : { passed: true };
-    results.push({ name: test.name, file: test.file, ...outcome });
-  }
-  return results;
+    return { name: test.name, file: test.file, ...outcome };
+  };
+  // Every test ends before a mistake is thrown, so that the one reported is always the first in the files.
+  const settled = await pMap(tests, (test) => Promise.allSettled([resultOf(test)]), { concurrency: 4 });
+  return settled.map(([outcome]) => {
+    if (outcome.status === 'rejected') throw outcome.reason;
+    return outcome.value;
+  });
 }
 
 function withTestParams(definition: Definition, options: Options, test: UnitTest): Pipeline {

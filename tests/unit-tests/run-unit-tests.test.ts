@@ -125,7 +125,9 @@ test('rejects and failing checks must be the listed ones', async () => {
 - { rejects: [{ column: id }], failing_checks: [no_refunds] }
 `);
   expect(listed.passed).toBe(true);
-  expect(unlisted.difference).toMatch(/not expected: sales line 1, column "id": .*required.*\nThe check no_refunds failed/);
+  expect(unlisted.difference).toMatch(
+    /not expected: sales line 1, column "id": .*required.*\nThe check no_refunds failed/,
+  );
   expect(absent.difference).toMatch(/line 4, missing: {"column":"id"}\nThe check no_refunds passed, but should fail/);
 });
 
