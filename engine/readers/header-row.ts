@@ -1,5 +1,6 @@
 import type { ColumnRule } from '../definition/pipeline.js';
 import { DataError } from '../errors.js';
+import { foldName } from '../rules/match-name.js';
 import type { Reading } from './reading.js';
 
 /** The header is looked for among this many rows that are not blank. */
@@ -26,18 +27,17 @@ export function commonest(values: number[]): number {
 }
 
 /** At least as forgiving as the matching of columns, which has the last word. */
-function looseName(name: string): string {
-  const loose = name
-    .normalize('NFKD')
-    .toLowerCase()
-    .replace(/[^\p{L}\p{N}]/gu, '');
-  return loose || name.trim();
+const looseName = (name: string): string => foldName(name).normalize('NFD').replace(/\p{M}/gu, '');
+
+/** The headers that the columns ask for by name. The others go by position, as in `#3`. */
+function declaredNames(columns: ColumnRule[] = []): string[] {
+  return columns.map((column) => column.from ?? column.name).filter((name) => !/^#\d+$/.test(name));
 }
 
 /** Picks the header from a table's first rows: by the declared columns if it names any, else by the rows' shapes. */
-export function chooseHeader(rows: string[][], columns: ColumnRule[] = []): HeaderChoice {
+export function chooseHeader(rows: string[][], columns?: ColumnRule[]): HeaderChoice {
   const byShape = firstFullRow(rows);
-  const declared = new Set(columns.map((column) => looseName(column.from ?? column.name)));
+  const declared = new Set(declaredNames(columns).map(looseName));
   let best = { index: byShape, matches: 0 };
   if (declared.size === 0) return best;
   const matchesOf = (cells: string[]) =>
@@ -48,8 +48,8 @@ export function chooseHeader(rows: string[][], columns: ColumnRule[] = []): Head
     const matches = matchesOf(cells);
     // One value that happens to be a column's name must not turn the full rows above it into titles.
     const byChance = matches === 1 && declared.size > 1 && index > byShape;
-    const isEarlier = matches === best.matches && matches > 0 && index < best.index && matches === filledCount(cells);
-    if ((matches > best.matches && !byChance) || (isEarlier && matches > 1)) best = { index, matches };
+    if (matches > best.matches && !byChance) best = { index, matches };
+    else if (matches === best.matches && matches > 1 && index < best.index) best = { index, matches };
   }
   return best;
 }
@@ -68,8 +68,8 @@ function firstFullRow(rows: string[][]): number {
 export function vouchForHeader(reading: Reading, rows: string[][], choice: HeaderChoice, line: number): void {
   const { file, settings, warn } = reading;
   const header = rows[choice.index]!;
-  if (settings.columns?.length && choice.matches === 0) {
-    const names = settings.columns.map((column) => column.from ?? column.name);
+  const names = declaredNames(settings.columns);
+  if (names.length > 0 && choice.matches === 0) {
     throw new DataError(
       `${file.path} line ${line}: the header ${quoteRow(header)} names none of the columns ${quoteRow(names)}. ` +
         "Add a header row to the file, set from on the columns, or set the source's delimiter or sheet.",

@@ -7,6 +7,7 @@ import type { TextWindow } from '../text/text-window.js';
 import { RowScanner } from './row-scanner.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
+const SAMPLE_BYTES = 4 * 2 ** 20;
 const NO_DELIMITER = '\n';
 const SPELLED: Record<string, string> = { '\\t': '\t', tab: '\t', comma: ',', semicolon: ';', pipe: '|', space: ' ' };
 
@@ -34,25 +35,33 @@ interface Trial extends HeaderChoice {
 
 /** Finds the delimiter and the header. Undefined if the window holds no row yet. */
 export function findDialect(reading: Reading, window: TextWindow): Dialect | undefined {
-  const { bytes } = window;
+  const bytes = window.bytes.subarray(0, SAMPLE_BYTES);
+  const last = window.last && bytes.length === window.bytes.length;
   const firstEnd = lineEnd(bytes, 0);
   const hint = /^"?sep=(.)"?[,;\t| ]*$/iu.exec(bytes.toString('utf8', 0, Math.min(firstEnd, 1024)))?.[1];
   const given = givenDelimiter(reading) ?? hint;
   const start = hint ? afterBreak(bytes, firstEnd) : 0;
-  const head = bytes.subarray(start, start + 2 ** 20);
-  const candidates = given ? [given] : [...DELIMITERS.filter((mark) => head.includes(mark)), NO_DELIMITER];
-  const trials = candidates.map((delimiter) => attempt(reading, window, start, delimiter));
+  const candidates = given ? [given] : [...DELIMITERS.filter((mark) => bytes.includes(mark, start)), NO_DELIMITER];
+  const trials = candidates.map((delimiter) => attempt(reading, bytes, last, start, delimiter));
   if (trials.some((trial) => trial.rows.length === 0 && trial.complete)) return undefined;
   const trial = given ? trials[0]! : pick(reading, trials);
   const span = trial.spans[trial.index];
-  if (!span || (!trial.complete && trial.rows.length < 3 && !window.atLimit)) return undefined;
+  if (!trial.complete && trial.rows.length < 3 && bytes.length < SAMPLE_BYTES) return undefined;
+  if (!span) {
+    throw new DataError(
+      `${reading.file.path}: no header row ends within the first ${SAMPLE_BYTES / 2 ** 20} MB. ` +
+        "Check the source's format, and the file for a quote that is not closed.",
+    );
+  }
 
   const cells = trial.rows[trial.index]!;
   const place = window.placeOf(span.start);
   if (cells.length > MAX_COLUMNS) throw tooManyColumns(place);
   if (span.broken) throw new DataError(`${place}: the header has a quote that is not closed. Correct the file.`);
-  if (bytes.subarray(span.start, span.end).includes(0)) {
-    throw new DataError(`${place}: the header holds a NUL character. Remove it, or set the source's encoding.`);
+  if (!reading.sink.isStorable(bytes, span.start, span.end)) {
+    throw new DataError(
+      `${place}: the header holds a NUL character or bytes that are not UTF-8. Set the source's encoding or format.`,
+    );
   }
   vouchForHeader(reading, trial.rows, trial, window.lineAt(span.start));
   const data = trial.rows.slice(trial.index + 1);
@@ -77,14 +86,13 @@ function givenDelimiter({ settings: { delimiter }, file }: Reading): string | un
   return Object.hasOwn(SPELLED, delimiter.toLowerCase()) ? SPELLED[delimiter.toLowerCase()] : delimiter;
 }
 
-function attempt(reading: Reading, window: TextWindow, at: number, delimiter: string): Trial {
-  const { bytes } = window;
+function attempt(reading: Reading, bytes: Buffer, last: boolean, at: number, delimiter: string): Trial {
   const scanner = new RowScanner(delimiter);
   const rows: Trial['rows'] = [];
   const spans: Trial['spans'] = [];
-  let complete = window.last;
+  let complete = last;
   for (let cells = 0; at < bytes.length && rows.length < SAMPLE_ROWS && cells < 100_000; at = scanner.next) {
-    const outcome = scanner.scan(bytes, at, window.last || window.atLimit);
+    const outcome = scanner.scan(bytes, at, last);
     if (outcome === 'incomplete') break;
     const broken = outcome !== 'row';
     if (!broken && scanner.isBlankFrom(0)) continue;
@@ -104,18 +112,14 @@ function attempt(reading: Reading, window: TextWindow, at: number, delimiter: st
 function pick(reading: Reading, trials: Trial[]): Trial {
   const mostMatches = Math.max(...trials.map((trial) => trial.matches));
   const named = trials.filter((trial) => trial.matches === mostMatches);
-  // A delimiter that the header lacks, or that splits only a row or two far down, is part of the values.
-  const splitting = named.filter(
-    (trial) => trial.width > 1 && (mostMatches > 0 || trial.index < trial.rows.length - 1 || trial.index === 0),
-  );
-  const [best, second] = splitting.sort((a, b) => b.evenness - a.evenness || a.index - b.index || b.width - a.width);
+  // A mark that splits only the last row is part of a value, and that row is no header.
+  const isHeader = (trial: Trial) => mostMatches > 0 || trial.index === 0 || trial.index < trial.rows.length - 1;
+  const [best, second] = named
+    .filter((trial) => trial.width > 1 && isHeader(trial))
+    .sort((a, b) => b.evenness - a.evenness || a.index - b.index || b.width - a.width);
   if (!best) return named.at(-1)!;
-  const tied = second?.evenness === best.evenness && second.index === best.index;
-  if (
-    tied &&
-    (second.width === best.width ||
-      (best.rows.length > best.index + 1 && mostMatches === 0 && second.width * 2 > best.width + 1))
-  ) {
+  // One comma in each row is no rival to a dozen semicolons.
+  if (second?.evenness === best.evenness && second.index === best.index && second.width * 2 > best.width + 1) {
     throw new DataError(
       `${reading.file.path}: both ${JSON.stringify(best.delimiter)} and ${JSON.stringify(second.delimiter)} ` +
         "split every row evenly. Set the source's delimiter.",

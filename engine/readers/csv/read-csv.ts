@@ -40,15 +40,10 @@ class CsvSplitter {
     this.width = dialect.header.length;
   }
 
-  takeRecords(at: number): number {
+  takeRecords(from: number): Promise<number> {
     const { bytes, last } = this.window;
     const end = last && bytes.at(-1) === END_OF_FILE_MARK ? bytes.length - 1 : bytes.length;
-    while (at < end && !this.reading.sink.full) {
-      const next = this.take(at);
-      if (next === NEEDS_MORE) break;
-      at = next;
-    }
-    return at;
+    return this.window.walk(from, (at) => (at < end ? this.take(at) : NEEDS_MORE));
   }
 
   /** Takes the record at `start`, and returns the position after it. */
@@ -77,7 +72,11 @@ class CsvSplitter {
     const { sink } = this.reading;
     if (!sink.isStorable(bytes, start, row.end)) {
       const nul = bytes.subarray(start, row.end).indexOf(0);
-      return this.reject(start, row, nul < 0 ? '' : `The value of ${this.nameOf(row.fieldAt(start + nul))} is bad.`);
+      return this.reject(
+        start,
+        row,
+        nul < 0 ? '' : `The value of ${this.nameOf(row.fieldAt(start + nul))} cannot be loaded.`,
+      );
     }
     const line = window.lineAt(start);
     sink.add(line, bytes, start, row.end, row);
@@ -109,7 +108,11 @@ class CsvSplitter {
     if (row.count > width) {
       return this.reject(start, row, `The record has too many fields: ${found}. Quote values that hold the delimiter.`);
     }
-    const reason = `The record has too few fields: ${found}. It ends before ${this.nameOf(row.count)}.`;
+    const hint =
+      row.count === 1
+        ? 'It may be a note, or the rest of a value that a line break cut from the line above.'
+        : `It ends before ${this.nameOf(row.count)}.`;
+    const reason = `The record has too few fields: ${found}. ${hint}`;
     return this.takeFragments(start) ?? this.reject(start, row, reason);
   }
 

@@ -46,7 +46,7 @@ export class RowScanner implements Fields {
       if (quoted[slot]) {
         this.hasQuotes = true;
         for (at = open + 1; ; at += 2) {
-          while (at < size && bytes[at] !== 0x22) at++;
+          at = nextQuote(bytes, at);
           if (at + 1 >= size || bytes[at + 1] !== 0x22) break;
         }
         if (at >= size) return this.fault(last ? 'unclosed' : 'incomplete', open, last);
@@ -127,4 +127,11 @@ export class RowScanner implements Fields {
     this.next = afterBreak(this.bytes, this.end);
     return this.end + 1 >= this.bytes.length && !last ? 'incomplete' : outcome;
   }
+}
+
+/** A loop finds a near quote sooner than a search does, and a far one much later. */
+function nextQuote(bytes: Buffer, at: number): number {
+  for (const near = Math.min(bytes.length, at + 64); at < near; at++) if (bytes[at] === 0x22) return at;
+  const found = bytes.indexOf(0x22, at);
+  return found < 0 ? bytes.length : found;
 }

@@ -30,6 +30,7 @@ export function findNextRecord(window: TextWindow, start: number, faultAt: numbe
   const indent = indentOf(bytes, start);
   const opens = bytes[start] === OPEN_BRACE || bytes[start] === OPEN_BRACKET;
   let multiline = false;
+  let depth = Number(opens);
   for (let at = start + 1; at < bytes.length; at++) {
     if (isBreak(bytes[at]) && !inArray) {
       const next = skipSpace(bytes, at);
@@ -38,25 +39,33 @@ export function findNextRecord(window: TextWindow, start: number, faultAt: numbe
         if (!opens || !continuesRecord(bytes, next, indent, multiline)) return next;
         multiline = true;
       }
-      at = next - 1;
+      at = next;
     }
-    if (bytes[at] !== OPEN_BRACE) continue;
+    const byte = bytes[at];
+    if (byte === CLOSE_BRACE || byte === CLOSE_BRACKET) depth--;
+    if (byte !== OPEN_BRACE && byte !== OPEN_BRACKET) continue;
+    const balanced = depth++ <= 0;
+    if (byte !== OPEN_BRACE) continue;
+
     const ownIndent = indentOf(bytes, at);
     const previous = bytes[skipSpaceBack(bytes, at) - 1];
-    if (ownIndent !== undefined) {
-      if (!inArray && !multiline && (!opens || ownIndent <= (indent ?? 0))) return at;
+    if (ownIndent === undefined) {
+      const isBetweenRecords = inArray ? previous === COMMA : opens && previous === CLOSE_BRACE;
+      // A string that lacks its closing quote runs on to the `{"` of the next record.
+      if (skipSpace(bytes, at + 1) + 1 < faultAt || !isBetweenRecords) continue;
+    } else if (!inArray && !balanced && (previous === COMMA || previous === OPEN_BRACKET) && isListed(bytes, at)) {
+      multiline = true;
+      continue;
+    } else {
+      if (!inArray && !multiline && (!opens || previous === CLOSE_BRACE || ownIndent <= (indent ?? 0))) return at;
       if (indent !== undefined && ownIndent > indent + 1) continue;
-      if (inArray && ownIndent === indent && indent > 0 && previous === COMMA) return at;
-    } else if (at < faultAt || (previous !== (inArray ? COMMA : CLOSE_BRACE) && (inArray || opens))) {
-      continue;
-    } else if (!opens && !inArray) {
-      continue;
+      if (inArray && ownIndent === indent && indent > 1 && previous === COMMA) return at;
     }
     const { verdict, end } = judgeSiblings(window, at, inArray);
     if (verdict === 'unknown') return INCOMPLETE;
-    if (verdict === 'records') return at;
-    if (verdict === 'broken' && (ownIndent !== undefined || isBalanced(bytes, start, at))) return at;
-    at = Math.max(at, end - 1);
+    const startsAfresh = balanced || (ownIndent !== undefined && (inArray || previous === CLOSE_BRACE));
+    if (verdict === 'records' || (verdict === 'broken' && startsAfresh)) return at;
+    if (end > at) [at, depth] = [end - 1, depth - 1];
   }
   return window.last ? bytes.length : INCOMPLETE;
 }
@@ -118,11 +127,8 @@ function judgeSiblings({ bytes, last }: TextWindow, start: number, inArray: bool
   return { verdict: !closed && (rest > at || onNewLine) ? 'records' : 'nested', end: at };
 }
 
-function isBalanced(bytes: Buffer, start: number, end: number): boolean {
-  let depth = 0;
-  for (let at = start; at < end; at++) {
-    if (bytes[at] === OPEN_BRACE || bytes[at] === OPEN_BRACKET) depth++;
-    else if (bytes[at] === CLOSE_BRACE || bytes[at] === CLOSE_BRACKET) depth--;
-  }
-  return depth <= 0;
+/** Whether the line at `at` ends as one of a list does. */
+function isListed(bytes: Buffer, at: number): boolean {
+  const end = lineEnd(bytes, at);
+  return bytes[skipSpaceBack(bytes, end) - 1] === COMMA || bytes[skipSpace(bytes, end)] === CLOSE_BRACKET;
 }

@@ -40,21 +40,15 @@ class JsonSplitter {
     private readonly window: TextWindow,
   ) {}
 
-  takeRecords(): number {
+  async takeRecords(): Promise<number> {
     const { bytes, last } = this.window;
-    let at = 0;
-    while (!this.reading.sink.full) {
+    const taken = await this.window.walk(0, (at) => {
       const start = skipSeparators(bytes, at);
-      if (start === bytes.length) {
-        if (last && this.inArray) throw this.cutOff(start);
-        return isSpace(bytes[start - 1]) ? lineStart(bytes, at, start) : start;
-      }
-      const next = last || start + LOOKAHEAD_BYTES < bytes.length ? this.take(start) : INCOMPLETE;
-      // The indentation stays in view, in case the record turns out to be broken.
-      if (next === INCOMPLETE) return lineStart(bytes, at, start);
-      at = next;
-    }
-    return at;
+      return start + (last ? 0 : LOOKAHEAD_BYTES) < bytes.length ? this.take(start) : INCOMPLETE;
+    });
+    if (last && this.inArray && !this.reading.sink.full) throw this.cutOff(bytes.length);
+    // The next record's indentation stays in view, in case it turns out to be broken.
+    return lineStart(bytes, taken, skipSeparators(bytes, taken));
   }
 
   /** Takes the record or the bracket at `start`, and returns the position after it. */
@@ -116,7 +110,7 @@ class JsonSplitter {
       next = Math.max(start + 1, fileEnd - 1);
     }
     let end = skipSpaceBack(bytes, next);
-    if (inArray && bytes[end - 1] === COMMA) end = skipSpaceBack(bytes, end - 1);
+    if (inArray && bytes[next] === OPEN_BRACE && bytes[end - 1] === COMMA) end = skipSpaceBack(bytes, end - 1);
     const finding =
       faultAt >= end
         ? 'it ends before it is complete'

@@ -9,7 +9,10 @@ export const TOO_DEEP = -3;
 /** 1 for the bytes that need no thought inside a string. */
 const PLAIN = new Uint8Array(256).map((_, byte) => Number(byte >= 0x20 && byte !== 0x22 && byte !== 0x5c));
 const ESCAPES = new Set(Buffer.from('"\\/bfnrt'));
-const WORDS = new Map(['true', 'false', 'null'].map((word) => [word.charCodeAt(0), Buffer.from(word)]));
+// Python writes NaN and Infinity bare.
+const WORDS = new Map(
+  ['true', 'false', 'null', 'NaN', 'Infinity'].map((word) => [word.charCodeAt(0), Buffer.from(word)]),
+);
 
 /**
  * Finds the end of a JSON value and checks its syntax, without building anything.
@@ -98,7 +101,7 @@ export class ValueScanner {
   }
 
   private number(bytes: Buffer, at: number): number {
-    if (bytes[at] === 0x2d) at++;
+    if (bytes[at] === 0x2d && bytes[++at] === 0x49) return this.word(bytes, at);
     if (!isDigit(bytes, at)) return this.fault(bytes, at, 'a value');
     at = bytes[at] === 0x30 ? at + 1 : this.digits(bytes, at);
     if (at < bytes.length && bytes[at] === 0x2e && (at = this.digits(bytes, at + 1)) < 0) return at;

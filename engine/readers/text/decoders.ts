@@ -1,5 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
-import { characterLength, wholeLength } from './utf8.js';
+import { CodePageEvidence } from './code-page-evidence.js';
+import { wholeLength } from './utf8.js';
 
 /** Turns a chunk of a file into UTF-8 that ends with a whole character. */
 export type Decoder = (chunk: Buffer, last: boolean) => Buffer;
@@ -72,7 +73,7 @@ const FOREIGN =
  * For a file that names no encoding. ASCII reads the same either way, so the choice between UTF-8 and Windows-1252
  * waits for the first other byte, however late it comes. Every later chunk must bear the choice out.
  */
-export function detectingDecoder(onWindows1252: () => void): Decoder {
+export function detectingDecoder(onWindows1252: (example: string) => void): Decoder {
   const whole = utf8Decoder();
   let chosen: 'utf-8' | 'windows-1252' | undefined;
   const evidence = new CodePageEvidence();
@@ -86,58 +87,13 @@ export function detectingDecoder(onWindows1252: () => void): Decoder {
     const before = bytes.subarray(0, evidence.weigh(bytes));
     if (chosen !== 'utf-8' && evidence.looksForeign) throw new EncodingFault(FOREIGN, before);
     if (chosen === 'utf-8' || evidence.looksMixed) throw new EncodingFault(MIXED, before);
-    if (!chosen) onWindows1252();
+    if (!chosen) onWindows1252(wordAt(bytes, before.length));
     chosen = 'windows-1252';
     return fromWindows1252(bytes);
   };
 }
 
-const isLetter = (byte = 0): boolean => (byte | 0x20) >= 0x61 && (byte | 0x20) <= 0x7a;
-/** Unassigned in Windows-1252. */
-const UNASSIGNED = new Set([0x81, 0x8d, 0x8f, 0x90, 0x9d]);
-/** Signs that do not come before a letter in Western text, but are letters in the DOS, Mac and Central European pages. */
-const SIGNS = new Set(Buffer.from([0x81, 0x82, 0x83, 0x86, 0x87, 0x88, 0x89, 0x98, 0xa4, 0xb3, 0xb9, 0xbe]));
-
-/** Counts what speaks against Windows-1252. */
-class CodePageEvidence {
-  private strayBytes = 0;
-  private unlikelyBytes = 0;
-  private unassigned = false;
-  private utf8Characters = 0;
-  private westernUtf8 = false;
-
-  /** `É”` is also a UTF-8 character, by chance. What starts with `Ã`, `Â` or `â€` is no chance. */
-  get looksMixed(): boolean {
-    return this.westernUtf8 || this.utf8Characters * 2 > this.strayBytes;
-  }
-
-  get looksForeign(): boolean {
-    return this.utf8Characters <= this.strayBytes && (this.unassigned || this.unlikelyBytes * 4 > this.strayBytes);
-  }
-
-  /** Returns the position of the first byte that is not UTF-8, or else of the first that is not ASCII. */
-  weigh(bytes: Buffer): number {
-    let firstStray: number | undefined;
-    for (let at = 0; at < bytes.length; at++) {
-      const byte = bytes[at]!;
-      if (byte < 0x80) continue;
-      const length = characterLength(bytes, at);
-      if (length > 0) {
-        this.utf8Characters++;
-        this.westernUtf8 ||= byte === 0xc2 || byte === 0xc3 || (byte === 0xe2 && bytes[at + 1]! <= 0x84);
-        at += length - 1;
-        continue;
-      }
-      firstStray ??= at;
-      this.strayBytes++;
-      this.unassigned ||= UNASSIGNED.has(byte);
-      // Whole words of such bytes are Cyrillic, Greek or East Asian: Western words are mostly ASCII.
-      const inRun =
-        bytes[at - 1]! >= 0x80 && bytes[at + 1]! >= 0x80 && bytes[at + 2]! >= 0x80 && bytes[at + 1] !== byte;
-      const inWord = isLetter(bytes[at - 1]) && isLetter(bytes[at + 1]);
-      const capitalInWord = (byte === 0x8e || byte === 0x9f) && inWord && bytes[at - 1]! >= 0x61;
-      if (inRun || capitalInWord || (SIGNS.has(byte) && inWord)) this.unlikelyBytes++;
-    }
-    return firstStray ?? bytes.findIndex((byte) => byte >= 0x80);
-  }
+function wordAt(bytes: Buffer, at: number): string {
+  const decode = (start: number, end: number) => fromWindows1252(bytes.subarray(Math.max(0, start), end)).toString();
+  return /\w*$/.exec(decode(at - 20, at))![0] + /^.\p{L}*/u.exec(decode(at, at + 20))![0];
 }

@@ -2,7 +2,7 @@ import { DataError, DefinitionError } from '../../errors.js';
 import { CHUNK_BYTES, fileBytes } from '../file-bytes.js';
 import { MAX_RECORD_BYTES, recordTooLarge } from '../limits.js';
 import type { Reading } from '../reading.js';
-import { CR, LF, lineEnd } from './ascii.js';
+import { CR, isBreak, LF, QUOTE } from './ascii.js';
 import { detectingDecoder, EncodingFault, namedDecoder, type Decoder } from './decoders.js';
 import { declaredEncoding, markedEncoding, refuseBinary } from './marked-encoding.js';
 
@@ -46,6 +46,23 @@ export class TextWindow {
     } finally {
       await this.chunks.return(undefined);
     }
+  }
+
+  /**
+   * Calls `step` from `at` on, each time with the position that it last returned, until it returns a negative number.
+   * Returns the last position. A window that grew for one long record may hold very many more, hence the pauses.
+   */
+  async walk(at: number, step: (at: number) => number): Promise<number> {
+    const { sink, pause } = this.reading;
+    for (let steps = 1, paused = at; !sink.full; steps++) {
+      const next = step(at);
+      if (next < 0) break;
+      at = next;
+      if (steps % 4096 > 0 && at - paused < CHUNK_BYTES) continue;
+      paused = at;
+      await pause();
+    }
+    return at;
   }
 
   /** The physical line of a position. Positions must be asked for in rising order. */
@@ -96,11 +113,7 @@ export class TextWindow {
 
   private show(bytes: Buffer): void {
     this.bytes = bytes;
-    if (this.line === 1 && bytes.includes(CR)) {
-      let at = lineEnd(bytes, 0);
-      while (bytes[at] === CR) at++;
-      this.endsLinesWithCr = bytes[at] !== LF;
-    }
+    if (this.line === 1) this.endsLinesWithCr = firstLineEndsWithCr(bytes);
     this.nextLf = this.find(LF, 0);
     this.nextCr = this.endsLinesWithCr ? this.find(CR, 0) : Infinity;
   }
@@ -113,8 +126,8 @@ export class TextWindow {
     const name = marked?.encoding ?? settings.encoding ?? declaredEncoding(head);
     this.decoder = name
       ? await namedDecoder(name)
-      : detectingDecoder(() =>
-          warn("not UTF-8, so read as Windows-1252. If that is wrong, set the source's encoding."),
+      : detectingDecoder((example) =>
+          warn(`not UTF-8, so read as Windows-1252, as in "${example}". If that is wrong, set the source's encoding.`),
         );
     if (this.decoder) return marked ? head.subarray(marked.skip) : head;
     const Fault = settings.encoding ? DefinitionError : DataError;
@@ -122,6 +135,18 @@ export class TextWindow {
       `${file.path}: "${name}" is not a known encoding. Set the source's encoding to one such as utf-8 or windows-1252.`,
     );
   }
+}
+
+/** A line break inside quotes says nothing of how the lines end. */
+function firstLineEndsWithCr(bytes: Buffer): boolean {
+  if (!bytes.includes(CR)) return false;
+  if (!bytes.includes(LF)) return true;
+  let at = 0;
+  for (let quoted = false; at < bytes.length && (quoted || !isBreak(bytes[at])); at++) {
+    if (bytes[at] === QUOTE) quoted = !quoted;
+  }
+  while (bytes[at] === CR) at++;
+  return at < bytes.length ? bytes[at] !== LF : bytes[at - 1] === CR;
 }
 
 function join(parts: Buffer[]): Buffer {

@@ -7,7 +7,7 @@ import type { Block, ConvertedBlock } from './convert-block.js';
 
 const ENTRY = join(packageRoot, 'dist/engine/readers/xml/convert-worker.js');
 /** The thread that finds the records cannot feed more than this. */
-const THREADS = Math.min(4, Math.max(1, availableParallelism() - 1));
+const THREADS = Math.min(4, availableParallelism());
 
 interface Thread {
   worker: Worker;
