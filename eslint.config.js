@@ -12,6 +12,7 @@ export default defineConfig(
   js.configs.recommended,
   tseslint.configs.recommended,
   { files: ['**/*.{js,cjs}'], rules: { 'no-undef': 'off' } },
+  { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
     files: ['{activities,client,engine,worker,workflows}/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],

@@ -6,6 +6,7 @@ import { dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { globSync } from 'tinyglobby';
+import { bundleCli } from './bundle-cli.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -50,7 +51,8 @@ async function bundleWorkflows() {
 }
 
 await transpile();
-if (existsSync('workflows/index.ts')) await bundleWorkflows();
+publish('dist/cli-bundle.cjs', await bundleCli());
+await bundleWorkflows();
 
 if (process.argv.includes('--release')) {
   const { pipelineJsonSchema } = await import('./pipeline-json-schema.js');
