@@ -3,7 +3,8 @@ import type { Pipeline, Table } from '../definition/pipeline.js';
 import { pathOf, placeOf } from '../definition/place-of.js';
 import { suggest } from '../definition/suggest.js';
 import type { Column } from '../duckdb/session.js';
-import { DefinitionError } from '../errors.js';
+import { DefinitionError, messageOf } from '../errors.js';
+import { partitionColumns } from '../lake/stage-lake-table.js';
 import type { SizedColumn } from '../warehouse/postgres-type.js';
 import { KIND, namesOf, POSITION, typeOf, VALIDITY, type BoundTable } from './bound-table.js';
 import { PROVENANCE } from './syntax/provenance.js';
@@ -81,8 +82,10 @@ export function layOutTable(
 
   const identity = declared.identity.map((name) => spell([declared.kind === 'fact' ? 'grain' : 'natural_key'], name));
   const partitionBy = declared.partitionBy.map((name) => stored('partition_by', name));
-  if (declared.target === 'lake' && partitionBy.length >= columns.length) {
-    fail(['partition_by'], 'no column is left for the files.', 'Partition by fewer columns.');
+  try {
+    if (declared.target === 'lake' && partitionBy.length) partitionColumns(columns, partitionBy);
+  } catch (error) {
+    throw new DefinitionError(`${placeOf(pipeline, pathOf(declared))}, ${messageOf(error)}`, { cause: error });
   }
   // A reference has history through the columns that it matches.
   const history = declared.history.flatMap(

@@ -46,7 +46,7 @@ export function textSizes(catalog: Catalog, query: Query, stored: ReadonlyMap<st
   for (const item of query.select_list ?? []) {
     if (item.class !== 'STAR') {
       // Constants alone promise nothing about the values of a later version of the query.
-      const sized = catalog.reaches(item, (node) => !!node.column_names && sizeOf(node as Expression) === sizeOf(item));
+      const sized = catalog.reaches(item, (node) => !!node.column_names && sizeOf(node as Expression) < Infinity);
       add((item.alias || item.column_names?.at(-1) || '').toLowerCase(), sized ? sizeOf(item) : Infinity);
       continue;
     }

@@ -1,0 +1,102 @@
+import { mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, describe, expect, test } from 'vitest';
+import { loadDefinition } from '../../engine/definition/load-definition.js';
+import { resolvePipeline } from '../../engine/definition/resolve-pipeline.js';
+import { validatePipeline } from '../../engine/model/validate-pipeline.js';
+
+const dir = realpathSync(mkdtempSync(join(tmpdir(), 'starlift-definition-')));
+afterAll(() => rmSync(dir, { recursive: true }));
+
+const BASE = `name: my-shop
+params: { input: ./data, top: 10, note: hello }
+sources:
+  orders:
+    path: \${input}/orders
+    columns:
+      id: bigint
+      code: { type: varchar(5), default: 007 }
+dimensions:
+  dim_code:
+    sql: select code from orders
+    key: code_key
+    natural_key: code
+facts:
+  fact_orders:
+    sql: select id, code as _code from orders
+    references:
+      code_key: { dimension: dim_code, match: [_code] }
+`;
+
+async function check(text, options = {}) {
+  writeFileSync(join(dir, 'pipeline.yaml'), text);
+  const definition = await loadDefinition(dir);
+  const pipeline = resolvePipeline(definition, options);
+  return { pipeline, tables: await validatePipeline(pipeline, definition.lookups) };
+}
+
+describe('a fault names its line and a remedy', () => {
+  test.each([
+    ['natural_key', 'natural_kye', /line 13.*natural_kye.*\nDid you mean "natural_key"/],
+    ['type: varchar(5)', 'type: decimal(5,2)', /line 8.*\nInside \{ \}, put quotes/],
+    ['default: 007', 'on_fail: rejct', /line 8.*\nDid you mean "reject"/],
+    ['id: bigint', 'id: bigginteger', /line 7, sources.orders.columns.id/],
+    ['    path: ${input}/orders\n', '', /line 4, sources.orders.path: this setting is missing/],
+    ['${input}', '${inptu}', /line 5.*\nDid you mean "input"/],
+    ['dimension: dim_code', 'dimension: dim_cod', /line 18.*\nDid you mean "dim_code"/],
+    ['[_code]', '[_cod]', /line 18.*no column "_cod".*\nDid you mean "_code"/],
+    ['[_code]', '[id]', /line 18.*"id" is BIGINT.*\nCast it to VARCHAR/],
+    ['[_code]', '[_code, id]', /line 18.*match has 2/],
+    ['select code from orders', 'select code from order_s', /line 11.*\nDid you mean "orders"/],
+    ['select code from orders', 'select cod from orders', /line 11.*"cod" not found/],
+    ['select code from orders', 'selec code from orders', /line 11.*syntax error/],
+    ['select code from orders', 'select 1; drop table orders', /line 11.*not one select statement/],
+    ['select code from orders', 'select id::text as code from fact_orders', /needs .* needs/],
+    ['select code from orders', 'nowhere.sql', /line 11.*there is no file/],
+    ['select code from', 'select code, code from', /line 11.*"code" is used twice/],
+    ['select code from', 'select code, 1 as code_key from', /line 11.*"code_key" is used twice/],
+    ['select code from', `select code, 1 as ${'é'.repeat(32)} from`, /line 11.*63 bytes/],
+    ['select code from', "select code, '${note}' as n from", /line 11.*\nWrite \$note/],
+    ['    key: code_key\n', '', /no surrogate key/],
+    ['key: code_key\n', 'key: code_key\n    history: code\n', /line 13.*\nAdd "order_by"/],
+    ['key: code_key\n', 'key: code_key\n    target: lake\n    table: ../up\n', /line 14.*cannot name a folder/],
+    ['  dim_code:', '\tdim_code:', /line 10/],
+    ['my-shop', 'starlift', /line 1.*reserved/],
+  ])('%s as %s', async (from, to, message) => {
+    await expect(check(BASE.replace(from, () => to))).rejects.toMatchObject({
+      name: 'DefinitionError',
+      message: expect.stringMatching(message),
+    });
+  });
+});
+
+test("paths start at the pipeline's folder, and given ones at the caller's", async () => {
+  const pathWith = async (options) => (await check(BASE, options)).pipeline.sources[0].path;
+  expect(await pathWith({ cwd: '/here' })).toBe(join(dir, 'data/orders'));
+  expect(await pathWith({ cwd: '/here', params: { input: 'in' } })).toBe('/here/in/orders');
+  expect(await pathWith({ cwd: '/here', inherited: [{ cwd: '/there', params: { input: 'in' } }] })).toBe(
+    '/there/in/orders',
+  );
+  expect(await pathWith({ params: { input: 's3://bucket/in' } })).toBe('s3://bucket/in/orders');
+});
+
+test('a param in SQL is a value of the type of its default, and text that looks like one is left alone', async () => {
+  const text = BASE.replace('select id, ', () => "select id, $note as note, $top as top, '$top' as t, ");
+  const { pipeline, tables } = await check(text, { params: { note: "x'; drop table y; --", top: '3' } });
+  expect(pipeline.tables[1].sql).toContain(`'x''; drop table y; --'  as note,  3  as top, '$top' as t`);
+  expect(tables[1].columns.map((column) => column.type)).toEqual([
+    'INTEGER',
+    'BIGINT',
+    'VARCHAR',
+    'INTEGER',
+    'VARCHAR',
+  ]);
+  await expect(check(text, { params: { top: '3 or 1' } })).rejects.toThrow('is not a number');
+  await expect(check(text, { params: { tpo: 3 } })).rejects.toThrow('Did you mean "top"');
+});
+
+test('a default keeps its spelling, and the schema has no dash', async () => {
+  const { pipeline } = await check(BASE);
+  expect([pipeline.schema, pipeline.sources[0].columns[1].default]).toEqual(['my_shop', '007']);
+});

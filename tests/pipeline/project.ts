@@ -1,0 +1,75 @@
+import { randomUUID } from 'node:crypto';
+import { existsSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { onTestFinished } from 'vitest';
+import { stringify } from 'yaml';
+import { openDatabase } from '../../engine/control/database.js';
+import { deploy } from '../../engine/control/deployments.js';
+import { loadDefinition } from '../../engine/definition/load-definition.js';
+import { TASK_QUEUE, WORKFLOW_TYPE } from '../../workflows/contract.js';
+import { sandbox } from '../support/sandbox.js';
+
+export const jsonLines = (...records) => records.map((record) => `${JSON.stringify(record)}\n`).join('');
+
+/** A sandbox with a worker, in which pipelines are deployed and run through Temporal without the CLI's start-up. */
+export async function workbench() {
+  const box = await sandbox();
+  await box.startWorker();
+  const database = await openDatabase(box.databaseUrl);
+  let count = 0;
+
+  /** A pipeline with a name, a folder and a schema of its own. `{s}` in its SQL is that schema. */
+  async function project(document, files = {}) {
+    const name = `p${++count}`;
+    const write = (path, content) => box.write(join(name, path), content);
+    const redeploy = async (changed) => {
+      write('pipeline.yaml', stringify({ name, ...changed }, { aliasDuplicateObjects: false }));
+      await deploy(database, await loadDefinition(join(box.dir, name)));
+    };
+    const start = (input = {}) =>
+      box.client.workflow.start(WORKFLOW_TYPE, {
+        taskQueue: TASK_QUEUE,
+        workflowId: `${name}-${randomUUID()}`,
+        args: [{ pipeline: name, ...input }],
+      });
+    const sql = (text, values?) => database.query(text.replaceAll('{s}', name), values);
+    for (const [path, content] of Object.entries(files)) write(path, content);
+    await redeploy(document);
+
+    return {
+      name,
+      dir: join(box.dir, name),
+      lake: join(box.lake, name),
+      write,
+      redeploy,
+      start,
+      sql,
+      /** Throws the workflow's own failure, whose message is the one that users see. */
+      run: async (input = {}) =>
+        (await start(input)).result().catch((error) => {
+          throw error.cause ?? error;
+        }),
+      rows: async (text) => (await sql(text)).map((row) => Object.values(row)),
+      lakeFiles: () =>
+        existsSync(join(box.lake, name))
+          ? readdirSync(join(box.lake, name), { recursive: true, withFileTypes: true })
+              .filter((entry) => entry.isFile())
+              .map((entry) => join(entry.parentPath, entry.name))
+              .sort()
+          : [],
+    };
+  }
+
+  const close = async () => {
+    await database.close();
+    await box.close();
+  };
+  return { box, database, project, close };
+}
+
+/** A workbench that is closed when the current test ends. */
+export async function ownWorkbench() {
+  const bench = await workbench();
+  onTestFinished(bench.close);
+  return bench;
+}
