@@ -1,0 +1,13 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { resolvePipeline } from '../../engine/definition/resolve-pipeline.js';
+import { validatePipeline } from '../../engine/model/validate-pipeline.js';
+import { packageRoot } from '../../engine/package-root.js';
+
+test.each(['README.md', 'docs/pipelines.md'])('the pipeline in %s is valid', async (page) => {
+  const file = join(packageRoot, page);
+  const [, text] = /```yaml\n(.*?)```/s.exec(readFileSync(file, 'utf8'));
+  const tables = await validatePipeline(resolvePipeline({ name: page, file, text, sqlFiles: {}, lookups: {} }), {});
+  expect(tables.map((table) => table.name)).toEqual(['dim_customer', 'dim_date', 'fact_orders']);
+});
