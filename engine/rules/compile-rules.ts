@@ -5,6 +5,7 @@ import { castLeaf, leafReason, leafRule, prepareLeaf } from './cast/leaf.js';
 import { castNested, nestedFault } from './cast/nested.js';
 import { shown } from './cast/sql-forms.js';
 import { slot, type ColumnPlan } from './plan.js';
+import type { Spellings } from './settle-spellings.js';
 import { typeSql } from './type-tree.js';
 
 /** SQL for a column's default as its type, and for why it is not one. */
@@ -27,33 +28,31 @@ const layer = (relation: string, additions: string[]) => `(select *, ${additions
 
 /**
  * Applies default, required, type and size. The result has each column under its own name, for checks to read, and its
- * `fault` slot: `rule:reason`, or null.
+ * `fault` slot: null, `rule:reason`, or `rule:=value` for a failed cast, whose reason is compiled only if it is needed.
  */
-export function compileTyping(columns: ColumnPlan[], cleaned: Cleaned, spellings: string[]): string {
+export function compileTyping(columns: ColumnPlan[], cleaned: Cleaned, { plain, casts }: Spellings): string {
   const each = (step: string, sql: (column: ColumnPlan) => string) =>
     columns.map((column) => `${sql(column)} as ${slot(step, column)}`);
 
   const spelled = layer(cleaned.relation, [
-    ...each('plain', ({ index }) => spellings[index]!),
+    ...each('plain', ({ index }) => plain[index]!),
     ...each('misfit', ({ index }) => cleaned.misfits[index]!),
   ]);
   const cast = layer(
     spelled,
     each('cast', (column) => {
-      const plain = slot('plain', column);
-      return column.tree.kind === 'leaf'
-        ? castLeaf(plain, column.tree, column.format)
-        : castNested(plain, column.tree, column.format);
+      const [{ tree, format, index }, text] = [column, slot('plain', column)];
+      return casts[index] ?? (tree.kind === 'leaf' ? castLeaf(text, tree, format) : castNested(text, tree, format));
     }),
   );
-  const judged = layer(cast, each('fault', compileFault));
+  const judged = layer(cast, each('fault', (column) => compileFault(column, casts[column.index] !== undefined)));
   return layer(
     judged,
     columns.map((column) => `${compileValue(column)} as ${ident(column.name)}`),
   );
 }
 
-function compileFault(column: ColumnPlan): string {
+function compileFault(column: ColumnPlan, allFit: boolean): string {
   const { tree, format } = column;
   const [text, misfit] = [slot('text', column), slot('misfit', column)];
   const cases = [`when ${misfit} is not null then 'type:' || ${misfit}`];
@@ -65,9 +64,9 @@ function compileFault(column: ColumnPlan): string {
     cases.push(`when ${text} is null then 'required:the value is required, but is empty or missing'`);
   }
   if (tree.kind !== 'leaf') return `case ${cases.join(' ')} else ${nestedFault(text, tree, format) ?? 'null'} end`;
-  if (tree.family !== 'text' || tree.size) {
+  if (!allFit && (tree.family !== 'text' || tree.size)) {
     cases.push(`when ${slot('cast', column)} is null and ${text} is not null
-      then ${leafRule(slot('plain', column), tree)} || ':' || ${leafReason(text, tree, format)}`);
+      then ${leafRule(slot('plain', column), tree)} || ':=' || ${text}`);
   }
   return `case ${cases.join(' ')} end`;
 }

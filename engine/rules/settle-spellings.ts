@@ -7,7 +7,7 @@ import { COMMA_NUMBER, DOT_NUMBER, PLAIN_NUMBER, toPlainNumber, TWO_WAY_NUMBER }
 import { matches } from './cast/sql-forms.js';
 import { ISO_MOMENT, toIsoMoment, YEAR_LAST } from './cast/times.js';
 import { slot, type ColumnPlan } from './plan.js';
-import { hasFamily, isNumber } from './type-tree.js';
+import { hasFamily, isNumber, typeSql, type Leaf } from './type-tree.js';
 
 /** The two readings of a column: a dot or a comma as the decimal mark; month first or day first. */
 interface Question {
@@ -21,37 +21,68 @@ interface Question {
 
 const inFiles = (ids: number[]) => (ids.length ? `${fileIdOf('_row')} in (${ids.join(', ')})` : 'false');
 
-/**
- * By column, SQL that respells its text as a plain number or an ISO date. Each file's own values settle how that file
- * is read. A column that is already plain throughout is left alone, and costs one scan.
- */
-export async function settleSpellings(batch: Batch, { relation, typed }: Cleaned): Promise<string[]> {
-  const spellings = batch.columns.map((column) => slot('text', column));
-  const candidates = batch.columns.filter(
-    (column) =>
-      !typed.has(column) && (isNumber(column.tree) || (hasFamily(column.tree, 'date', 'timestamp') && !column.format)),
-  );
-  if (!candidates.length) return spellings;
-  const dotMayGroup = inFiles([...batch.files.values()].filter((file) => file.dotMayGroup).map((file) => file.id));
-  const tests = candidates.map((column) => `bool_or(${isUnusual(batch, column, dotMayGroup)})`);
-  const [found] = await batch.session.all<{ unusual: (boolean | null)[] }>(
-    `select [${tests.join(', ')}] as unusual from ${relation} where __error is null`,
-  );
+export interface Spellings {
+  /** By column, SQL that respells its text as a plain number or an ISO date. */
+  plain: string[];
+  /** By column, a bare cast, where that reads all of the batch's values exactly. */
+  casts: (string | undefined)[];
+}
 
-  for (const column of candidates.filter((_, index) => found!.unusual[index])) {
+/**
+ * Each file's own values settle how its numbers and dates are read. Most columns are spelled simply throughout: those
+ * cost one scan here, and need no strict cast later.
+ */
+export async function settleSpellings(batch: Batch, { relation, typed }: Cleaned): Promise<Spellings> {
+  const spellings: Spellings = { plain: batch.columns.map((column) => slot('text', column)), casts: [] };
+  const dotMayGroup = inFiles([...batch.files.values()].filter((file) => file.dotMayGroup).map((file) => file.id));
+  const havingSome = async (columns: ColumnPlan[], test: (column: ColumnPlan) => string) => {
+    if (!columns.length) return [];
+    const tests = columns.map((column) => `bool_or(${test(column)})`);
+    const [row] = await batch.session.all<{ found: (boolean | null)[] }>(
+      `select [${tests.join(', ')}] as found from ${relation} where __error is null`,
+    );
+    return columns.filter((_, index) => row!.found[index]);
+  };
+
+  const candidates = batch.columns.filter(
+    (column) => !typed.has(column) && (isNumber(column.tree) || (hasFamily(column.tree, 'date', 'timestamp') && !column.format)),
+  );
+  const notSimple = await havingSome(candidates, (column) => isNotSimple(batch, column, dotMayGroup));
+  for (const column of candidates) if (!notSimple.includes(column)) spellings.casts[column.index] = bareCast(column);
+
+  for (const column of await havingSome(notSimple, (column) => isUnusual(batch, column, dotMayGroup))) {
     const text = slot('text', column);
     if (isNumber(column.tree)) {
       const { decimal } = batch.source;
       const comma = decimal
         ? String(decimal === ',')
         : await settle(batch, relation, column, markQuestion(column, dotMayGroup));
-      spellings[column.index] =
+      spellings.plain[column.index] =
         `case when ${slot('native', column)} then ${text} else ${toPlainNumber(text, comma)} end`;
     } else {
-      spellings[column.index] = toIsoMoment(text, await settle(batch, relation, column, orderQuestion(column)));
+      spellings.plain[column.index] = toIsoMoment(text, await settle(batch, relation, column, orderQuestion(column)));
     }
   }
   return spellings;
+}
+
+/** A simple value needs no trimming. */
+const bareText = (column: ColumnPlan) => slot(column.clean ? 'text' : 'found', column);
+const bareCast = (column: ColumnPlan) => `try_cast(${bareText(column)} as ${typeSql(column.tree)})`;
+
+function isNotSimple(batch: Batch, column: ColumnPlan, dotMayGroup: string): string {
+  const { family, scale, stored } = column.tree as Leaf;
+  const text = bareText(column);
+  const decimals = family === 'float' ? 30 : scale;
+  const day = String.raw`[1-9]\d{3}-\d\d-\d\d`;
+  const fraction = decimals ? String.raw`(\.\d{1,${decimals}})?` : '';
+  const moment = family === 'date' || stored === 'timestamptz' ? day : String.raw`${day}([T ]\d\d:\d\d:\d\d${fraction}Z?)?`;
+  const faults = [`not ${matches(text, isNumber(column.tree) ? String.raw`-?\d{1,30}${fraction}` : moment)}`, `${bareCast(column)} is null`];
+  if (isNumber(column.tree) && decimals) {
+    if (batch.source.decimal === ',') faults.push(`contains(${text}, '.')`);
+    else if (dotMayGroup !== 'false') faults.push(`${dotMayGroup} and ${matches(text, TWO_WAY_NUMBER)}`);
+  }
+  return `${text} <> '' and (${faults.join(' or ')})`;
 }
 
 function isUnusual(batch: Batch, column: ColumnPlan, dotMayGroup: string): string {

@@ -1,6 +1,7 @@
 import { DataError } from '../errors.js';
 import { literal } from '../sql/quote.js';
 import type { Batch } from './batch.js';
+import { leafReason } from './cast/leaf.js';
 
 export interface RuleCount {
   column: string;
@@ -12,6 +13,16 @@ export interface RuleCount {
 const findings = (notes: string) =>
   `(select _row, index, split_part(note, ':', 1) as rule, note[strpos(note, ':') + 1:] as reason
   from (select _row, unnest(notes, recursive := true) from ${notes} where notes is not null))`;
+
+/** The findings of these kinds, with the reasons of failed casts spelled out. */
+function explained({ columns }: Batch, notes: string, kinds: { index: number; rule: string }[]): string {
+  const reasons = [...new Set(kinds.flatMap(({ index }) => columns[index] ?? []))].flatMap(({ index, tree, format }) =>
+    tree.kind === 'leaf' ? `when index = ${index} then ${leafReason('(reason[2:])', tree, format)}` : [],
+  );
+  const wanted = kinds.map(({ index, rule }) => literal(`${index} ${rule}`));
+  return `(select _row, index, case when not starts_with(reason, '=') then reason ${reasons.join(' ')} else reason end as reason
+    from ${findings(notes)} where index || ' ' || rule in (${wanted.join(', ')}))`;
+}
 
 function rejects({ columns }: Batch, index: number, rule: string): boolean {
   const onFail = columns[index]?.on_fail ?? 'reject';
@@ -27,13 +38,11 @@ export async function tallyNotes(
   const counts = await session.all<{ index: number; rule: string; count: string }>(
     `select index, rule, count(*) as count from ${findings(notes)} group by all order by all`,
   );
-  const among = (kinds: typeof counts) =>
-    `(from ${findings(notes)} where ${kinds.map(({ index, rule }) => `(index = ${index} and rule = ${literal(rule)})`).join(' or ')})`;
   const rejecting = counts.filter(({ index, rule }) => rejects(batch, index, rule));
   const fatal = rejecting.filter(({ index }) => columns[index]?.on_fail === 'fail');
   if (fatal.length) {
     const [first] = await session.all<{ file: string; line: string; index: number; reason: string }>(
-      `select _file as file, _line as line, index, reason from ${among(fatal)} join ${batch.extracted} using (_row)
+      `select _file as file, _line as line, index, reason from ${explained(batch, notes, fatal)} join ${batch.extracted} using (_row)
       order by _row, index limit 1`,
     );
     throw new DataError(
@@ -47,7 +56,7 @@ export async function tallyNotes(
       rule,
       count: Number(count),
     })),
-    rejecting: rejecting.length ? among(rejecting) : undefined,
+    rejecting: rejecting.length ? explained(batch, notes, rejecting) : undefined,
   };
 }
 

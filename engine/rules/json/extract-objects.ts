@@ -8,6 +8,7 @@ import { pickRemaining } from './pick-remaining.js';
 import { Shape } from './shape.js';
 
 const SAMPLE_RECORDS = 100;
+const SAMPLE_BYTES = 500_000;
 const MAX_ROUNDS = 4;
 /** Fewer records than this are picked one by one sooner than a new pattern is compiled. */
 const WORTH_A_ROUND = 1000;
@@ -21,8 +22,9 @@ export async function extractObjects(batch: Batch, left: number, total: number):
   for (let round = 0; round < MAX_ROUNDS && left >= (left === total ? 1 : WORTH_A_ROUND); round++) {
     const query = await learnFastPath(batch, remaining());
     const read = query ? await batch.session.run(`insert into ${batch.extracted} by name ${query}`) : 0;
-    if (!read) break;
     left -= read;
+    // Records that share no shape, such as those with keys in random order, would gain nothing from another round.
+    if (read < SAMPLE_RECORDS / 2) break;
   }
   if (left) await pickRemaining(batch, remaining());
   await reportLacking(batch);
@@ -30,8 +32,9 @@ export async function extractObjects(batch: Batch, left: number, total: number):
 
 async function learnFastPath(batch: Batch, records: string): Promise<string | undefined> {
   const sample = await batch.session.all<{ file: string; line: string; xml: boolean; text: string }>(
-    `select _file as file, _line as line, _json is not null as xml, coalesce(_json, _raw) as text from ${records}
-    where _error is null and strlen(coalesce(_json, _raw)) < 100000 limit ${SAMPLE_RECORDS}`,
+    `from (select _file as file, _line as line, _json is not null as xml, coalesce(_json, _raw) as text
+      from ${records} where _error is null limit ${SAMPLE_RECORDS})
+    qualify sum(strlen(text)) over (rows unbounded preceding) - strlen(text) < ${SAMPLE_BYTES}`,
   );
   const shape = new Shape();
   for (const { file, line, xml, text } of sample) {

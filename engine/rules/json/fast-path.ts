@@ -70,12 +70,13 @@ export function compileFastPath(
         then json_exists(text, [${doubts.map(({ pointer }) => pointer).join(', ')}]) end`
     : 'null';
   const text = isXml ? '_json' : '_raw';
-  // random() keeps the last filter from being pushed down, which would parse every record twice.
+  // The pattern does not tell a list from an object within what no column reads, so the parser may still refuse.
+  selected.push(`case when parsed is null then 'the record is not valid JSON' end as __error`);
   return `select _row, _file, _line, strlen(text) as __bytes, ${selected.join(', ')} from (
     select *, ${present} as present from (
       select _row, _file, _line, ${text} as text, try(json_transform(${text}, ${literal(JSON.stringify(structureOf(root)))})) as parsed
       from (from ${records}) where _error is null and _values is null and _json is ${isXml ? 'not null' : 'null'} and ${matches(text, pattern)}
-    ) where parsed is not null or random() < 0)`;
+    ))`;
 }
 
 /** Ends a path that the sample does not have. No key can be this, since a record with NUL is never sampled. */

@@ -1,6 +1,3 @@
-import { parse } from 'lossless-json';
-import { messageOf } from '../../errors.js';
-
 /** A number as it was spelled. */
 export class JsonNumber {
   constructor(readonly text: string) {}
@@ -14,33 +11,111 @@ export interface JsonObject {
   [key: string]: Json;
 }
 
-// Not instanceof: a key named __proto__ gives its object another prototype.
-export const isJsonNumber = (value: Json): value is JsonNumber =>
-  value instanceof JsonNumber && Object.getPrototypeOf(value) === JsonNumber.prototype;
+export const isJsonNumber = (value: Json): value is JsonNumber => value instanceof JsonNumber;
 
 export const isObject = (value: Json): value is JsonObject =>
   typeof value === 'object' && value !== null && !Array.isArray(value) && !isJsonNumber(value);
 
+class Unreadable extends Error {}
+
+// Python and Parquet write NaN and Infinity bare.
+const BARE = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|true|false|null|NaN|-?Infinity/y;
+const WORDS = new Map<string, Json>([['true', true], ['false', false], ['null', null], ['NaN', 'NaN'], ['Infinity', 'Infinity'], ['-Infinity', '-Infinity']]);
+const NEEDS_DECODING = /[^ -[\]-\uffff]/;
+
+/** `JSON.parse` would round numbers and hide repeated keys. Libraries that do neither take minutes over a long string. */
+class Parser {
+  private at = 0;
+
+  constructor(private readonly text: string) {}
+
+  whole(): Json {
+    const value = this.value();
+    if (this.next() !== undefined) throw this.expected('the end of the record');
+    return value;
+  }
+
+  private value(): Json {
+    if (this.next() === '"') return this.string();
+    if (this.take('[')) return this.list();
+    if (this.take('{')) return this.object();
+    BARE.lastIndex = this.at;
+    const [word] = BARE.exec(this.text) ?? [];
+    if (!word) throw this.expected('a value');
+    this.at += word.length;
+    return WORDS.has(word) ? WORDS.get(word)! : new JsonNumber(word);
+  }
+
+  private list(): Json[] {
+    const items: Json[] = [];
+    if (this.take(']')) return items;
+    do items.push(this.value());
+    while (this.take(','));
+    if (!this.take(']')) throw this.expected('"," or "]"');
+    return items;
+  }
+
+  private object(): JsonObject {
+    const object = Object.create(null) as JsonObject;
+    if (this.take('}')) return object;
+    do {
+      if (this.next() !== '"') throw this.expected('a key in double quotes');
+      const key = this.string();
+      if (!this.take(':')) throw this.expected('":"');
+      const [earlier, value] = [object[key], this.value()];
+      object[key] = earlier === undefined || stringify(earlier) === stringify(value) ? value : REPEATED;
+    } while (this.take(','));
+    if (!this.take('}')) throw this.expected('"," or "}"');
+    return object;
+  }
+
+  private string(): string {
+    const { text, at: start } = this;
+    let end = start;
+    for (let slashes = 1; slashes % 2; ) {
+      if ((end = text.indexOf('"', end + 1)) < 0) throw this.expected('a string that ends');
+      for (slashes = 0; text[end - slashes - 1] === '\\'; ) slashes++;
+    }
+    let value = text.slice(start + 1, end);
+    if (NEEDS_DECODING.test(value)) {
+      try {
+        value = JSON.parse(text.slice(start, end + 1)) as string;
+      } catch {
+        throw this.expected('a string without a bad escape or a bare control character');
+      }
+      if (value.includes('\0')) throw new Unreadable('the record holds a NUL character (\\u0000)');
+      if (/\p{Surrogate}/u.test(value)) throw new Unreadable('the record holds half a character (a lone surrogate)');
+    }
+    this.at = end + 1;
+    return value;
+  }
+
+  /** The next character that is not white space. */
+  private next(): string | undefined {
+    let code;
+    while ((code = this.text.charCodeAt(this.at)) === 32 || code === 10 || code === 13 || code === 9) this.at++;
+    return this.text[this.at];
+  }
+
+  private take(character: string): boolean {
+    return this.next() === character && ++this.at > 0;
+  }
+
+  private expected(what: string): Unreadable {
+    return new Unreadable(`the record is not valid JSON: expected ${what} at character ${this.at + 1}`);
+  }
+}
+
 /** The record as an object, or the reason that it is none. */
 export function parseRecord(text: string): JsonObject | string {
   if (text.includes('\0')) return 'the record holds a NUL character';
-  if (text.includes('\\u')) {
-    const escapes = text.matchAll(/\\(?:ud[89ab]..\\ud[c-f]..|u(0000|d[89a-f]..)|.)/gi);
-    for (const [escape, refused] of escapes) {
-      if (refused) return `the record holds ${refused === '0000' ? 'a NUL character' : 'half a character'} (${escape})`;
-    }
-  }
   try {
-    // Python and Parquet write NaN and Infinity bare.
-    const strict = /NaN|Infinity/.test(text)
-      ? text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|(NaN|-?Infinity)/g, (all, bare?: string) => (bare ? `"${bare}"` : all))
-      : text;
-    const parseNumber = (spelling: string) => new JsonNumber(spelling);
-    const record = parse(strict, null, { parseNumber, onDuplicateKey: () => REPEATED }) as Json;
+    const record = new Parser(text).whole();
     return isObject(record) ? record : 'the record is not a JSON object';
   } catch (error) {
     if (error instanceof RangeError) return 'the record is nested too deeply';
-    return `the record is not valid JSON: ${messageOf(error).slice(0, 200)}`;
+    if (error instanceof Unreadable) return error.message;
+    throw error;
   }
 }
 

@@ -38,8 +38,7 @@ export async function pickRemaining(batch: Batch, records: string): Promise<void
 function extract(batch: Batch, [row, file, line, error, isXml, text]: BronzeRecord): Record<string, unknown> {
   const extracted: Record<string, unknown> = { _row: String(row), _file: file, _line: line?.toString() };
   const record = error ?? parseRecord(text ?? '');
-  // A parser's message may quote half of a surrogate pair.
-  if (typeof record === 'string') return { ...extracted, __error: Buffer.from(record).toString() };
+  if (typeof record === 'string') return { ...extracted, __error: record };
 
   const picker = new RecordPicker(record, isXml, `${file} line ${line}`);
   const picked = batch.columns.map((column) => picker.pick(column));
