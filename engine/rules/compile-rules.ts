@@ -45,7 +45,10 @@ export function compileTyping(columns: ColumnPlan[], cleaned: Cleaned, { plain, 
       return casts[index] ?? (tree.kind === 'leaf' ? castLeaf(text, tree, format) : castNested(text, tree, format));
     }),
   );
-  const judged = layer(cast, each('fault', (column) => compileFault(column, casts[column.index] !== undefined)));
+  const judged = layer(
+    cast,
+    each('fault', (column) => compileFault(column, casts[column.index] !== undefined)),
+  );
   return layer(
     judged,
     columns.map((column) => `${compileValue(column)} as ${ident(column.name)}`),

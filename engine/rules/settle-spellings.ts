@@ -45,7 +45,8 @@ export async function settleSpellings(batch: Batch, { relation, typed }: Cleaned
   };
 
   const candidates = batch.columns.filter(
-    (column) => !typed.has(column) && (isNumber(column.tree) || (hasFamily(column.tree, 'date', 'timestamp') && !column.format)),
+    (column) =>
+      !typed.has(column) && (isNumber(column.tree) || (hasFamily(column.tree, 'date', 'timestamp') && !column.format)),
   );
   const notSimple = await havingSome(candidates, (column) => isNotSimple(batch, column, dotMayGroup));
   for (const column of candidates) if (!notSimple.includes(column)) spellings.casts[column.index] = bareCast(column);
@@ -76,8 +77,12 @@ function isNotSimple(batch: Batch, column: ColumnPlan, dotMayGroup: string): str
   const decimals = family === 'float' ? 30 : scale;
   const day = String.raw`[1-9]\d{3}-\d\d-\d\d`;
   const fraction = decimals ? String.raw`(\.\d{1,${decimals}})?` : '';
-  const moment = family === 'date' || stored === 'timestamptz' ? day : String.raw`${day}([T ]\d\d:\d\d:\d\d${fraction}Z?)?`;
-  const faults = [`not ${matches(text, isNumber(column.tree) ? String.raw`-?\d{1,30}${fraction}` : moment)}`, `${bareCast(column)} is null`];
+  const moment =
+    family === 'date' || stored === 'timestamptz' ? day : String.raw`${day}([T ]\d\d:\d\d:\d\d${fraction}Z?)?`;
+  const faults = [
+    `not ${matches(text, isNumber(column.tree) ? String.raw`-?\d{1,30}${fraction}` : moment)}`,
+    `${bareCast(column)} is null`,
+  ];
   if (isNumber(column.tree) && decimals) {
     if (batch.source.decimal === ',') faults.push(`contains(${text}, '.')`);
     else if (dotMayGroup !== 'false') faults.push(`${dotMayGroup} and ${matches(text, TWO_WAY_NUMBER)}`);

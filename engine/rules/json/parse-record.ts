@@ -20,7 +20,14 @@ class Unreadable extends Error {}
 
 // Python and Parquet write NaN and Infinity bare.
 const BARE = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|true|false|null|NaN|-?Infinity/y;
-const WORDS = new Map<string, Json>([['true', true], ['false', false], ['null', null], ['NaN', 'NaN'], ['Infinity', 'Infinity'], ['-Infinity', '-Infinity']]);
+const WORDS = new Map<string, Json>([
+  ['true', true],
+  ['false', false],
+  ['null', null],
+  ['NaN', 'NaN'],
+  ['Infinity', 'Infinity'],
+  ['-Infinity', '-Infinity'],
+]);
 const NEEDS_DECODING = /[^ -[\]-\uffff]/;
 
 /** `JSON.parse` would round numbers and hide repeated keys. Libraries that do neither take minutes over a long string. */
@@ -72,9 +79,9 @@ class Parser {
   private string(): string {
     const { text, at: start } = this;
     let end = start;
-    for (let slashes = 1; slashes % 2; ) {
+    for (let slashes = 1; slashes % 2;) {
       if ((end = text.indexOf('"', end + 1)) < 0) throw this.expected('a string that ends');
-      for (slashes = 0; text[end - slashes - 1] === '\\'; ) slashes++;
+      for (slashes = 0; text[end - slashes - 1] === '\\';) slashes++;
     }
     let value = text.slice(start + 1, end);
     if (NEEDS_DECODING.test(value)) {
