@@ -113,9 +113,11 @@ const listed = (names: string[]) =>
 function selectFields(columns: ColumnPlan[], positions: number[], workbooks: number[]): string {
   const field = ({ index }: ColumnPlan) => (positions[index] ? `_values[${positions[index]}]` : 'null::varchar');
   const nested = columns.map((column) => (column.structured ? readJsonText(field(column), column.tree) : undefined));
-  // A workbook's number cells come with a dot, whatever its text cells use.
+  // A workbook's number cells come with a dot, whatever its text cells use. Only text is quoted in the raw record.
   const native = (column: ColumnPlan) =>
-    workbooks.length ? `${inIds(workbooks)} and try_cast(${field(column)} as double) is not null` : 'false';
+    workbooks.length
+      ? `${inIds(workbooks)} and try_cast(${field(column)} as double) is not null and not contains(_raw, '"' || ${field(column)} || '"')`
+      : 'false';
   return [
     '_row, _file, _line, strlen(_raw) as __bytes',
     `case when contains(_raw, chr(0)) then 'the record holds a NUL character' end as __error`,
