@@ -7,7 +7,7 @@ export default defineConfig(({ mode }) => ({
     setupFiles: ['tests/support/clean-environment.ts'],
     env: { UV_THREADPOOL_SIZE: '16' },
     maxWorkers: 2,
-    testTimeout: 120_000,
+    testTimeout: 180_000,
     hookTimeout: 120_000,
   },
 }));

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client, Connection } from '@temporalio/client';
 import { messageOf } from '../engine/errors.js';
 import { SEARCH_ATTRIBUTES } from '../workflows/contract.js';
@@ -22,8 +23,15 @@ export async function ensureSearchAttributes(client: Client, logger: Logger): Pr
     const searchAttributes = Object.fromEntries(names.map((name) => [name, KEYWORD]));
     await operatorService.addSearchAttributes({ namespace, searchAttributes });
   } catch (error) {
+    // Another worker may have registered them at the same moment.
+    if (await usable()) return true;
     logger.warn({ namespace, names, reason: messageOf(error) }, 'The search attributes could not be registered');
+    return false;
   }
   // The server learns of new attributes through a cache, and a workflow that set one too early would stall.
-  return usable();
+  for (let waits = 0; waits < 20; waits++) {
+    if (await usable()) return true;
+    await sleep(500);
+  }
+  return false;
 }

@@ -4,11 +4,12 @@ import type { Settings } from './settings.js';
 
 export interface TemporalTarget {
   namespace: string;
-  connection: Pick<ConnectionOptions, 'tls' | 'metadata'> & { address: string; apiKey?: string };
+  connection: Pick<ConnectionOptions, 'tls' | 'metadata' | 'connectTimeout'> & { address: string; apiKey?: string };
 }
 
 export function embeddedTarget(port: number): TemporalTarget {
-  return { namespace: 'default', connection: { address: `127.0.0.1:${port}` } };
+  // The server is known to be there, so only a busy machine can delay the answer.
+  return { namespace: 'default', connection: { address: `127.0.0.1:${port}`, connectTimeout: '60s' } };
 }
 
 export async function externalTarget({ variables }: NonNullable<Settings['temporal']>): Promise<TemporalTarget> {
@@ -29,8 +30,8 @@ export async function connectClient({ namespace, connection: options }: Temporal
   const { Client, Connection } = await import('@temporalio/client');
   try {
     const connection = await Connection.connect({
-      ...options,
       connectTimeout: '5s',
+      ...options,
       // gRPC would else wait up to two minutes between attempts to reach a server that restarts.
       channelArgs: { 'grpc.max_reconnect_backoff_ms': 1000, ...(isLoopback(options.address) && DIRECT) },
     });

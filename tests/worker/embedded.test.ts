@@ -3,10 +3,11 @@ import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeF
 import { createServer } from 'node:net';
 import { join, resolve } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { stopUnusedServers } from '../../worker/embedded/home.js';
-import { isAlive } from '../../worker/embedded/process-mark.js';
+import { HomeLease, stopUnusedServers } from '../../worker/embedded/home.js';
+import { endProcess, isAlive } from '../../worker/embedded/process-mark.js';
 import { freePort } from '../../worker/embedded/ports.js';
 import { withLock } from '../../worker/embedded/roster.js';
+import { readSettings } from '../../worker/settings.js';
 import { connectClient } from '../../worker/temporal-client.js';
 import { embeddedHome } from '../support/embedded-home.js';
 import { query } from '../support/query.js';
@@ -148,6 +149,17 @@ test('a copy of a home in use leaves the original alone, and a removed home leav
   await held.close();
   expect(servers.map(isAlive)).toEqual([false, false]);
   expect(existsSync(original.home)).toBe(false);
+});
+
+test('a command that restarts a server puts it where the other commands expect it', async () => {
+  const box = embeddedHome();
+  const [first, second] = [1, 2].map(() => new HomeLease(readSettings(box.env)));
+  onTestFinished(() => first.release().then(() => second.release()));
+  first.ports.temporal = { port: 0, uiPort: 0 };
+  await first.acquire(['temporal']);
+  await endProcess(box.server('temporal'), 'SIGKILL');
+  await second.acquire(['temporal']);
+  expect(box.server('temporal').ports).toEqual(first.ports.temporal);
 });
 
 test('a home that cannot be used is named, with the remedy', async () => {

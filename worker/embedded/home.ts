@@ -1,4 +1,4 @@
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { AccessError, codeOf, messageOf } from '../../engine/errors.js';
 import type { Settings } from '../settings.js';
@@ -12,11 +12,16 @@ import { startWatchdog, type Watchdog } from './watchdog.js';
 
 const SERVERS: ServerName[] = ['postgres', 'temporal'];
 
+interface Claim {
+  servers: ServerName[];
+  ports: HomeLease['ports'];
+}
+
 /** A command's claim on the servers it uses, which stop when the last claim on them ends. */
 export class HomeLease {
   /** Where each server is. One that has to be restarted gets the same ports if it can. */
   readonly ports: Partial<Record<ServerName, Ports>> = {};
-  private readonly users: Roster<ServerName[]>;
+  private readonly users: Roster<Claim>;
   private readonly held = new Set<ServerName>();
   private known: ProcessMark[] = [];
   private watchdog?: Watchdog;
@@ -31,7 +36,7 @@ export class HomeLease {
   /** Keeps the servers from being stopped, without starting them. */
   hold(names: ServerName[]): void {
     for (const name of names) this.held.add(name);
-    this.users.signIn([...this.held]);
+    this.users.signIn({ servers: [...this.held], ports: this.ports });
     this.watchdog ??= startWatchdog(this.settings.home);
   }
 
@@ -40,10 +45,12 @@ export class HomeLease {
     if (names.length === 0) return;
     const { home } = this.settings;
     try {
-      mkdirSync(home, { recursive: true });
+      // The home holds a password, and by default lies in the user's project.
+      if (mkdirSync(home, { recursive: true })) writeFileSync(join(home, '.gitignore'), '*\n');
       await withLock(join(home, 'lock'), async () => {
         this.hold(names);
         const outcomes = await Promise.allSettled(names.map((name) => this.ensure(name)));
+        this.hold(names);
         this.known = [...this.held].flatMap((name) => this.running(name) ?? []);
         this.watchdog?.watch(this.known);
         for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
@@ -78,10 +85,12 @@ export class HomeLease {
 
   private async ensure(name: ServerName): Promise<void> {
     const { home, cache } = this.settings;
+    // Other commands are waiting for a server that has died at the ports where they last saw it.
+    const expected = this.ports[name] ?? this.users.others().find(({ ports }) => ports[name])?.ports[name];
     this.ports[name] =
       name === 'postgres'
-        ? await ensurePostgres(home, cache, this.ports[name])
-        : await ensureTemporal(home, () => findTemporalProgram(this.settings, this.onNotice), this.ports[name]);
+        ? await ensurePostgres(home, cache, expected)
+        : await ensureTemporal(home, () => findTemporalProgram(this.settings, this.onNotice), expected);
   }
 }
 
@@ -89,7 +98,7 @@ export class HomeLease {
 export async function stopUnusedServers(home: string, known: ProcessMark[] = []): Promise<void> {
   const running = (name: ServerName) => new ServerProcess(home, name).running();
   const unused = () => {
-    const used = new Roster<ServerName[]>(join(home, 'users')).others().flat();
+    const used = new Roster<Claim>(join(home, 'users')).others().flatMap(({ servers }) => servers);
     return SERVERS.filter((name) => !used.includes(name) && running(name));
   };
   // Taking the lock writes to the home, which gets in the way of someone who is removing it.
