@@ -7,6 +7,7 @@ import { formatOf, type Format } from './format.js';
 import { readJson } from './json/read-json.js';
 import type { Reading, ReadSettings } from './reading.js';
 import { RecordSink } from './output/record-sink.js';
+import { Warnings } from './warnings.js';
 
 export type { ReadSettings };
 
@@ -41,7 +42,7 @@ export async function writeBronze(
   options: BronzeOptions = {},
 ): Promise<BronzeResult> {
   const records = new Map<number, number>();
-  const warnings: string[] = [];
+  const warnings = new Warnings();
   const formats = files.map((file) => formatOf(file, settings));
   const parquet = formats.includes('parquet')
     ? new (await import('./parquet/parquet-files.js')).ParquetFiles(session, options.limit)
@@ -55,7 +56,7 @@ export async function writeBronze(
     for (const [index, file] of files.entries()) {
       const format = formats[index]!;
       const sink = new RecordSink(writer, file, options.limit);
-      const warn = (finding: string) => void warnings.push(`${file.path}: ${finding}`);
+      const warn = (finding: string) => warnings.add(file.path, finding);
       const reading = { file, settings, sink, warn, pause, scratchFile };
       if (format !== 'parquet') await READERS[format](reading);
       records.set(file.id, format === 'parquet' ? await parquet!.add(reading) : sink.count);
@@ -67,7 +68,7 @@ export async function writeBronze(
   await parquet?.writeWith(scanned, writer.widestRecords, out);
   await reconcile(session, files, records, out);
   options.onProgress?.([...records.values()].reduce((sum, count) => sum + count, 0));
-  return { records, warnings };
+  return { records, warnings: warnings.list() };
 }
 
 /** Readers scan on the thread that sends heartbeats, so they give it up at short intervals. */

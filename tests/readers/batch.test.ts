@@ -5,6 +5,7 @@ import { withSession } from '../../engine/duckdb/session.js';
 import { BRONZE_COLUMNS } from '../../engine/readers/bronze.js';
 import { writeBronze } from '../../engine/readers/write-bronze.js';
 import { scanParquet } from '../../engine/sql/quote.js';
+import { runPython } from '../support/python.js';
 import { MB, readFiles, refusal, saveFiles } from './read-files.js';
 import { row, workbook } from './workbook.js';
 
@@ -24,6 +25,40 @@ test('hundreds of files keep their own paths and headers', async () => {
   expect(rows.map(({ file, header, values }) => [file, header, values])).toEqual(
     numbers.map((n) => (n % 7 ? [`é ${n}.csv`, ['a', `h${n}`], ['1', `${n}`]] : [`${n}.json`, null, null])),
   );
+});
+
+test('another Parquet reader, pyarrow, sees the same bronze over several row groups', () =>
+  withSession(async (session) => {
+    const wide = Array.from({ length: 300 }, (_, n) => `c${n}`).join();
+    const files = await saveFiles(session, {
+      'a.csv': `id,name\n1,Zoë\n2\n${`3,${'x'.repeat(MB / 2)}\n`.repeat(9)}4,`,
+      'b.json': '{}\n{',
+      'c.csv': `${wide}\n${wide.toUpperCase()}`,
+      'd.xml': '<r a="1"/>',
+      'e.csv': 'one\n1\n2',
+    });
+    const out = session.scratchFile('parquet');
+    await writeBronze(session, { record: 'r' }, files, out);
+    const seen = await runPython(
+      `import pyarrow.parquet as pq
+file = pq.ParquetFile(args)
+result = {'groups': file.num_row_groups, 'rows': file.read().to_pylist()}`,
+      out,
+    );
+    const rows = await session.all(
+      `select * replace (_row::double as _row, _line::double as _line) from ${scanParquet([out])}`,
+    );
+    expect([seen.groups, seen.rows.length]).toEqual([3, 18]);
+    expect(seen.rows).toEqual(rows);
+  }));
+
+test('a warning that many files share does not crowd out another', async () => {
+  const titled = Array.from({ length: 30 }, (_, n) => [`${n}.csv`, `Title ${n}\na,b\n1,2`]);
+  const { warnings } = await readFiles({ ...Object.fromEntries(titled), 'z.csv': Buffer.from('a\nZoë', 'latin1') });
+  expect(warnings.slice(9)).toEqual([
+    expect.stringMatching(/^9.csv: skipped.*20 more/),
+    expect.stringContaining('"Zoë"'),
+  ]);
 });
 
 test('a limit takes the first records of each file, and reads no further', async () => {

@@ -112,6 +112,19 @@ describe('the delimiter', () => {
     ]);
   });
 
+  test('takes in a space that always follows it, and no other', async () => {
+    const spaced = await read('id, name, city\n1,  Ann, "Oslo,NO"\n2, Bob,\n');
+    expect(spaced).toMatchObject({
+      loaded: [
+        ['1', ' Ann', 'Oslo,NO'],
+        ['2', 'Bob', ''],
+      ],
+      warnings: [because('space')],
+    });
+    expect((await read('id, name, city\n1, Ann,Oslo\n')).loaded).toEqual([['1', ' Ann', 'Oslo']]);
+    expect((await read('id,name\n1, Ann\n')).loaded).toEqual([['1', ' Ann']]);
+  });
+
   test('is none in a file of one column', async () => {
     expect((await read('name\nSmith, Ann\n"a;b"\n""\n\n1,5\n')).loaded).toEqual([
       ['Smith, Ann'],

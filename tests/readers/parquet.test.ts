@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { withSession } from '../../engine/duckdb/session.js';
 import { literal } from '../../engine/sql/quote.js';
-import { readFiles, refusal } from './read-files.js';
+import { declare, readFiles, refusal } from './read-files.js';
 
 const parquet = (query) =>
   withSession(async (session) => {
@@ -49,6 +49,13 @@ test('files of different schemas and formats share a batch', async () => {
     [1, "it's.parquet.gz", 1, '{"file_row_number":"x","file_index":7}'],
     [1, 'c.csv', 2, '4'],
     [1, 'd.parquet', 1, '{"n":3}'],
+  ]);
+});
+
+test('a binary column that is declared as text is reported', async () => {
+  const files = { 'a.parquet': await parquet(`select encode('é') as name, encode('é') as other`) };
+  expect((await readFiles(files, { columns: declare('name') })).warnings).toEqual([
+    expect.stringContaining('"name" is binary'),
   ]);
 });
 

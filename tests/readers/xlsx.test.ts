@@ -75,6 +75,11 @@ test('rows keep their numbers and cells their columns, under a title', async () 
   expect([result.rows[1].raw, result.warnings]).toEqual(['2,"B, ""b""",', [expect.stringContaining('skipped 1 row')]]);
 });
 
+test('the raw row tells text from a number', async () => {
+  const { rows } = await read(workbook({ Data: [PEOPLE[0], row(2, '1.234', '<c><v>1.234</v></c>')] }));
+  expect(rows).toMatchObject([{ raw: '"1.234",1.234', values: ['1.234', '1.234'] }]);
+});
+
 test('a NUL character rejects its row', async () => {
   const result = await read(workbook({ Data: [...PEOPLE, row(3, '2', 'B_x0000_')] }));
   expect(result).toMatchObject({ lines: [2], rejects: [[3, '2,B\\x00', expect.stringContaining('NUL')]] });

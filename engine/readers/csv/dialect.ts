@@ -13,6 +13,8 @@ const SPELLED: Record<string, string> = { '\\t': '\t', tab: '\t', comma: ',', se
 
 export interface Dialect {
   delimiter: string;
+  /** Whether the file was typed with a space after each delimiter. */
+  spaced: boolean;
   /** Without the empty columns at its end. */
   header: string[];
   /** The header's own text. */
@@ -67,8 +69,11 @@ export function findDialect(reading: Reading, window: TextWindow): Dialect | und
   const data = trial.rows.slice(trial.index + 1);
   // A column without a name is kept if most rows fill it. If few do, those rows have too many fields.
   const width = Math.max(filledWidth(cells), Math.min(cells.length, commonest(data.map(filledWidth))));
+  const spaced = data.length > 0 && isSpaced(trial, bytes);
+  if (spaced) reading.warn('every delimiter has a space after it, which is not read as part of the value.');
   return {
     delimiter: trial.delimiter,
+    spaced,
     header: cells.slice(0, width),
     headerBytes: Buffer.from(bytes.subarray(span.start, span.end)),
     paddedWidth: Math.max(cells.length, usualPadding(data, width)),
@@ -126,6 +131,17 @@ function pick(reading: Reading, trials: Trial[]): Trial {
     );
   }
   return best;
+}
+
+function isSpaced({ delimiter, rows, spans, index }: Trial, bytes: Buffer): boolean {
+  if (filledWidth(rows[index]!) < 2 || delimiter.includes(' ')) return false;
+  return spans.slice(index).every(({ start, end }) => {
+    const [, ...later] = bytes
+      .toString('utf8', start, Math.min(end, start + 4096))
+      .replace(/"[^"]*"/g, 'x')
+      .split(delimiter);
+    return later.every((cell, field) => cell.startsWith(' ') || (cell === '' && field === later.length - 1));
+  });
 }
 
 /**

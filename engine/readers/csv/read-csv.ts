@@ -28,15 +28,14 @@ class CsvSplitter {
   /** Looks at other rows while `row` keeps its place. */
   private readonly ahead: RowScanner;
   private readonly width: number;
-  private warnings = 0;
 
   constructor(
     private readonly reading: Reading,
     private readonly window: TextWindow,
     private readonly dialect: Dialect,
   ) {
-    this.row = new RowScanner(dialect.delimiter);
-    this.ahead = new RowScanner(dialect.delimiter);
+    this.row = new RowScanner(dialect.delimiter, dialect.spaced);
+    this.ahead = new RowScanner(dialect.delimiter, dialect.spaced);
     this.width = dialect.header.length;
   }
 
@@ -80,7 +79,7 @@ class CsvSplitter {
     }
     const line = window.lineAt(start);
     sink.add(line, bytes, start, row.end, row);
-    if (row.hasQuotes && window.lineAt(row.end) > line && this.linesAreRows(start) && this.warnings++ < 5) {
+    if (row.hasQuotes && window.lineAt(row.end) > line && this.linesAreRows(start)) {
       this.reading.warn(
         `lines ${line} to ${window.lineAt(row.end)} are read as one record with a quoted line break, ` +
           'but each looks like a record of its own. Check for a quote that is not closed.',

@@ -26,8 +26,11 @@ export class RowScanner implements Fields {
   private bytes: Buffer = Buffer.alloc(0);
   private readonly mark: Buffer;
 
-  /** With a line break as the delimiter, a row is one field. */
-  constructor(readonly delimiter: string) {
+  /** With a line break as the delimiter, a row is one field. If `spaced`, a space after a delimiter belongs to it. */
+  constructor(
+    delimiter: string,
+    private readonly spaced = false,
+  ) {
     this.mark = Buffer.from(delimiter === '\n' ? '' : delimiter);
   }
 
@@ -58,7 +61,7 @@ export class RowScanner implements Fields {
           return this.fault('stray', open, last);
         }
       } else {
-        starts[slot] = at;
+        starts[slot] = this.spaced && count > 1 && open > at ? at + 1 : at;
         for (; at < size; at++) {
           const byte = bytes[at]!;
           if (byte === 0x0a || byte === 0x0d || (byte === first && (mark.length === 1 || this.isDelimiterAt(at))))

@@ -1,6 +1,8 @@
 import { stat } from 'node:fs/promises';
+import { DuckDBTypeId } from '@duckdb/node-api';
 import type { Session } from '../../duckdb/session.js';
 import { DataError, messageOf } from '../../errors.js';
+import { foldName } from '../../rules/match-name.js';
 import { literal, pathLiteral, scanParquet } from '../../sql/quote.js';
 import { ROWS_PER_FILE, type InputFile } from '../bronze.js';
 import { unpackedPath } from '../file-bytes.js';
@@ -49,6 +51,10 @@ export class ParquetFiles {
     );
     const names = empty.columnNames();
     if (names.length > MAX_COLUMNS) throw tooManyColumns(file.path);
+    warnOfBinary(
+      reading,
+      names.filter((_, index) => empty.columnTypeId(index) === DuckDBTypeId.BLOB),
+    );
     const hidesPosition = names.some((name) => /^(file_row_number|file_index)$/i.test(name));
     const key = hidesPosition ? String(file.id) : JSON.stringify([names, empty.columnTypes().map(String)]);
     const group = this.groups.get(key) ?? { json: rowJson(names, empty.columnTypes()), hidesPosition, members: [] };
@@ -101,11 +107,20 @@ export class ParquetFiles {
       return await read();
     } catch (cause) {
       this.session.signal.throwIfAborted();
-      const [finding = ''] = messageOf(cause).split('\n');
+      const [finding = ''] = messageOf(cause).split(/\p{Cc}/u);
       if (/^(Out of Memory|IO Error: (Cannot open|No files))/.test(finding)) throw cause;
       throw new DataError(`${file.path} is cut off, damaged or not Parquet (${finding}). Get a whole copy of it.`, {
         cause,
       });
     }
+  }
+}
+
+/** Some writers do not mark their text as text. */
+function warnOfBinary({ settings, warn }: Reading, names: string[]): void {
+  const binary = new Set(names.map(foldName));
+  for (const { name, from, type, clean } of settings.columns ?? []) {
+    if (clean || /^(blob|bytea|(var)?binary)/i.test(type) || !binary.has(foldName(from ?? name))) continue;
+    warn(`"${name}" is binary, so bytes beyond ASCII read as \\xNN. If it is text, set clean: decode(value::blob).`);
   }
 }

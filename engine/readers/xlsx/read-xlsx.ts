@@ -74,20 +74,15 @@ function rowTaker(reading: Reading, sample: Sample): (row: SheetRow) => boolean 
   const width = Math.max(...rows.slice(sample.index).map(filledWidth));
   const fill = (cells: string[], length: number) => Array.from({ length }, (_, column) => cells[column] ?? '');
   sink.setHeader(fill(names, width).map((name) => name.replaceAll('\0', '\\x00')));
-  const headerText = csvLine(fill(names, width));
-  const warned = new Set<string>();
-  const warnOnce = (number: number, finding: string) => {
-    if (!warned.has(finding)) warn(`row ${number} ${finding}`);
-    warned.add(finding);
-  };
 
-  return ({ number, cells, uncalculated }) => {
+  return ({ number, cells, isText, uncalculated }) => {
     if (number <= headerRow) return true;
-    if (uncalculated) warnOnce(number, 'has a formula without a saved result. Open the workbook in Excel and save it.');
-    if (filledWidth(cells) > width) warnOnce(number, 'has a value in a column without a header. It is not loaded.');
-    const text = csvLine(fill(cells, Math.max(width, filledWidth(cells))));
-    const raw = Buffer.from(text);
-    if (width > 1 && text === headerText) sink.reject(number, raw, 0, raw.length, 'The record repeats the header.');
+    if (uncalculated)
+      warn(`row ${number} has a formula without a saved result. Open the workbook in Excel and save it.`);
+    if (filledWidth(cells) > width) warn(`row ${number} has a value in a column without a header. It is not loaded.`);
+    const raw = Buffer.from(csvLine(fill(cells, Math.max(width, filledWidth(cells))), isText));
+    const isHeader = width > 1 && names.every((name, column) => name === (cells[column] ?? ''));
+    if (isHeader) sink.reject(number, raw, 0, raw.length, 'The record repeats the header.');
     else sink.add(number, raw, 0, raw.length, fieldsOf(cells));
     return !sink.full;
   };
@@ -101,7 +96,9 @@ function fieldsOf(cells: string[]): Fields {
   };
 }
 
-/** A row has no text of its own, so its raw form is a line of CSV. */
-function csvLine(cells: string[]): string {
-  return cells.map((cell) => (/[",\r\n]/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell)).join(',');
+/** A row has no text of its own, so its raw form is a line of CSV. Quotes tell the text "1.234" from the number. */
+function csvLine(cells: string[], isText: boolean[]): string {
+  const needsQuotes = (cell: string, column: number) =>
+    /[",\r\n]/.test(cell) || (isText[column] && /\d\.\d/.test(cell));
+  return cells.map((cell, column) => (needsQuotes(cell, column) ? `"${cell.replaceAll('"', '""')}"` : cell)).join(',');
 }

@@ -7,13 +7,15 @@ import type { Attributes, PartHandler } from './workbook.js';
 export interface SheetRow {
   number: number;
   cells: string[];
+  /** True for the cells that hold text, even if it looks like a number. */
+  isText: boolean[];
   /** Whether a cell has a formula whose result was not saved. Such a cell reads as the formula. */
   uncalculated: boolean;
 }
 
 /** A handler for a sheet's XML that passes on each row that is not blank, until `onRow` returns false. */
 export function sheetRows(path: string, contents: Contents, onRow: (row: SheetRow) => boolean): PartHandler {
-  let row: SheetRow = { number: 0, cells: [], uncalculated: false };
+  let row: SheetRow = { number: 0, cells: [], isText: [], uncalculated: false };
   let cell: Attributes = {};
   let formula: string | undefined;
   let [stored, size, phonetic, wanted] = ['', 0, false, true];
@@ -27,6 +29,7 @@ export function sheetRows(path: string, contents: Contents, onRow: (row: SheetRo
     if ((size += text.length) > MAX_RECORD_BYTES) throw recordTooLarge(place());
     while (row.cells.length < column) row.cells.push('');
     row.cells[column] = text;
+    row.isText[column] = cell.t === 's' || cell.t === 'str' || cell.t === 'inlineStr';
     row.uncalculated ||= uncalculated;
   };
 
@@ -35,7 +38,7 @@ export function sheetRows(path: string, contents: Contents, onRow: (row: SheetRo
       if (name === 'c') [cell, stored, formula] = [attributes, '', undefined];
       else if (name === 'rPh') phonetic = true;
       else if (name === 'row') {
-        row = { number: Number(attributes.r) || row.number + 1, cells: [], uncalculated: false };
+        row = { number: Number(attributes.r) || row.number + 1, cells: [], isText: [], uncalculated: false };
         size = 0;
       }
     },

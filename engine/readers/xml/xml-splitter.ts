@@ -68,7 +68,8 @@ export class XmlSplitter {
     const from = start + (kind === SLASH ? 2 : 1);
     let to = from;
     while (to < end && !endsName(bytes[to])) to++;
-    const name = bytes.toString('utf8', from, to);
+    // The name may go into a message, which must be short and fit to store.
+    const name = bytes.toString('utf8', from, Math.min(to, from + 500)).replaceAll('\0', '\\x00');
     const { record } = this.reading.settings;
     if (kind !== SLASH && (name === record || localName(name) === record)) {
       this.found = true;
