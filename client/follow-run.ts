@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   ApplicationFailure,
@@ -40,10 +41,12 @@ export async function followRun(
   const handle = client.workflow.getHandle(run.workflow_id);
   const following = new AbortController();
   const over = following.signal;
+  // The SDK adds a listener for each call, and removes none.
+  setMaxListeners(0, over);
   try {
     return await Promise.race([
       client.withAbortSignal(over, () => awaitResult(connections, handle, over)),
-      client.withAbortSignal(over, () => watch(connections, client, handle, options, over)),
+      watch(connections, client, handle, options, over),
       cancelOnAbort(client, handle, run, options.signal, over),
       services.workerFailed.then((cause) => {
         throw new AccessError(`The worker broke down: ${messageOf(cause)}\nRun the command again.`, { cause });

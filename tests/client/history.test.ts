@@ -5,7 +5,7 @@ import { Starlift } from '../../client/index.js';
 import { sandbox, type Sandbox } from '../support/sandbox.js';
 import { writeSales, writeStore } from './store.js';
 
-const MARKUP = '4,<img src=x onerror=alert(1)>\x1b[2J,</pre><script>';
+const MARKUP = '</pre><script>,<img src=x onerror=alert(1)>\x1b[2J,4';
 const BROKEN = Array.from({ length: 300 }, (_, n) => `${100 + n},Rome,bad`);
 
 let box: Sandbox;
@@ -43,8 +43,8 @@ test('rejects gives all as JSON, and says when it shows only some', async () => 
     source: 'sales',
     file: first,
     line: 6,
-    column: 'amount',
-    reason: expect.stringContaining('decimal(8,2)'),
+    column: 'id',
+    reason: expect.stringContaining('bigint'),
     raw: MARKUP,
   });
   const { stdout } = await box.cli('rejects', 'store');
@@ -87,7 +87,7 @@ test('the report has every part, and markup in the data stays text', async () =>
   const text = page.replace(/<[^>]*>/g, ' ').replace(/\s+/g, ' ');
   expect(text).toContain('Records read 305 Loaded 4 Rejected 301');
   expect(text).toMatch(/cleanSilver 1 \d/);
-  expect(text).toMatch(/sales amount \w+ 301 2/);
+  expect(text).toMatch(/sales amount type 300 2/);
   expect(text).toContain('4 rows in store.fact_sales');
 });
 

@@ -116,8 +116,8 @@ test("the manual's library example runs, and its process ends", async () => {
   await box.startWorker();
   const [, example] = /```js\n(.*?)```/s.exec(readFileSync('docs/library.md', 'utf8'))!;
   const script = box.write('load.mjs', example!.replace("'starlift'", `'${pathToFileURL('dist/client/index.js')}'`));
-  const { code, stdout } = await startNode([script], { cwd: box.dir, env: box.env }).done;
+  const { code, stdout, stderr } = await startNode([script], { cwd: box.dir, env: box.env }).done;
+  expect(code, stderr).toBe(0);
   const [{ count }] = await box.sql('select count(*) from shop.fact_orders');
-  expect(code).toBe(0);
   expect(stdout).toContain(`Run 1 left ${count} orders.`);
 });
