@@ -9,7 +9,6 @@ import {
   type Client,
   type WorkflowHandle,
 } from '@temporalio/client';
-import { rootCause } from '@temporalio/common';
 import { AccessError, messageOf } from '../engine/errors.js';
 import type { RunSummary } from '../engine/run-summary.js';
 import { PROGRESS_QUERY, type Progress } from '../workflows/contract.js';
@@ -155,5 +154,5 @@ async function explainFailure(connections: Connections, run: StartedRun, { cause
 
 function failureText(cause: Error | undefined): string {
   if (cause instanceof TerminatedFailure) return `The workflow was terminated: ${cause.message}`;
-  return (cause instanceof ApplicationFailure ? cause.message : rootCause(cause)) ?? 'The workflow failed.';
+  return cause?.message ?? 'The workflow failed.';
 }

@@ -1,7 +1,7 @@
 import type { Params } from '../engine/definition/pipeline.js';
 import type { QueryResult } from '../engine/history/query-result.js';
 import { countRejects, readRejects, type Reject, type RejectFilter } from '../engine/history/rejects.js';
-import { listRuns, type RunRecord } from '../engine/history/runs.js';
+import { checkRunExists, listRuns, type RunRecord } from '../engine/history/runs.js';
 import type { Trace } from '../engine/history/trace.js';
 import type { RunSummary } from '../engine/run-summary.js';
 import type { RunInput } from '../workflows/contract.js';
@@ -170,6 +170,9 @@ export class Starlift {
   }
 
   private async execute(input: RunInput, options: FollowOptions): Promise<RunSummary> {
+    // A mistyped id is no reason to record a failed run, or to tell the webhook of one.
+    const named = input.undo ?? input.replay;
+    if (typeof named === 'number') await checkRunExists(await this.connections.database(), input.pipeline, named);
     await this.connections.services('worker');
     if (options.signal?.aborted) {
       throw new RunFailed(failureSummary(input.pipeline, 'CANCELLED', 'The run was cancelled before it started.'));

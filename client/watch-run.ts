@@ -5,7 +5,7 @@ import { failureSummary, RunFailed } from './run-failed.js';
 import type { RunOptions, Starlift } from './starlift.js';
 import { explain } from './terminal/failure.js';
 import { interruptSignal } from './terminal/interrupt.js';
-import { notify, printJson } from './terminal/output.js';
+import { hasPrinted, notify, printJson } from './terminal/output.js';
 import { ProgressDisplay } from './terminal/progress.js';
 import { printSummary } from './terminal/summary.js';
 import { withStarlift } from './with-starlift.js';
@@ -44,7 +44,7 @@ export async function watchRun(
   } catch (error) {
     display?.stop();
     const summary = error instanceof RunFailed ? error.summary : failureSummary(pipeline, 'FAILED', explain(error));
-    if (json) printJson(summary);
+    if (json && !hasPrinted()) printJson(summary);
     for (const warning of summary.warnings) notify(`Warning: ${warning}`, 'yellow');
     if (summary.run_id && summary.status === 'FAILED') notify(`Run ${summary.run_id} of ${summary.pipeline} failed.`);
     throw error;

@@ -13,7 +13,10 @@ export function sqlCommand(): Command {
     .argument('<query>', 'SQL, or - to read it from standard input')
     .option('--lake <pipeline>', "ask DuckDB about this pipeline's tables, whatever their target")
     .addOption(jsonOption())
+    .allowUnknownOption()
     .action(async (given: string, flags: { lake?: string; json?: boolean }, command: Command) => {
+      // Unknown options get this far because a query may start with a -- comment.
+      if (/^-\S+$/.test(given)) command.error(`error: unknown option '${given}'`);
       const query = given === '-' ? await text(process.stdin) : given;
       if (!query.trim()) command.error('error: the query is empty');
       await withStarlift(command, async (starlift) => {

@@ -1,7 +1,7 @@
 import type { Database, Queryable } from '../control/database.js';
 import { suggest } from '../definition/suggest.js';
 import { DefinitionError } from '../errors.js';
-import { listRuns } from './runs.js';
+import { checkRunExists } from './runs.js';
 
 export interface Reject {
   run_id: number;
@@ -57,9 +57,7 @@ export async function* readRejects(db: Database, pipeline: string, filter: Rejec
 
 /** A mistyped filter must not pass for a clean load. */
 async function checkFilter(db: Queryable, pipeline: string, { run, source }: RejectFilter): Promise<void> {
-  if (run !== undefined && (await listRuns(db, { pipeline, run })).length === 0) {
-    throw new DefinitionError(`${pipeline} has no run ${run}.\nSee "starlift runs ${pipeline}".`);
-  }
+  if (run !== undefined) await checkRunExists(db, pipeline, run);
   if (source === undefined) return;
   const rows = await db.query<{ name: string }>(
     `select table_name as name from starlift.validation_definition where pipeline = $1

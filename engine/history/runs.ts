@@ -1,4 +1,5 @@
 import type { Queryable } from '../control/database.js';
+import { DefinitionError } from '../errors.js';
 import type { RunStatus, RunSummary } from '../run-summary.js';
 
 export interface RunRecord extends Pick<RunSummary, 'sources' | 'tables' | 'warnings'> {
@@ -40,4 +41,9 @@ export function listRuns(db: Queryable, { pipeline, run, limit }: RunFilter = {}
      order by run_id desc limit $3`,
     [pipeline, run, limit],
   );
+}
+
+export async function checkRunExists(db: Queryable, pipeline: string, run: number): Promise<void> {
+  if ((await listRuns(db, { pipeline, run })).length > 0) return;
+  throw new DefinitionError(`${pipeline} has no run ${run}.\nSee "starlift runs ${pipeline}".`);
 }

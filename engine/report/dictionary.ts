@@ -1,7 +1,10 @@
 import type { ColumnRule, Source } from '../definition/pipeline.js';
 import { html, table, type Markup } from './html.js';
 import type { Report, ReportTable } from './read-report.js';
-import { count, counted } from './wording.js';
+import { count, counted, spellType } from './wording.js';
+
+/** A longer expression is folded away. */
+const LONG_SETTING = 80;
 
 export function dictionary({ tables, pipeline, sources }: Report): Markup {
   const factsFirst = tables.toSorted((a, b) => Number(b.kind === 'fact') - Number(a.kind === 'fact'));
@@ -14,7 +17,7 @@ function describeTable(described: ReportTable): Markup {
   const facts = outcome ? `${counted(outcome.rows, 'row')} in ${outcome.location}` : 'not loaded yet';
   const rows = columns.map((column) => [
     html`<code>${column.name}</code>`,
-    column.type.toLowerCase(),
+    spellType(column),
     roleOf(described, column.name),
     Object.hasOwn(columnDescriptions, column.name) && columnDescriptions[column.name],
   ]);
@@ -47,9 +50,15 @@ function describeSource({ name, description, columns }: Source, totals: Report['
 }
 
 function rulesOf(rule: ColumnRule): Markup[] {
-  const settings = (['from', 'clean', 'default', 'format', 'check'] as const).flatMap((name) =>
-    rule[name] === undefined ? [] : html`<div>${name} <code>${rule[name]}</code></div>`,
-  );
+  const settings = (['from', 'clean', 'default', 'format', 'check'] as const).flatMap((name) => {
+    const setting = rule[name];
+    if (setting === undefined) return [];
+    if (setting.length <= LONG_SETTING) return html`<div>${name} <code>${setting}</code></div>`;
+    return html`<details>
+      <summary>${name}</summary>
+      <pre>${setting}</pre>
+    </details>`;
+  });
   if (rule.required) settings.unshift(html`<div>required</div>`);
   if (rule.on_fail !== 'reject') settings.push(html`<div>on_fail <code>${rule.on_fail}</code></div>`);
   return settings;

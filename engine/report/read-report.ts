@@ -46,8 +46,8 @@ export interface Report {
 }
 
 const RUNS = 50;
-const SAMPLES_PER_COLUMN = 5;
-const SAMPLES = 40;
+const SAMPLES_PER_COLUMN = 3;
+const SAMPLES = 30;
 const SAMPLE_LENGTH = 600;
 
 export async function readReport(db: Queryable, { name, definition, defaults, dev }: Deployment): Promise<Report> {

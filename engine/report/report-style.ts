@@ -23,6 +23,7 @@ a { color: var(--link); text-decoration: none; }
 nav { display: flex; flex-wrap: wrap; gap: 4px 20px; }
 code, pre { font: 12.5px/1.5 var(--mono); }
 pre { margin: 6px 0 0; padding: 8px 10px; border-radius: 4px; background: var(--page); white-space: pre-wrap; overflow-wrap: anywhere; }
+summary { color: var(--link); cursor: pointer; }
 time { white-space: nowrap; }
 .panel { margin: 0 0 12px; padding: 16px; border: 1px solid var(--line); border-radius: 8px; background: var(--panel); }
 .scroll { overflow-x: auto; }

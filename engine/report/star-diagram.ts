@@ -1,7 +1,7 @@
 import { html, type Markup } from './html.js';
 import type { ReportTable } from './read-report.js';
 import { BOX, layOutStar, type Box } from './star-layout.js';
-import { count, shorten } from './wording.js';
+import { count, shorten, spellType } from './wording.js';
 
 /** How many characters fit across a box. */
 const CHARACTERS = 30;
@@ -45,10 +45,11 @@ function edge(from: Box, column: string, to: Box): Markup {
 function drawBox({ table, columns, hidden, x, y, height }: Box): Markup {
   const right = BOX.width - 10;
   const size = table.outcome ? count(table.outcome.rows) : '';
-  const rows = columns.map(({ name, type }, index) => {
+  const rows = columns.map((described, index) => {
+    const { name } = described;
     const isKey = name === table.key || table.references.some(({ column }) => column === name);
     const label = shorten(name, CHARACTERS - 8);
-    const kind = shorten(type.toLowerCase(), CHARACTERS + 1 - label.length);
+    const kind = shorten(spellType(described), CHARACTERS + 1 - label.length);
     return html`<text x="10" y="${rowMiddle(index)}" class="${isKey ? 'key' : 'name'}">${label}</text
       ><text x="${right}" y="${rowMiddle(index)}" class="aside">${kind}</text>`;
   });

@@ -25,7 +25,10 @@ export function layOutStar(tables: ReportTable[]): { boxes: Box[]; width: number
   const heightOf = (lane: number) =>
     placed.filter((box) => box.lane === lane).reduce((sum, box) => sum + box.height + GAP.y, -GAP.y);
   const place = (box: Box, beside: number) => {
-    box.lane = beside === 0 ? (heightOf(-1) <= heightOf(1) ? -1 : 1) : beside + Math.sign(beside);
+    // Dimensions that refer to each other stay on one side, or their line would pass behind the facts.
+    const partner = placed.find((other) => other.lane !== 0 && (refersTo(box, other) || refersTo(other, box)));
+    const side = Math.sign(beside || (partner?.lane ?? (heightOf(-1) <= heightOf(1) ? -1 : 1)));
+    box.lane = beside + side;
     placed.push(box);
   };
 
@@ -53,6 +56,10 @@ export function layOutStar(tables: ReportTable[]): { boxes: Box[]; width: number
     }
   }
   return { boxes, width: lanes.length * (BOX.width + GAP.x) - GAP.x + 2 * MARGIN.x, height: tallest + 2 * MARGIN.y };
+}
+
+function refersTo(from: Box, to: Box): boolean {
+  return from.table.references.some(({ dimension }) => dimension === to.table.name);
 }
 
 function boxOf(table: ReportTable): Box {

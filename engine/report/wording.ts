@@ -23,3 +23,9 @@ export function moment(iso: string): string {
 export function shorten(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length - 1).replace(/\p{Surrogate}$/u, '')}…` : text;
 }
+
+export function spellType({ type, size }: { type: string; size?: number }): string {
+  if (type === 'VARCHAR') return size ? `varchar(${size})` : 'text';
+  // Nested types and enums hold the user's own names, whose case matters.
+  return /["']|^STRUCT/.test(type) ? type : type.toLowerCase();
+}

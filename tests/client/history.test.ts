@@ -94,6 +94,7 @@ test('the report has every part, and markup in the data stays text', async () =>
 test('undo takes a run out without deploying, and replay brings it back', async () => {
   const yaml = readFileSync(join(box.dir, 'store/pipeline.yaml'), 'utf8');
   box.write('store/pipeline.yaml', yaml.replace('id, amount,', 'id, amount, 1 as extra,'));
+  await expect(starlift.undo('store', 99)).rejects.toThrow('store has no run 99');
   const undone = await box.cli('undo', 'store', '1', '--json');
   expect(undone.json).toMatchObject({ status: 'FINISHED', tables: { fact_sales: { rows: 1 } } });
   expect((await box.sql('select * from store.fact_sales'))[0]).not.toHaveProperty('extra');

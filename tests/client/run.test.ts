@@ -8,10 +8,9 @@ import { pathToFileURL } from 'node:url';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { startNode } from '../support/command.js';
 import { sandbox } from '../support/sandbox.js';
-import { PIPELINE, writeSales, writeStore } from './store.js';
+import { ENDLESS, writeSales, writeStore } from './store.js';
 
 const PATIENCE = { timeout: 60_000, interval: 100 };
-const ENDLESS = `${PIPELINE}checks:\n  endless: select 1 from range(1000000000000) t(n) where hash(n) = 1\n`;
 
 test('run says that no worker polls, then shows the summary once one does', async () => {
   const box = await sandbox();
@@ -105,7 +104,10 @@ test('a worker tells the webhook, logs no secret and drains on SIGTERM', async (
   worker.process.kill('SIGTERM');
   const { code, stderr } = await worker.done;
   expect(code).toBe(0);
-  const messages = stderr.trimEnd().split('\n').map((line) => JSON.parse(line).msg);
+  const messages = stderr
+    .trimEnd()
+    .split('\n')
+    .map((line) => JSON.parse(line).msg);
   expect(messages).toContain('Worker started');
   expect(stderr).not.toContain('private-path');
   expect(stderr).not.toContain(new URL(box.databaseUrl).password);

@@ -6,7 +6,7 @@ import { Starlift } from '../../client/index.js';
 import { findTemporalProgram } from '../../worker/embedded/temporal-program.js';
 import { readSettings } from '../../worker/settings.js';
 import { sandbox, type Sandbox } from '../support/sandbox.js';
-import { writeSales, writeStore } from './store.js';
+import { ENDLESS, writeSales, writeStore } from './store.js';
 
 const PATIENCE = { timeout: 60_000, interval: 200 };
 
@@ -64,7 +64,9 @@ test('a bad time, zone or param makes no schedule', async () => {
     { cron: '@daily', params: { inptu: 'x' } },
     { timeZone: 'UTC' },
   ]) {
-    await expect(starlift.schedule(join(box.dir, 'store'), settings)).rejects.toMatchObject({ name: 'DefinitionError' });
+    await expect(starlift.schedule(join(box.dir, 'store'), settings)).rejects.toMatchObject({
+      name: 'DefinitionError',
+    });
   }
   expect(await starlift.schedules()).toEqual([]);
 });
@@ -99,4 +101,20 @@ test('the Temporal CLI starts, queries and schedules runs', async () => {
   await untilIds(box, ['1', '2', '8']);
   await vi.waitFor(async () => expect(await starlift.schedules('store')).toHaveLength(1), PATIENCE);
   expect(await starlift.changeSchedule('store', 'delete')).toMatchObject({ id: 'theirs', cron: '@every 1s' });
+});
+
+test('the Temporal CLI describes and cancels a run that the library follows', async () => {
+  const box = await sandbox();
+  const starlift = library(box);
+  await box.startWorker();
+  writeStore(box, undefined, ENDLESS);
+  const run = await starlift.start(join(box.dir, 'store'));
+  let step;
+  const outcome = starlift.follow(run, { onProgress: (progress) => (step = progress.step) }).catch((error) => error);
+  await vi.waitFor(() => expect(step).toBe('finishRun'), PATIENCE);
+
+  const described = JSON.parse(await temporal(box, 'workflow', 'describe', '-w', run.workflow_id));
+  expect(described.pendingActivities).toMatchObject([{ activityType: { name: 'finishRun' } }]);
+  await temporal(box, 'workflow', 'cancel', '-w', run.workflow_id);
+  expect(await outcome).toMatchObject({ name: 'RunFailed', summary: { run_id: 1, status: 'CANCELLED' } });
 });

@@ -27,6 +27,9 @@ facts:
       amount: { description: "</td><script>alert('amount')</script>" }
 `;
 
+/** Its check does not end, so a run stays in its last step until it is cancelled. */
+export const ENDLESS = `${PIPELINE}checks:\n  endless: select 1 from range(1000000000000) t(n) where hash(n) = 1\n`;
+
 /** Writes a small pipeline to ./store, with these lines as its first file. */
 export function writeStore(box: Sandbox, lines = ['1,Oslo,10.50', '2,Lima,3', '3,Oslo,lots'], pipeline = PIPELINE) {
   box.write('store/pipeline.yaml', pipeline);

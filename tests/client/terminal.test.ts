@@ -55,7 +55,9 @@ describe('progress', () => {
   } as const;
 
   test('counts the batches of its step', () => {
-    expect(describeProgress(progress)).toBe('Cleaning into silver: 1,200 files, 1 of 4 batches, 5,000 read, 2 rejected');
+    expect(describeProgress(progress)).toBe(
+      'Cleaning into silver: 1,200 files, 1 of 4 batches, 5,000 read, 2 rejected',
+    );
   });
 
   test('names the run that it waits for', () => {
