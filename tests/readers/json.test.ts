@@ -102,6 +102,14 @@ describe('a bad record among pretty-printed ones', () => {
   });
 });
 
+test.each([
+  ['lacks its first brace', `[${A},\n"id":3},\n${B}]`, '"id":3}'],
+  ['is cut short between concatenated ones', `${A}{"id":3,"na${B}`, '{"id":3,"na'],
+])('a record that %s does not cost a neighbour', async (_, text, bad) => {
+  const { loaded, rejects } = await read(text);
+  expect([loaded, rejects.map(([, raw]) => raw)]).toEqual([[A, B], [bad]]);
+});
+
 test('bad lines in a row are one reject each', async () => {
   const { rejects, loaded } = await read(`[INFO] start\n{"id":\n{"id":1,\nnoise\n{"id":"\0"}\n${A}`);
   expect(loaded).toEqual([A]);

@@ -18,6 +18,8 @@ import { INCOMPLETE, ValueScanner } from './value-scanner.js';
 /** A run of sibling objects this long is taken to be records. */
 const CONVINCING_BYTES = 2 ** 19;
 
+const BEFORE_A_VALUE = new Set<number | undefined>([COLON, COMMA, OPEN_BRACKET]);
+
 const scanner = new ValueScanner();
 
 /**
@@ -50,7 +52,7 @@ export function findNextRecord(window: TextWindow, start: number, faultAt: numbe
     const ownIndent = indentOf(bytes, at);
     const previous = bytes[skipSpaceBack(bytes, at) - 1];
     if (ownIndent === undefined) {
-      const isBetweenRecords = inArray ? previous === COMMA : opens && previous === CLOSE_BRACE;
+      const isBetweenRecords = inArray ? previous === COMMA : opens && !BEFORE_A_VALUE.has(previous);
       // A string that lacks its closing quote runs on to the `{"` of the next record.
       if (skipSpace(bytes, at + 1) + 1 < faultAt || !isBetweenRecords) continue;
     } else if (!inArray && !balanced && (previous === COMMA || previous === OPEN_BRACKET) && isListed(bytes, at)) {
@@ -68,6 +70,15 @@ export function findNextRecord(window: TextWindow, start: number, faultAt: numbe
     if (end > at) [at, depth] = [end - 1, depth - 1];
   }
   return window.last ? bytes.length : INCOMPLETE;
+}
+
+/** Whether the layout shows that the object from `start` to `end` is whole, and that `next` starts something else. */
+export function isSetApart(bytes: Buffer, start: number, end: number, next: number): boolean {
+  const [indent, nextIndent] = [indentOf(bytes, start), indentOf(bytes, next)];
+  if (indent === undefined || nextIndent === undefined) return false;
+  const firstBreak = lineEnd(bytes, start);
+  if (firstBreak >= end) return nextIndent <= indent;
+  return indentOf(bytes, end - 1) === indent && indentOf(bytes, skipSpace(bytes, firstBreak))! > indent;
 }
 
 /** Whether a key and its colon are at `at`. */

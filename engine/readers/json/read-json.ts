@@ -14,7 +14,7 @@ import {
   skipSpaceBack,
 } from '../text/ascii.js';
 import { TextWindow } from '../text/text-window.js';
-import { findNextRecord, isKeyAt } from './broken-record.js';
+import { findNextRecord, isKeyAt, isSetApart } from './broken-record.js';
 import { BROKEN, INCOMPLETE, TOO_DEEP, ValueScanner } from './value-scanner.js';
 
 /** How much must be in view after a record to judge what follows it. */
@@ -82,7 +82,10 @@ class JsonSplitter {
     const byte = bytes[next];
     let strays: boolean;
     if (byte === COMMA) {
-      strays = isKeyAt(bytes, skipSpace(bytes, next + 1)) || (!this.inArray && bytes[start] !== OPEN_BRACE);
+      const after = skipSpace(bytes, next + 1);
+      strays =
+        (isKeyAt(bytes, after) && !isSetApart(bytes, start, end, after)) ||
+        (!this.inArray && bytes[start] !== OPEN_BRACE);
     } else if (this.inArray) {
       const after = bytes[skipSpace(bytes, next + 1)];
       strays = byte !== CLOSE_BRACKET || after === CLOSE_BRACE;
@@ -90,7 +93,7 @@ class JsonSplitter {
       strays = skipSeparators(bytes, next) === next;
     } else {
       const continues = byte === CLOSE_BRACE || byte === CLOSE_BRACKET || isKeyAt(bytes, next);
-      strays = continues && lineEnd(bytes, start) < end;
+      strays = continues && lineEnd(bytes, start) < end && !isSetApart(bytes, start, end, next);
     }
     return strays ? scanner.fault(bytes, next, 'the end of the record') : end;
   }
