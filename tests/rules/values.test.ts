@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { withSession } from '../../engine/duckdb/session.js';
 import { joinType, splitType } from '../../engine/rules/column-type.js';
 import { silverColumns } from '../../engine/rules/silver-columns.js';
+import { row, workbook } from '../readers/workbook.js';
 import { cleanFiles, readValues, REJECTED as X, sourceOf } from './clean-files.js';
 
 // prettier-ignore
@@ -76,6 +77,12 @@ describe('decimal marks', () => {
 
   test('leave a stray value a reject', async () => {
     expect(await readValues(money, ['1.5', '2.5', '3,5'])).toEqual(['1.500', '2.500', X]);
+  });
+
+  test("apply to a workbook's text cells, and not to its numbers", async () => {
+    const rows = [row(1, 'v'), row(2, '1.234,5'), row(3, '15.000'), row(4, '<c><v>1.234</v></c>')];
+    const result = await cleanFiles({ 'a.xlsx': workbook({ Sheet: rows }) }, { v: money });
+    expect(result.rows.map(({ v }) => v)).toEqual(['1234.500', '15000.000', '1.234']);
   });
 
   test('never apply to JSON numbers', async () => {
