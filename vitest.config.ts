@@ -8,6 +8,7 @@ export default defineConfig(({ mode }) => ({
     env: { UV_THREADPOOL_SIZE: '16' },
     maxWorkers: 2,
     testTimeout: 180_000,
-    hookTimeout: 120_000,
+    // A slow test leaves 100,000 files to remove.
+    hookTimeout: mode === 'slow' ? 900_000 : 120_000,
   },
 }));
