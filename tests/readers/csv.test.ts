@@ -113,7 +113,7 @@ describe('the delimiter', () => {
   });
 
   test('takes in a space that always follows it, and no other', async () => {
-    const spaced = await read('id, name, city\n1,  Ann, "Oslo,NO"\n2, Bob,\n');
+    const spaced = await read('id, name, city\n1,  Ann,"Oslo,NO"\n2, Bob,\n');
     expect(spaced).toMatchObject({
       loaded: [
         ['1', ' Ann', 'Oslo,NO'],

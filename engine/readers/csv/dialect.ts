@@ -135,10 +135,11 @@ function pick(reading: Reading, trials: Trial[]): Trial {
 
 function isSpaced({ delimiter, rows, spans, index }: Trial, bytes: Buffer): boolean {
   if (filledWidth(rows[index]!) < 2 || delimiter.includes(' ')) return false;
-  return spans.slice(index).every(({ start, end }) => {
+  return spans.slice(index).every(({ start, end }, row) => {
+    // Below the header, a value in quotes may do without the space.
     const [, ...later] = bytes
       .toString('utf8', start, Math.min(end, start + 4096))
-      .replace(/"[^"]*"/g, 'x')
+      .replace(/"[^"]*"/g, row === 0 ? 'x' : ' x')
       .split(delimiter);
     return later.every((cell, field) => cell.startsWith(' ') || (cell === '' && field === later.length - 1));
   });
