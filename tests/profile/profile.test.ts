@@ -33,10 +33,10 @@ async function loadDraft(folder) {
   const pipeline = resolvePipeline(await loadDefinition(out));
   await validatePipeline(pipeline, {});
   const results = [];
-  for (const { name: _name, columns, ...settings } of pipeline.sources) {
-    const files = (await listFiles(settings.path)).map(({ path }) => [path, readFileSync(path)]);
+  for (const { columns, path, format, record, decimal } of pipeline.sources) {
+    const files = (await listFiles(path)).map((file) => [file.path, readFileSync(file.path)]);
     const rules = Object.fromEntries(columns.map(({ name, ...rule }) => [name, rule]));
-    results.push(await cleanFiles(Object.fromEntries(files), rules, settings));
+    results.push(await cleanFiles(Object.fromEntries(files), rules, { format, record, decimal }));
   }
   return {
     pipeline,
