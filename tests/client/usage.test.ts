@@ -1,4 +1,4 @@
-import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer, type AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -69,6 +69,12 @@ test('validate and test need no server', async () => {
   expect(json.tables.dim_city.columns.map(({ name }) => name)).toEqual(['city_key', 'city']);
   const tested = await cli(['test', 'shop']);
   expect(tested).toMatchObject({ code: 0, stdout: expect.stringMatching(/[1-9]\d* passed, 0 failed/) });
+
+  mkdirSync(join(dir, 'tests'));
+  const wrong = { name: 'wrong', given: { sales: [{ id: 1, city: 'Oslo' }] }, expect: { fact_sales: [{ id: 2 }] } };
+  writeFileSync(join(dir, 'tests', 'sales.yaml'), JSON.stringify(wrong));
+  const failed = await cli(['test', 'good.yaml']);
+  expect(failed).toMatchObject({ code: 1, stdout: expect.stringMatching(/^FAILED +wrong.*fact_sales.*1 failed/s) });
   expect(existsSync(home)).toBe(false);
 });
 
