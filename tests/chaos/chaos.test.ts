@@ -10,7 +10,7 @@ import { Tally } from './tally.js';
 const FULL = import.meta.env.MODE === 'chaos';
 const SEED = Number(process.env.STARLIFT_TEST_SEED ?? 1);
 const FAULTS = Number(process.env.STARLIFT_TEST_FAULTS ?? 200);
-const FAULTS_PER_ROUND = 6;
+const FAULTS_PER_ROUND = 8;
 
 async function inLanes(shapes: string[], work: (lane: Lane, tally: Tally, index: number) => Promise<void>) {
   const s3 = await startS3();

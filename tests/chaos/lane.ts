@@ -15,6 +15,8 @@ import { findStrays } from './strays.js';
 import type { Tally } from './tally.js';
 
 const RUN_LIMIT_MILLISECONDS = 300_000;
+const POSTGRES_DOWN = /^(connect|read|write) E[A-Z]+|Connection terminated|the database system is/;
+const FILE_REPLACED = /\.parquet.*(not found|No such file|404)/is;
 
 /** One pipeline on servers of its own, loaded round after round under faults, and checked after each. */
 export class Lane {
@@ -162,8 +164,12 @@ export class Lane {
     const advanced = new Set<string[]>();
     const loop = async () => {
       for (; watching; await sleep(100)) {
-        const found = await this.reader.read().catch(() => undefined);
-        this.tally[found ? 'reads' : 'failedReads']++;
+        const found = await this.reader.read().catch((error) => {
+          if (POSTGRES_DOWN.test(error.message)) this.tally.readsWhileDown++;
+          else if (FILE_REPLACED.test(error.message)) this.tally.readsOvertaken++;
+          else this.problem(`a reader failed: ${error.message}`);
+        });
+        if (found) this.tally.reads++;
         for (const tables of found ? this.reader.atomic : []) {
           const equals = (state: Contents) =>
             tables.every((table) => !Object.values(difference(found[table], state[table])).some(Boolean));

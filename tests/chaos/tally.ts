@@ -10,7 +10,8 @@ export class Tally {
   lost = 0;
   doubled = 0;
   reads = 0;
-  failedReads = 0;
+  readsWhileDown = 0;
+  readsOvertaken = 0;
   tornReads = 0;
   batches = 0;
   batchesRedone = 0;
@@ -37,7 +38,8 @@ export class Tally {
       byKind('all', () => true),
       '',
       `${this.runs} runs under faults, ${this.comparisons} comparisons: ${this.lost} rows lost, ${this.doubled} doubled`,
-      `${this.reads} reads during runs, ${this.tornReads} saw half a run; ${this.failedReads} more ended in an error`,
+      `${this.reads} reads during runs, ${this.tornReads} saw half a run`,
+      `${this.readsWhileDown} more found Postgres down, and ${this.readsOvertaken} a lake file just replaced`,
       `${this.batches} finished batches watched, ${this.batchesRedone} done again`,
       `${this.strays} stray tables and files`,
       `Takeover with the default heartbeat, in seconds: ${takeovers.join(', ') || 'not measured'}`,
