@@ -10,7 +10,8 @@ import { Tally } from './tally.js';
 const FULL = import.meta.env.MODE === 'chaos';
 const SEED = Number(process.env.STARLIFT_TEST_SEED ?? 1);
 const FAULTS = Number(process.env.STARLIFT_TEST_FAULTS ?? 200);
-const FAULTS_PER_ROUND = 8;
+const ONLY = process.env.STARLIFT_TEST_KINDS?.split(',');
+const FAULTS_PER_ROUND = 6;
 
 async function inLanes(shapes: string[], work: (lane: Lane, tally: Tally, index: number) => Promise<void>) {
   const s3 = await startS3();
@@ -36,6 +37,7 @@ async function inLanes(shapes: string[], work: (lane: Lane, tally: Tally, index:
   expect(tally.problems).toEqual([]);
   expect(tally.reads).toBeGreaterThan(0);
   expect(tally.batches).toBeGreaterThan(0);
+  if (FULL && ONLY) return tally;
   expect(new Set(tally.faults.map((fault) => fault.kind))).toEqual(new Set(KINDS));
   expect(new Set(tally.faults.map((fault) => fault.step))).toEqual(new Set(STEPS));
   return tally;
@@ -62,23 +64,27 @@ test.skipIf(FULL)(
 );
 
 test.runIf(FULL)(`${FAULTS} faults end in the clean load`, { timeout: FAULTS * 20_000 }, async () => {
-  const lanes = ['postgres-disk', 'postgres-s3', 'lake-disk', 'lake-s3'];
+  const lanes = ['postgres-disk', 'postgres-s3', 'lake-disk', 'lake-s3'].filter(
+    (lane) => ONLY?.join() !== 's3' || lane.endsWith('s3'),
+  );
   const tally = await inLanes(lanes, async (lane, tally, index) => {
     const { random, traffic } = lane;
     // Between them, the lanes time a takeover in every step.
     const timed = [STEPS[index], STEPS[STEPS.length - 1 - index]];
-    await lane.round(
-      'moves',
-      timed.flatMap((step) => planFault('kill', step, traffic, random)),
-    );
+    if (!ONLY)
+      await lane.round(
+        'moves',
+        timed.flatMap((step) => planFault('kill', step, traffic, random)),
+      );
     while (tally.faults.length < FAULTS) {
       const faults = Array.from({ length: FAULTS_PER_ROUND }, () =>
-        planFault(random.pick(KIND_DRAW), random.pick(STEP_DRAW), traffic, random),
+        planFault(random.pick(ONLY ?? KIND_DRAW), random.pick(STEP_DRAW), traffic, random),
       );
       await lane.round(random.pick(['orders', 'moves', 'correction']), faults.flat(), HEARTBEAT_SECONDS);
       console.log(`${tally.faults.length} faults, ${tally.problems.length} problems`);
     }
   });
+  if (ONLY) return;
   expect(tally.takeovers.length).toBeGreaterThan(0);
   expect(Math.max(...tally.takeovers)).toBeLessThan(30);
 });

@@ -51,6 +51,13 @@ export async function startCluster(name: string, s3?: S3Server) {
   const workers = new Map<number, Command>();
   const paused = new Set<number>();
 
+  // Workers have process groups of their own, which Ctrl-C does not reach.
+  const interrupt = () => {
+    for (const worker of workers.values()) worker.process.kill('SIGKILL');
+    process.kill(process.pid, 'SIGINT');
+  };
+  process.once('SIGINT', interrupt);
+
   const cluster = {
     folder,
     lake,
@@ -95,6 +102,7 @@ export async function startCluster(name: string, s3?: S3Server) {
     async stop() {
       const running = [...workers.values()];
       workers.clear();
+      process.off('SIGINT', interrupt);
       for (const worker of running) worker.process.kill('SIGKILL');
       postgresProxy.stop();
       s3Proxy?.stop();

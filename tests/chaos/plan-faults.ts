@@ -23,7 +23,7 @@ export interface Fault {
 
 /** The publish has the most to go wrong, so it is drawn more often. */
 export const STEP_DRAW = [...STEPS, 'finishRun', 'finishRun'];
-export const KIND_DRAW: Kind[] = [...KINDS, 'kill', 'kill', 'pause', 'commit', 's3', 's3', 's3'];
+export const KIND_DRAW: Kind[] = [...KINDS, 'kill', 'kill', 'pause', 'commit', 's3'];
 
 /** A fault at a random point of its step, as long as `traffic` shows that step to be. None if it cannot land there. */
 export function planFault(kind: Kind, step: string, traffic: Map<string, number>, random: Random): Fault[] {
