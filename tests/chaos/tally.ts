@@ -18,6 +18,7 @@ export class Tally {
   strays = 0;
 
   problem(text: string) {
+    if (this.problems.includes(text)) return;
     this.problems.push(text);
     console.log(text);
   }
