@@ -95,6 +95,8 @@ function endpoint(): string | undefined {
 function lastingFault(error: unknown, path: string): string | undefined {
   const name = nameOf(error);
   const status = statusOf(error) ?? 0;
+  // An answer whose body was cut off has a status too, but has not said what it means.
+  if (/^E(CONNRESET|PIPE|TIMEDOUT)$/.test(codeOf(error) ?? '')) return undefined;
   if (name === 'CredentialsProviderError') {
     return 'no AWS credentials were found. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, for the worker.';
   }

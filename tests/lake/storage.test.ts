@@ -125,6 +125,7 @@ describe('S3 faults', () => {
     const [copy] = await spoilt(() => localCopies([`${folder}/a`], fresh()));
     expect(readFileSync(copy).equals(content)).toBe(true);
     await spoilt(() => removeFiles([`${folder}/a`]));
+    expect(await spoilt(() => read(`${folder}/a`))).toBeUndefined();
     expect(await tree(folder)).toEqual([]);
   });
 
