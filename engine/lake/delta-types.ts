@@ -38,9 +38,6 @@ const SCALARS: Record<string, StoredType> = {
   BLOB: { sql: 'BLOB', delta: 'binary' },
 };
 
-/** Silver keeps these as DuckDB writes them, which a reader can take only as bytes or as a count of nanoseconds. */
-const UNCAST: Record<string, StoredType> = { UUID: SCALARS.BLOB!, INTERVAL: SCALARS.BLOB!, TIMESTAMP_NS: LONG };
-
 /** A select list that casts each column to a type that Delta readers accept. */
 export function deltaSelect(columns: Column[]): string {
   return columns
@@ -48,23 +45,22 @@ export function deltaSelect(columns: Column[]): string {
     .join(', ');
 }
 
-/** The table's schema as the log spells it. `cast` says whether its files went through `deltaSelect`. */
-export function deltaSchema(columns: Column[], cast: boolean): string {
-  return JSON.stringify(structOf(columns, cast).delta);
+/** The table's schema as the log spells it. */
+export function deltaSchema(columns: Column[]): string {
+  return JSON.stringify(structOf(columns).delta);
 }
 
-export function storedType(type: string, cast = true): StoredType {
+export function storedType(type: string): StoredType {
   const list = /^(.*)\[\d*\]$/s.exec(type);
   if (list) {
-    const element = storedType(list[1]!, cast);
+    const element = storedType(list[1]!);
     return { sql: `${element.sql}[]`, delta: { type: 'array', elementType: element.delta, containsNull: true } };
   }
   const [, head = '', inner = ''] = /^([^(]*)(?:\((.*)\))?/s.exec(type)!;
   const name = head.trim().toUpperCase();
-  if (!cast && UNCAST[name]) return UNCAST[name];
-  if (name === 'STRUCT') return structOf(splitArguments(inner).map(parseField), cast);
+  if (name === 'STRUCT') return structOf(splitArguments(inner).map(parseField));
   if (name === 'MAP') {
-    const [key, value] = splitArguments(inner).map((part) => storedType(part, cast)) as [StoredType, StoredType];
+    const [key, value] = splitArguments(inner).map((part) => storedType(part)) as [StoredType, StoredType];
     return {
       sql: `MAP(${key.sql}, ${value.sql})`,
       delta: { type: 'map', keyType: key.delta, valueType: value.delta, valueContainsNull: true },
@@ -76,8 +72,8 @@ export function storedType(type: string, cast = true): StoredType {
   return SCALARS[name] ?? STRING;
 }
 
-function structOf(columns: Column[], cast: boolean): StoredType {
-  const fields = columns.map(({ name, type }) => ({ name, ...storedType(type, cast) }));
+function structOf(columns: Column[]): StoredType {
+  const fields = columns.map(({ name, type }) => ({ name, ...storedType(type) }));
   return {
     sql: `STRUCT(${fields.map(({ name, sql }) => `${ident(name)} ${sql}`).join(', ')})`,
     delta: {

@@ -103,9 +103,7 @@ async function moveIntoPlace(
 }
 
 function changedMetaData({ metaData }: DeltaSnapshot, table: WantedTable): Action['metaData'] {
-  // Only stageLakeTable casts, and only its files are staged.
-  const cast = table.files.every((file) => file.staged);
-  const shape = { schemaString: deltaSchema(table.columns, cast), partitionColumns: table.partitionBy };
+  const shape = { schemaString: deltaSchema(table.columns), partitionColumns: table.partitionBy };
   if (metaData && isDeepStrictEqual(metaData, { ...metaData, ...shape })) return undefined;
   const format = { provider: 'parquet', options: {} };
   return { id: randomUUID(), format, configuration: {}, createdTime: Date.now(), ...metaData, ...shape };

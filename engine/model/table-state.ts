@@ -1,5 +1,6 @@
+import { readParts, writePart } from '../duckdb/parquet-columns.js';
 import type { Column, Session } from '../duckdb/session.js';
-import { ident, idents, literal, scanParquet } from '../sql/quote.js';
+import { idents, scanParquet } from '../sql/quote.js';
 import type { SizedColumn } from '../warehouse/postgres-type.js';
 import { KIND, namesOf, type BoundTable } from './bound-table.js';
 import { noRows, sameValues } from './relations.js';
@@ -58,8 +59,7 @@ export class States {
   async all(state: TableState, parts = state.parts): Promise<string> {
     if (!parts.length) return noRows(state.stateColumns);
     const files = await this.store.fetch(parts.map((part) => part.path));
-    const list = state.stateColumns.map(({ name, type }) => `${ident(name)}::${type} as ${ident(name)}`);
-    return `select ${list.join(', ')} from ${scanParquet(files)}`;
+    return readParts(files, state.stateColumns);
   }
 
   /** A query for the rows and columns that users see. */
@@ -72,12 +72,8 @@ export class States {
     const merged =
       state.parts.length < MAX_PARTS ? [] : state.parts.toSorted((a, b) => a.rows - b.rows).slice(0, MAX_PARTS / 2);
     const rows = `${await this.all(state, merged)} union all by name (${query})`;
-    // Parquet's own interval type has no microseconds.
-    const list = state.stateColumns.map(
-      ({ name, type }) => `${ident(name)}::${type.replace(/^INTERVAL/, 'VARCHAR')} as ${ident(name)}`,
-    );
     const file = this.session.scratchFile('parquet');
-    const written = await this.session.run(`copy (select ${list.join(', ')} from (${rows})) to ${literal(file)}`);
+    const written = await writePart(this.session, rows, state.stateColumns, file);
     const parts = state.parts.filter((part) => !merged.includes(part));
     if (!written) return { ...state, parts };
     const visible = isDimension(state)

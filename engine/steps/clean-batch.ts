@@ -1,7 +1,9 @@
 import { stat } from 'node:fs/promises';
 import { readBatchFiles, updateBatchFiles } from '../control/ledger.js';
+import { asStored, writePart } from '../duckdb/parquet-columns.js';
 import { withSession } from '../duckdb/session.js';
 import { StarliftError } from '../errors.js';
+import { hashOf } from '../hash-of.js';
 import { createLookupTables } from '../model/lookup-table.js';
 import { expose } from '../model/relations.js';
 import { fileIdOf } from '../readers/bronze.js';
@@ -49,6 +51,11 @@ export function cleanBatch(context: StepContext, runId: number, index: number): 
         await expose(session, '__bronze', `from ${scanParquet(await lake.fetch(parts))} ${only}`);
         await createLookupTables(session, plan.lookups);
         cleaned = await cleanBronze(session, source, '__bronze', out);
+        const columns = work.model.sources[source.name]!;
+        if (hashOf(asStored(columns)) !== hashOf(columns)) {
+          const native = `from ${scanParquet([out.silver])}`;
+          await writePart(session, native, columns, (out.silver = session.scratchFile('parquet')));
+        }
       }
 
       const byId = new Map(cleaned.files.map((file) => [file.id, file]));

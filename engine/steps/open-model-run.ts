@@ -1,9 +1,9 @@
+import { readParts } from '../duckdb/parquet-columns.js';
 import { withSession } from '../duckdb/session.js';
 import { createLookupTables } from '../model/lookup-table.js';
 import type { Build, ModelRun } from '../model/model-run.js';
 import { noRows } from '../model/relations.js';
 import { States } from '../model/table-state.js';
-import { scanParquet } from '../sql/quote.js';
 import type { Cleaned } from './clean-batch.js';
 import { RunLake } from './run-lake.js';
 import type { RunPlan, Work } from './run-plan.js';
@@ -40,8 +40,9 @@ export function withModelRun<T>(
       const written = batches.flatMap((batch, index) =>
         batch.source === source && (rows === 'all' || batch.kind === 'load') ? [cleaned.get(index)!.silver.path] : [],
       );
+      const columns = model.sources[source]!;
       const parts = [...(rows === 'all' ? plan.work.silver[source]!.kept : []), ...written];
-      return parts.length ? `from ${scanParquet(await lake.fetch(parts))}` : noRows(model.sources[source]!);
+      return parts.length ? readParts(await lake.fetch(parts), columns) : noRows(columns);
     };
     const published = Object.fromEntries(
       Object.entries(plan.published.tables).map(([name, table]) => [name, table.state]),

@@ -1,5 +1,6 @@
 import type { Transaction } from '../control/database.js';
 import { recordLakeChange } from '../control/lake-manifest.js';
+import { asStored } from '../duckdb/parquet-columns.js';
 import { BRONZE_COLUMNS, ROWS_PER_FILE } from '../readers/bronze.js';
 import { stageTable, type Stage } from '../warehouse/stager.js';
 import type { Ingested, WrittenPart } from './ingest-batch.js';
@@ -88,7 +89,7 @@ export async function publishLedger(
       { layer: 'bronze', columns: BRONZE_COLUMNS, added: own.flatMap((batch) => batch.bronze ?? []), removed: [] },
       {
         layer: 'silver',
-        columns: run.model.sources[name]!,
+        columns: asStored(run.model.sources[name]!),
         added: own.map((batch) => batch.silver),
         removed: plan.work.silver[name]!.removed,
       },

@@ -1,9 +1,10 @@
 import { placeOf } from '../definition/place-of.js';
+import { readParts, writePart } from '../duckdb/parquet-columns.js';
 import type { Session } from '../duckdb/session.js';
 import { DataError } from '../errors.js';
 import { typeOf } from '../model/bound-table.js';
 import { fileIdOf } from '../readers/bronze.js';
-import { ident, literal, scanParquet } from '../sql/quote.js';
+import { ident } from '../sql/quote.js';
 import type { RunLake } from './run-lake.js';
 import type { Batch, RunPlan, Work } from './run-plan.js';
 import type { StepContext } from './run-step.js';
@@ -22,12 +23,13 @@ export async function rewriteSilver(
     `select file_id from starlift.run_files where run_id = $1 and source = $2 and action in ('drop', 'reclean')`,
     [runId, batch.source],
   );
-  const rows = `${scanParquet(await lake.fetch(batch.parts))}
+  const [before, columns] = [published.sources[batch.source]!.columns, work.model.sources[batch.source]!];
+  const rows = `(${readParts(await lake.fetch(batch.parts), before)})
     where ${fileIdOf('_row')} not in (select unnest([${leaving.map((file) => file.file_id).join()}]::bigint[]))`;
 
   const list: string[] = [];
-  for (const { name, type } of work.model.sources[batch.source]!) {
-    const was = typeOf(published.sources[batch.source]!.columns, name);
+  for (const { name, type } of columns) {
+    const was = typeOf(before, name);
     const value = was ? `try_cast(${ident(name)} as ${type})` : `null::${type}`;
     list.push(`${value} as ${ident(name)}`);
     if (!was || was === type) continue;
@@ -41,5 +43,5 @@ export async function rewriteSilver(
       );
     }
   }
-  return session.run(`copy (select ${list.join(', ')} from ${rows}) to ${literal(out)}`);
+  return writePart(session, `select ${list.join(', ')} from ${rows}`, columns, out);
 }

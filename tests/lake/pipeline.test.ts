@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { readDeltaTables, runPython } from '../support/python.js';
+import { readDeltaTables } from '../support/python.js';
 import { sandbox } from '../support/sandbox.js';
 
 const UUID = '5d9c3e16-933a-47c5-86cb-8af1c0b666ae';
@@ -39,12 +39,6 @@ test('a run leaves bronze, silver and gold that deltalake reads, and a CSV file'
   const folders = ['bronze/things', 'silver/things', 'gold/in_lake'].map((table) => `${box.lake}/kinds/${table}`);
   const [bronze, silver, gold] = await readDeltaTables(folders);
   expect(bronze.rows).toMatchObject([{ _raw: JSON.stringify(pick(1)) }]);
-  const { seen, huge, big, items, note } = pick(2);
-  expect(silver.rows).toMatchObject([{ seen, huge, big, items, note }]);
-  const uncast = `
-import deltalake, uuid
-[row] = deltalake.DeltaTable(args).to_pyarrow_table().to_pylist()
-result = [uuid.UUID(bytes=row['token']), uuid.UUID(bytes=row['tokens'][0]), str(row['exact'])]`;
-  expect(await runPython(uncast, folders[1])).toEqual([UUID, UUID, '1704164645123456789']);
+  expect(silver.rows).toMatchObject([{ ...pick(2), exact: pick(1).exact }]);
   expect(gold.rows).toEqual([pick(2)]);
 });

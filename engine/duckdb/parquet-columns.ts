@@ -1,0 +1,25 @@
+import { ident, literal, scanParquet } from '../sql/quote.js';
+import type { Column, Session } from './session.js';
+
+/** The columns as silver and state files hold them. Parquet's interval has no microseconds, and Delta has none of these types. */
+export function asStored(columns: readonly Column[]): Column[] {
+  return columns.map(({ name, type }) => ({
+    name,
+    type: type.replace(/\b(INTERVAL|UUID|TIMESTAMP_NS)(?=$|[,)[])/g, 'VARCHAR'),
+  }));
+}
+
+const castTo = (columns: readonly Column[]) =>
+  columns.map(({ name, type }) => `${ident(name)}::${type} as ${ident(name)}`).join(', ');
+
+/** A query for files that `writePart` wrote, with their columns' own types. */
+export function readParts(files: readonly string[], columns: readonly Column[]): string {
+  return `select ${castTo(columns)} from ${scanParquet(files)}`;
+}
+
+/** Writes these columns of a query to a Parquet file, and returns the number of rows. */
+export function writePart(session: Session, query: string, columns: readonly Column[], file: string): Promise<number> {
+  return session.run(
+    `copy (select ${castTo(asStored(columns))} from (${query})) to ${literal(file)} (write_bloom_filter false)`,
+  );
+}
