@@ -9,6 +9,9 @@ export function asStored(columns: readonly Column[]): Column[] {
   }));
 }
 
+/** Trying for a large dictionary doubles the time of a write, and seldom pays. */
+export const QUICK_PARQUET = 'format parquet, write_bloom_filter false, dictionary_size_limit 1024';
+
 const castTo = (columns: readonly Column[]) =>
   columns.map(({ name, type }) => `${ident(name)}::${type} as ${ident(name)}`).join(', ');
 
@@ -20,6 +23,6 @@ export function readParts(files: readonly string[], columns: readonly Column[]):
 /** Writes these columns of a query to a Parquet file, and returns the number of rows. */
 export function writePart(session: Session, query: string, columns: readonly Column[], file: string): Promise<number> {
   return session.run(
-    `copy (select ${castTo(asStored(columns))} from (${query})) to ${literal(file)} (write_bloom_filter false)`,
+    `copy (select ${castTo(asStored(columns))} from (${query})) to ${literal(file)} (${QUICK_PARQUET})`,
   );
 }

@@ -1,7 +1,8 @@
-import { constants, existsSync } from 'node:fs';
+import { accessSync, constants, existsSync } from 'node:fs';
 import { access, mkdir, mkdtemp, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { AccessError } from '../errors.js';
+import { setImmediate } from 'node:timers/promises';
+import { AccessError, codeOf } from '../errors.js';
 import { explainLocalFault } from './local-faults.js';
 import { localStore, pruneFolders } from './local-store.js';
 import { isS3 } from './paths.js';
@@ -32,15 +33,24 @@ export async function localCopies(paths: readonly string[], folder: string, sign
           .replace(/[^\w.-]/g, '_')}`,
       );
       if (await (await storeOf(path)).download(path, copy, signal)) return copy;
-    } else if (await localStore.stat(path)) {
-      await access(path, constants.R_OK).catch((error: unknown) => {
-        throw explainLocalFault(error, 'read', path);
-      });
-      return path;
+    } else {
+      // For thousands of small files, trips to the thread pool would cost more than reading them.
+      if (index % 256 === 255) await setImmediate();
+      if (isReadable(path)) return path;
     }
     throw new AccessError(`Cannot read ${path}: the file does not exist. Put it back, or run again without it.`);
   };
   return transferEach(paths, fetchOne);
+}
+
+function isReadable(path: string): boolean {
+  try {
+    accessSync(path, constants.R_OK);
+    return true;
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return false;
+    throw explainLocalFault(error, 'read', path);
+  }
 }
 
 /** Consumes the local file. The destination appears whole or not at all, and is durable once this returns. */

@@ -1,13 +1,10 @@
-import { setImmediate } from 'node:timers/promises';
 import type { Session } from '../duckdb/session.js';
 import { scanParquet } from '../sql/quote.js';
 import { fileIdOf, type InputFile } from './bronze.js';
-import { readCsv } from './csv/read-csv.js';
-import { formatOf, type Format } from './format.js';
-import { readJson } from './json/read-json.js';
-import type { Reading, ReadSettings } from './reading.js';
-import { RecordSink } from './output/record-sink.js';
-import { Warnings } from './warnings.js';
+import { formatOf } from './format.js';
+import type { ReadSettings } from './reading.js';
+import { scanFiles, type Scan, type Scanned } from './scan-files.js';
+import { scanInThread } from './scan-in-thread.js';
 
 export type { ReadSettings };
 
@@ -18,20 +15,10 @@ export interface BronzeOptions {
   onProgress?: (records: number) => void;
 }
 
-export interface BronzeResult {
-  /** The number of records in each file, by its id. */
-  records: Map<number, number>;
-  warnings: string[];
-}
+export type BronzeResult = Pick<Scanned, 'records' | 'warnings'>;
 
-const TURN_MS = 20;
-
-const READERS: Record<Exclude<Format, 'parquet'>, (reading: Reading) => Promise<void>> = {
-  csv: readCsv,
-  json: readJson,
-  xml: async (reading) => (await import('./xml/read-xml.js')).readXml(reading),
-  xlsx: async (reading) => (await import('./xlsx/read-xlsx.js')).readXlsx(reading),
-};
+/** Less is read sooner than a thread starts. */
+const WORTH_A_THREAD_BYTES = 8 * 2 ** 20;
 
 /** Reads a batch of files into one local Parquet file with the bronze columns. */
 export async function writeBronze(
@@ -41,47 +28,33 @@ export async function writeBronze(
   out: string,
   options: BronzeOptions = {},
 ): Promise<BronzeResult> {
-  const records = new Map<number, number>();
-  const warnings = new Warnings();
-  const formats = files.map((file) => formatOf(file, settings));
-  const parquet = formats.includes('parquet')
-    ? new (await import('./parquet/parquet-files.js')).ParquetFiles(session, options.limit)
-    : undefined;
-  const scratchFile = (extension: string) => session.scratchFile(extension);
-  const scanned = parquet ? scratchFile('parquet') : out;
-  const { BronzeWriter } = await import('./output/bronze-writer.js');
-  const writer = new BronzeWriter(scanned);
-  const pause = pacer(session.signal, () => options.onProgress?.(writer.rows));
-  try {
-    for (const [index, file] of files.entries()) {
-      const format = formats[index]!;
-      const sink = new RecordSink(writer, file, options.limit);
-      const warn = (finding: string) => warnings.add(file.path, finding);
-      const reading = { file, settings, sink, warn, pause, scratchFile };
-      if (format !== 'parquet') await READERS[format](reading);
-      records.set(file.id, format === 'parquet' ? await parquet!.add(reading) : sink.count);
-    }
-    await writer.finish();
-  } finally {
-    await writer.close();
-  }
-  await parquet?.writeWith(scanned, writer.widestRecords, out);
-  await reconcile(session, files, records, out);
-  options.onProgress?.([...records.values()].reduce((sum, count) => sum + count, 0));
-  return { records, warnings: warnings.list() };
-}
-
-/** Readers scan on the thread that sends heartbeats, so they give it up at short intervals. */
-function pacer(signal: AbortSignal, onTurn: () => void): () => Promise<void> {
-  let turnStart = performance.now();
-  return async () => {
-    if (performance.now() - turnStart > TURN_MS) {
-      onTurn();
-      await setImmediate();
-      turnStart = performance.now();
-    }
-    signal.throwIfAborted();
+  const { limit, onProgress = () => {} } = options;
+  const { signal, scratch } = session;
+  const scan: Scan = {
+    settings,
+    files: files.map((file) => ({ ...file, format: formatOf(file, settings) })),
+    out,
+    scratch,
+    limit,
   };
+  const has = (format: string) => scan.files.some((file) => file.format === format);
+  const bytes = files.reduce((sum, file) => sum + file.size, 0);
+
+  let scanned: Scanned;
+  if (has('parquet')) {
+    const parquet = new (await import('./parquet/parquet-files.js')).ParquetFiles(session, limit);
+    const others = session.scratchFile('parquet');
+    scanned = await scanFiles({ ...scan, out: others }, signal, onProgress, parquet);
+    await parquet.writeWith(others, scanned.widestRecords, out);
+  } else {
+    // The XML reader has threads of its own.
+    const threaded = bytes > WORTH_A_THREAD_BYTES && !has('xml') && !limit;
+    scanned = await (threaded ? scanInThread : scanFiles)(scan, signal, onProgress);
+  }
+  const { records, warnings } = scanned;
+  await reconcile(session, files, records, out);
+  onProgress([...records.values()].reduce((sum, count) => sum + count, 0));
+  return { records, warnings };
 }
 
 async function reconcile(session: Session, files: InputFile[], read: Map<number, number>, out: string): Promise<void> {

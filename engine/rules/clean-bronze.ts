@@ -1,4 +1,5 @@
 import type { Source } from '../definition/pipeline.js';
+import { QUICK_PARQUET } from '../duckdb/parquet-columns.js';
 import type { Session } from '../duckdb/session.js';
 import { fileIdOf } from '../readers/bronze.js';
 import { ident, literal, scanParquet } from '../sql/quote.js';
@@ -89,7 +90,7 @@ async function applyRules(batch: Batch, out: Outputs): Promise<RuleCount[]> {
 
   // The writer holds a row group per thread in memory, so wide records get shorter ones.
   const bytes = await session.number(`select avg(__bytes) from ${batch.extracted}`);
-  const options = `format parquet, write_bloom_filter false, row_group_size ${Math.max(2048, Math.min(122_880, Math.floor(ROW_GROUP_BYTES / (bytes || 1))))}`;
+  const options = `${QUICK_PARQUET}, row_group_size ${Math.max(2048, Math.min(122_880, Math.floor(ROW_GROUP_BYTES / (bytes || 1))))}`;
   const values = columns.map((column) => `${compileFinalValue(column)} as ${ident(column.name)}`);
   const loaded = rejecting ? `${typed} anti join (select _row from ${rejecting}) using (_row)` : typed;
   await session.run(

@@ -66,7 +66,9 @@ function compileFault(column: ColumnPlan, allFit: boolean): string {
   if (column.required && column.default === undefined) {
     cases.push(`when ${text} is null then 'required:the value is required, but is empty or missing'`);
   }
-  if (tree.kind !== 'leaf') return `case ${cases.join(' ')} else ${nestedFault(text, tree, format) ?? 'null'} end`;
+  if (tree.kind !== 'leaf') {
+    return `case ${cases.join(' ')} else ${(!allFit && nestedFault(text, tree, format)) || 'null'} end`;
+  }
   if (!allFit && (tree.family !== 'text' || tree.size)) {
     cases.push(`when ${slot('cast', column)} is null and ${text} is not null
       then ${leafRule(slot('plain', column), tree)} || ':=' || ${text}`);

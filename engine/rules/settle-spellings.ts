@@ -5,6 +5,7 @@ import type { Cleaned } from './apply-cleans.js';
 import type { Batch } from './batch.js';
 import { COMMA_NUMBER, DOT_NUMBER, PLAIN_NUMBER, toPlainNumber, TWO_WAY_NUMBER } from './cast/numbers.js';
 import { matches } from './cast/sql-forms.js';
+import { decimalsOf, isNotPlain, oddNestedValues } from './cast/plain.js';
 import { ISO_MOMENT, toIsoMoment, YEAR_LAST } from './cast/times.js';
 import { slot, type ColumnPlan } from './plan.js';
 import { hasFamily, isNumber, typeSql, type Leaf } from './type-tree.js';
@@ -51,6 +52,11 @@ export async function settleSpellings(batch: Batch, { relation, typed }: Cleaned
   const notSimple = await havingSome(candidates, (column) => isNotSimple(batch, column, dotMayGroup));
   for (const column of candidates) if (!notSimple.includes(column)) spellings.casts[column.index] = bareCast(column);
 
+  for (const column of batch.columns.filter(({ structured, format }) => structured && !format)) {
+    const odd = oddNestedValues(column, relation);
+    if (odd && !(await batch.session.all(`${odd} limit 1`)).length) spellings.casts[column.index] = bareCast(column);
+  }
+
   for (const column of await havingSome(notSimple, (column) => isUnusual(batch, column, dotMayGroup))) {
     const text = slot('text', column);
     if (isNumber(column.tree)) {
@@ -72,18 +78,9 @@ const bareText = (column: ColumnPlan) => slot(column.clean ? 'text' : 'found', c
 const bareCast = (column: ColumnPlan) => `try_cast(${bareText(column)} as ${typeSql(column.tree)})`;
 
 function isNotSimple(batch: Batch, column: ColumnPlan, dotMayGroup: string): string {
-  const { family, scale, stored } = column.tree as Leaf;
   const text = bareText(column);
-  const decimals = family === 'float' ? 30 : scale;
-  const day = String.raw`[1-9]\d{3}-\d\d-\d\d`;
-  const fraction = decimals ? String.raw`(\.\d{1,${decimals}})?` : '';
-  const moment =
-    family === 'date' || stored === 'timestamptz' ? day : String.raw`${day}([T ]\d\d:\d\d:\d\d${fraction}Z?)?`;
-  const faults = [
-    `not ${matches(text, isNumber(column.tree) ? String.raw`-?\d{1,30}${fraction}` : moment)}`,
-    `${bareCast(column)} is null`,
-  ];
-  if (isNumber(column.tree) && decimals) {
+  const faults = [isNotPlain(text, column.tree as Leaf)];
+  if (isNumber(column.tree) && decimalsOf(column.tree as Leaf)) {
     if (batch.source.decimal === ',') faults.push(`contains(${text}, '.')`);
     else if (dotMayGroup !== 'false') faults.push(`${dotMayGroup} and ${matches(text, TWO_WAY_NUMBER)}`);
   }

@@ -21,8 +21,8 @@ const SMALL_PAGE_BYTES = 2 ** 16;
 type PackedPage = Page & { packed: Buffer; size: number };
 
 /**
- * Writes Parquet from columns that are already bytes. Handing the records to DuckDB instead takes two to three times
- * the CPU, and Parquet libraries for Node want a JavaScript value for each cell.
+ * Writes Parquet from columns that are already bytes. Handing the records to DuckDB instead takes up to twice the CPU
+ * and three times the memory, and Parquet libraries for Node want a JavaScript value for each cell.
  */
 export class ParquetFile {
   private readonly descriptor: number;

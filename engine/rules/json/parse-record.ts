@@ -69,7 +69,8 @@ class Parser {
       if (this.next() !== '"') throw this.expected('a key in double quotes');
       const key = this.string();
       if (!this.take(':')) throw this.expected('":"');
-      const [earlier, value] = [object[key], this.value()];
+      const earlier: Json | undefined = object[key];
+      const value: Json = this.value();
       object[key] = earlier === undefined || stringify(earlier) === stringify(value) ? value : REPEATED;
     } while (this.take(','));
     if (!this.take('}')) throw this.expected('"," or "}"');

@@ -1,0 +1,77 @@
+import { randomUUID } from 'node:crypto';
+import { join } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
+import type { InputFile } from './bronze.js';
+import { readCsv } from './csv/read-csv.js';
+import type { Format } from './format.js';
+import { readJson } from './json/read-json.js';
+import { RecordSink } from './output/record-sink.js';
+import type { ParquetFiles } from './parquet/parquet-files.js';
+import type { Reading, ReadSettings } from './reading.js';
+import { Warnings } from './warnings.js';
+
+/** A batch to read, as plain data that can pass to a thread. */
+export interface Scan {
+  settings: ReadSettings;
+  files: (InputFile & { format: Format })[];
+  out: string;
+  scratch: string;
+  limit?: number;
+}
+
+export interface Scanned {
+  /** The number of records in each file, by its id. */
+  records: Map<number, number>;
+  warnings: string[];
+  widestRecords: number;
+}
+
+const TURN_MS = 20;
+
+const READERS: Record<Exclude<Format, 'parquet'>, (reading: Reading) => Promise<void>> = {
+  csv: readCsv,
+  json: readJson,
+  xml: async (reading) => (await import('./xml/read-xml.js')).readXml(reading),
+  xlsx: async (reading) => (await import('./xlsx/read-xlsx.js')).readXlsx(reading),
+};
+
+/** Splits files into records and writes them to `out`. Parquet files are handed to `parquet` instead. */
+export async function scanFiles(
+  { settings, files, out, scratch, limit }: Scan,
+  signal: AbortSignal,
+  onProgress: (records: number) => void,
+  parquet?: ParquetFiles,
+): Promise<Scanned> {
+  const records = new Map<number, number>();
+  const warnings = new Warnings();
+  const scratchFile = (extension: string) => join(scratch, `${randomUUID()}.${extension}`);
+  const { BronzeWriter } = await import('./output/bronze-writer.js');
+  const writer = new BronzeWriter(out);
+  const pause = pacer(signal, () => onProgress(writer.rows));
+  try {
+    for (const file of files) {
+      const sink = new RecordSink(writer, file, limit);
+      const warn = (finding: string) => warnings.add(file.path, finding);
+      const reading = { file, settings, sink, warn, pause, scratchFile };
+      if (file.format !== 'parquet') await READERS[file.format](reading);
+      records.set(file.id, file.format === 'parquet' ? await parquet!.add(reading) : sink.count);
+    }
+    await writer.finish();
+  } finally {
+    await writer.close();
+  }
+  return { records, warnings: warnings.list(), widestRecords: writer.widestRecords };
+}
+
+/** Readers may scan on the thread that sends heartbeats, so they give it up at short intervals. */
+function pacer(signal: AbortSignal, onTurn: () => void): () => Promise<void> {
+  let turnStart = performance.now();
+  return async () => {
+    if (performance.now() - turnStart > TURN_MS) {
+      onTurn();
+      await setImmediate();
+      turnStart = performance.now();
+    }
+    signal.throwIfAborted();
+  };
+}
