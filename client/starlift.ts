@@ -80,7 +80,8 @@ export class Starlift {
   /** Takes a finished run's files out of the warehouse. Deploys nothing. */
   async undo(pipeline: string, run: number, options: RunOptions = {}): Promise<RunSummary> {
     const { name } = await this.deployed(pipeline, options);
-    return this.execute({ ...withParams(name, options.params), undo: run }, options);
+    // Without an id the workflow would load new files. It refuses 0.
+    return this.execute({ ...withParams(name, options.params), undo: run ?? 0 }, options);
   }
 
   /** Deploys the pipeline and puts stored bronze through its rules. `run` also brings that undone run back. */

@@ -28,7 +28,7 @@ export async function deployLookups(
     await ensureSchema(tx, pipeline.schema);
     if (exists) {
       await tx.query(`delete from ${table}`);
-      await fitColumns(tx, table, columns, owned);
+      await fitColumns(tx, table, columns, owned, true);
     } else await tx.query(`create table ${table} (${columnDefinitions(columns)})`);
     await claimTable(tx, pipeline.name, table, columns);
     await tx.query(

@@ -31,6 +31,10 @@ export interface Published {
   references: string;
   /** The params of that run, which `undo` and `replay` inherit. */
   given: GivenParams[];
+  /** The folders that the pipeline has run from, the latest first. */
+  folders: string[];
+  /** The sources that it had. `sources` also has earlier ones, whose files are kept. */
+  declared: string[];
   sources: Record<string, PublishedSource>;
   tables: Record<string, PublishedTable>;
 }
@@ -39,7 +43,7 @@ export async function readPublished(db: Queryable, pipeline: string): Promise<Pu
   const [row] = await db.query<{ state: Published }>('select state from starlift.published where pipeline = $1', [
     pipeline,
   ]);
-  return row?.state ?? { hash: '', references: '', given: [], sources: {}, tables: {} };
+  return row?.state ?? { hash: '', references: '', given: [], folders: [], declared: [], sources: {}, tables: {} };
 }
 
 export async function writePublished(tx: Queryable, pipeline: string, runId: number, state: Published): Promise<void> {

@@ -1,9 +1,9 @@
+import { SOURCE_HELPERS } from '../model/bound-table.js';
 import type { KeyPath, PipelineText } from './pipeline-text.js';
 import type { Pipeline } from './pipeline.js';
 import { pathOf } from './place-of.js';
 
 const MAX_NAME_BYTES = 63;
-const PROVENANCE = ['_row', '_file', '_line'];
 
 /** Why Postgres would cut or confuse this name among the `taken` ones, if it would. Notes the name as taken. */
 export function nameFault(name: string, taken: Set<string>): string | undefined {
@@ -37,7 +37,7 @@ export function checkNames(text: PipelineText, pipeline: Pipeline): void {
     check(['sources', name], name, relations);
     checkFolder(['sources', name], name);
     if (!columns.length) throw text.error(['sources', name, 'columns'], 'there is no column.', 'Declare at least one.');
-    const taken = new Set(PROVENANCE);
+    const taken = new Set(SOURCE_HELPERS);
     for (const column of columns) {
       check(['sources', name, 'columns', column.name], column.name, taken, 'Rename it, and give the header in "from".');
     }

@@ -60,6 +60,7 @@ export interface Table {
 export interface Pipeline {
   name: string;
   schema: string;
+  folder: string;
   description?: string;
   /** A development copy, which loads a subset. */
   dev: boolean;

@@ -1,3 +1,4 @@
+import { dirname } from 'node:path';
 import { applyParams, type ParamOptions } from './apply-params.js';
 import { checkNames } from './check-names.js';
 import { parseDocument } from './parse-document.js';
@@ -16,6 +17,7 @@ export function resolvePipeline(definition: Definition, options: ParamOptions & 
   const pipeline: Pipeline = {
     name,
     schema: name.replaceAll('-', '_').toLowerCase(),
+    folder: dirname(definition.file),
     description: document.description,
     dev,
     params,

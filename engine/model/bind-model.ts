@@ -9,9 +9,10 @@ import { silverColumns } from '../rules/silver-columns.js';
 import { tokens } from '../sql/tokens.js';
 import type { SizedColumn } from '../warehouse/postgres-type.js';
 import { bindQuery } from './bind-query.js';
-import type { BoundModel, BoundTable, Reads } from './bound-table.js';
+import { typeOf, type BoundModel, type BoundTable, type Reads } from './bound-table.js';
 import { layOutTable } from './lay-out-table.js';
-import { expose, noRows } from './relations.js';
+import { makeRoomForPlaceholders, orderForPlaceholders } from './placeholder-order.js';
+import { expose, exposeSource, noRows } from './relations.js';
 import { Catalog } from './syntax/catalog.js';
 import { readFunctions } from './syntax/functions.js';
 import { withoutDistinct } from './syntax/provenance.js';
@@ -69,15 +70,16 @@ export async function bindModel(session: Session, pipeline: Pipeline, grown: str
     const names = catalog.reads(tree);
     const among = (known: string[]) => known.filter((name) => names.has(lower(name)));
     const tables = pipeline.tables.filter(({ name }) => names.has(lower(name)) && !catalog.sources.has(lower(name)));
-    const reads = {
+    const read = {
       sources: among(Object.keys(model.sources)),
       lookups: among(pipeline.lookups),
       views: among([...viewTrees.keys()]),
       tables: tables.map(({ name }) => name),
     };
+    const reads: Reads = { ...read, placeholdersOf: [], bare: catalog.comparesWholeRows(tree) };
     for (const name of reads.views) await bindView(name);
     for (const table of tables) await bindTable(table);
-    const stray = [...names].find((name) => !Object.values(reads).flat().map(lower).includes(name));
+    const stray = [...names].find((name) => !Object.values(read).flat().map(lower).includes(name));
     if (stray !== undefined) {
       const known = [
         ...Object.keys(model.sources),
@@ -95,6 +97,18 @@ export async function bindModel(session: Session, pipeline: Pipeline, grown: str
     return reads;
   }
 
+  /** Runs `bind` with the sources as the query is to see them. */
+  async function seeing<T>({ sources, views, bare }: Reads, bind: () => Promise<T>): Promise<T> {
+    const show = async (bare: boolean) => {
+      for (const name of sources) await exposeSource(session, name, noRows(model.sources[name]!), bare);
+      for (const name of views) await expose(session, name, pipeline.views[name]!);
+    };
+    if (bare) await show(true);
+    const bound = await bind();
+    if (bare) await show(false);
+    return bound;
+  }
+
   const bindView = (name: string): Promise<void> =>
     once(['views', name], async () => {
       await bindReads(['views', name], viewTrees.get(name)!);
@@ -110,7 +124,7 @@ export async function bindModel(session: Session, pipeline: Pipeline, grown: str
         await bindTable(pipeline.tables.find(({ name }) => name === dimension)!);
 
       const ordered = table.kind === 'fact' && tree.modifiers.some((modifier) => modifier.type === 'ORDER_MODIFIER');
-      const { query, selected } = await bindQuery(session, catalog, table, tree, ordered);
+      const { query, selected } = await seeing(reads, () => bindQuery(session, catalog, table, tree, ordered));
       const found = textSizes(catalog, tree, sizes);
       const sized = selected.map((column) => {
         const size = column.type === 'VARCHAR' ? found?.get(lower(column.name)) : undefined;
@@ -128,7 +142,15 @@ export async function bindModel(session: Session, pipeline: Pipeline, grown: str
       };
       model.tables.push(bound);
       if (catalog.sources.has(lower(table.name))) return;
-      sizes.set(lower(table.name), sizesOf(bound.columns));
+      // A placeholder's natural key may be longer than the dimension's own.
+      const unsure = table.kind === 'dimension' ? bound.identity : [];
+      sizes.set(
+        lower(table.name),
+        sizesOf(
+          bound.columns.map((column) => (unsure.includes(column.name) ? { ...column, size: undefined } : column)),
+        ),
+      );
+      if (typeOf(bound.columns, '_row') === 'BIGINT') catalog.traced.add(lower(table.name));
       await expose(session, table.name, noRows(bound.columns));
     });
 
@@ -137,11 +159,11 @@ export async function bindModel(session: Session, pipeline: Pipeline, grown: str
   for (const [name, sql] of Object.entries(pipeline.checks)) {
     await at(['checks', name], async () => {
       model.checks[name] = await bindReads(['checks', name], catalog.addQuery(await parseQuery(session, sql)));
-      await session.describe(sql);
+      await seeing(model.checks[name], () => session.describe(sql));
     });
   }
   makeRoomForPlaceholders(model.tables);
-  return model;
+  return { ...model, tables: orderForPlaceholders(model.tables) };
 }
 
 function declaredSizes(source: Source): SizedColumn[] {
@@ -156,22 +178,4 @@ function lookupsInRules(pipeline: Pipeline, source: Source): string[] {
   const sql = source.columns.flatMap((rule) => [rule.clean ?? '', rule.check ?? '']);
   const words = new Set(sql.flatMap(tokens).map((token) => lower(token.replace(/^"|"$/g, ''))));
   return pipeline.lookups.filter((name) => words.has(lower(name)));
-}
-
-/** An inferred member takes its natural key from the table that refers to it, whose column may be wider. */
-function makeRoomForPlaceholders(tables: BoundTable[]): void {
-  for (const table of tables) {
-    const widen = (dimension: BoundTable, name: string, size?: number) => {
-      dimension.columns = dimension.columns.map((column) =>
-        column.name === name && column.size ? { ...column, size: size && Math.max(size, column.size) } : column,
-      );
-    };
-    for (const [name, value] of Object.entries(table.unknown)) widen(table, name, String(value).length || 1);
-    for (const { dimension: name, match } of table.references.filter(({ missing }) => missing === 'infer')) {
-      const dimension = tables.find((other) => other.name === name)!;
-      for (const [index, column] of match.entries()) {
-        widen(dimension, dimension.identity[index]!, table.queryColumns.find(({ name }) => name === column)?.size);
-      }
-    }
-  }
 }

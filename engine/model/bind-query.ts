@@ -1,7 +1,7 @@
 import type { Table } from '../definition/pipeline.js';
 import type { Column, Session } from '../duckdb/session.js';
 import { ident } from '../sql/quote.js';
-import { namesOf, POSITION } from './bound-table.js';
+import { namesOf, POSITION, SOURCE_HELPERS } from './bound-table.js';
 import type { Catalog } from './syntax/catalog.js';
 import { PROVENANCE, withProvenance } from './syntax/provenance.js';
 import { printQuery, type Query } from './syntax/tree.js';
@@ -10,8 +10,8 @@ import { printQuery, type Query } from './syntax/tree.js';
 function storableType(type: string): string {
   if (/^(ENUM\(.*\)|BIT|BIGNUM|TIME WITH TIME ZONE|TIME_NS)$/s.test(type)) return 'VARCHAR';
   return type
-    .replace(/\bU?HUGEINT\b/g, 'DECIMAL(38,0)')
-    .replace(/\bTIMESTAMP_M?S\b/g, 'TIMESTAMP')
+    .replace(/\bU?HUGEINT(?=$|[,)[])/g, 'DECIMAL(38,0)')
+    .replace(/\bTIMESTAMP_M?S(?=$|[,)[])/g, 'TIMESTAMP')
     .replace(/^"NULL"/, 'INTEGER')
     .replace(/\[\d+]$/, '[]');
 }
@@ -25,8 +25,17 @@ export async function bindQuery(
   ordered: boolean,
 ): Promise<{ query: string; selected: Column[] }> {
   const found = await session.describe(table.sql);
-  const selected = found.map(({ name, type }) => ({ name, type: storableType(type) }));
-  const list = selected.map(({ name, type }) => `${ident(name)}::${type} as ${ident(name)}`);
+  // `select *` over a join has the helper columns of each source. The first source's are kept.
+  const once = found.filter(
+    ({ name }, index) => !SOURCE_HELPERS.includes(name) || namesOf(found).indexOf(name) === index,
+  );
+  const selected = once.map(({ name, type }) => ({ name, type: storableType(type) }));
+  // A collation would hold in this step and be lost in Parquet, so that steps would disagree on which keys are equal.
+  const collates = catalog.reaches(tree, (node) => node.class === 'COLLATE');
+  const list = selected.map(({ name, type }) => {
+    const value = `${ident(name)}::${type}`;
+    return `${collates && type === 'VARCHAR' ? `decode(encode(${value}))` : value} as ${ident(name)}`;
+  });
 
   const traced = table.identity.length ? await tracedSql(session, catalog, tree, found) : undefined;
   if (table.identity.length) {

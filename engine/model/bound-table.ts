@@ -26,6 +26,10 @@ export interface Reads {
   lookups: string[];
   views: string[];
   tables: string[];
+  /** Those of `tables` whose inferred members it sees. */
+  placeholdersOf: string[];
+  /** It compares whole rows, as `distinct *` does, so its sources show only their declared columns. */
+  bare: boolean;
 }
 
 export interface BoundModel {
@@ -46,9 +50,11 @@ export const POSITION = '__position';
  */
 export const KIND = '__kind';
 
+export const SOURCE_HELPERS = ['_row', '_file', '_line'];
+
 export const VALIDITY = ['valid_from', 'valid_to', 'is_current'];
 
 export const namesOf = (columns: readonly Column[]): string[] => columns.map((column) => column.name);
 
 export const typeOf = (columns: readonly Column[], name: string): string | undefined =>
-  columns.find((column) => column.name === name)?.type;
+  columns.find((column) => column.name.toLowerCase() === name.toLowerCase())?.type;

@@ -1,12 +1,10 @@
-import { CALENDAR_KEY } from '../definition/calendar.js';
 import { ident, idents, literal } from '../sql/quote.js';
-import { assignKeys, inNewTypes, numbered, type Pass } from './assign-keys.js';
 import { KIND, namesOf, typeOf, type BoundTable } from './bound-table.js';
 import { versionsOf } from './history.js';
 import { placeholderColumns } from './inferred-members.js';
+import { giveKeys } from './member-keys.js';
 import type { Build, ModelRun } from './model-run.js';
 import { pickWinners } from './pick-winners.js';
-import { hasRows, sameValues } from './relations.js';
 import { resolveReferences } from './resolve-references.js';
 import { emptyState, type TableState } from './table-state.js';
 
@@ -49,7 +47,7 @@ export async function buildDimension(
   const state = incremental
     ? await states.replaceSlice(table.name, next, rows, all)
     : await states.add(table.name, next, all);
-  return { state, movedKeys: keyed.movedKeys, newMembers: keyed.newMembers };
+  return { state, movedKeys: keyed.movedKeys, newMembers: keyed.newMembers, warning: keyed.warning };
 }
 
 function unknownMember(table: BoundTable): string {
@@ -57,85 +55,4 @@ function unknownMember(table: BoundTable): string {
     ([name, value]) => `, ${literal(String(value))}::${typeOf(table.columns, name)} as ${ident(name)}`,
   );
   return `select 0 as ${ident(table.key!)}, ${placeholderColumns(table, 'unknown')} ${values.join('')}`;
-}
-
-/** The members with their keys, and queries for the earlier keys that no member took. */
-async function giveKeys(
-  run: ModelRun,
-  table: BoundTable,
-  versions: string,
-  earlierRows: string | undefined,
-  nextKey: number,
-) {
-  const { session } = run;
-  const { identity } = table;
-  if (!table.key) return { members: versions, others: [], nextKey };
-  const key = ident(table.key);
-  const published = run.published[table.name];
-  const hasHistory = table.history.length > 0;
-
-  // Under a natural key whose columns the earlier rows lack, no member can be recognised.
-  const comparable = published?.key && earlierRows && identity.every((name) => typeOf(published.stateColumns, name));
-  const remembered = [
-    ...new Set([...identity, ...table.history, ...(hasHistory ? ['valid_from', 'valid_to'] : []), KIND]),
-  ];
-  const wanted = table.stateColumns.filter(({ name }) => remembered.includes(name));
-  const keyRows = `from ${earlierRows} where ${KIND} in ('member', 'inferred', 'retired')`;
-  const earlier = comparable
-    ? (await session.materialize(inNewTypes(keyRows, published, wanted, identity))).name
-    : undefined;
-
-  const assigned = table.calendar
-    ? { query: `select *, ${CALENDAR_KEY} as ${key} from ${versions}`, nextKey }
-    : await assignKeys(session, numbered(versions, namesOf(table.queryColumns)), {
-        key: table.key,
-        nextKey,
-        order: hasHistory ? [...identity, 'valid_from'] : identity,
-        earlier: earlier ?? '',
-        prefer: `${KIND} = 'retired', ${hasHistory ? 'valid_from nulls first,' : ''} __key`,
-        passes: earlier ? passesOf(table) : [],
-      });
-  const members = `(${assigned.query})`;
-  if (!earlier) return { members, others: [], nextKey: assigned.nextKey, movedKeys: true, newMembers: true };
-
-  const free = `${earlier} e anti join ${members} m on m.${key} = e.__key`;
-  const waiting = `e.${KIND} = 'inferred' and not exists (from ${versions} v where ${sameValues('e', 'v', identity)})`;
-  const others = [
-    `select e.__key as ${key}, ${idents(identity, 'e')}, ${placeholderColumns(table, 'inferred')} from ${free} where ${waiting}`,
-    `select e.__key as ${key}, e.* exclude (__key) replace ('retired' as ${KIND}) from ${free} where not (${waiting})`,
-  ];
-
-  const live = `(from ${earlier} where ${KIND} <> 'retired')`;
-  const moves = [`select 1 from ${free} where e.${KIND} <> 'retired' and not (${waiting})`];
-  if (hasHistory) {
-    moves.push(`select 1 from ${members} m semi join ${live} e on ${sameValues('m', 'e', identity)}
-      anti join ${live} same on same.__key = m.${key} and same.valid_to is not distinct from m.valid_to`);
-  }
-  const reshaped = [...identity, 'valid_from'].some(
-    (name) => typeOf(published!.stateColumns, name) !== typeOf(table.stateColumns, name),
-  );
-  return {
-    members,
-    others,
-    nextKey: assigned.nextKey,
-    movedKeys:
-      reshaped || identity.join() !== published!.identity.join() || (await hasRows(session, moves.join(' union all '))),
-    newMembers: await hasRows(
-      session,
-      `from ${members} m anti join (from ${earlier} where ${KIND} = 'member') e on m.${key} = e.__key`,
-    ),
-  };
-}
-
-/** A key stays with its natural key. Within it, a version keeps its key when a late row moves its start or corrects it. */
-function passesOf({ identity, history }: BoundTable): Pass[] {
-  if (!history.length) return [{ on: identity }];
-  const real = `${KIND} <> 'inferred'`;
-  return [
-    { on: [...identity, ...history, 'valid_from'], where: real },
-    { on: [...identity, ...history], where: `${real} and valid_from is not null` },
-    { on: [...identity, 'valid_from'], where: real },
-    // A placeholder has no start, and is completed by the member's first version.
-    { on: identity, where: 'valid_from is null' },
-  ];
 }

@@ -1,10 +1,11 @@
+import { DataError } from '../errors.js';
 import { ident, idents } from '../sql/quote.js';
 import { assignKeys, inNewTypes, numbered } from './assign-keys.js';
 import { namesOf, POSITION, typeOf, type BoundTable } from './bound-table.js';
-import type { ModelRun } from './model-run.js';
+import type { Build, ModelRun } from './model-run.js';
 import { pickWinners } from './pick-winners.js';
 import { resolveReferences } from './resolve-references.js';
-import { emptyState, type TableState } from './table-state.js';
+import { emptyState, rowCount } from './table-state.js';
 
 /** Works out a fact's rows and keys from `rows`: all of its SQL's rows, or the new ones. */
 export async function buildFact(
@@ -12,7 +13,7 @@ export async function buildFact(
   table: BoundTable,
   rows: { name: string; rows: number },
   incremental: boolean,
-): Promise<TableState> {
+): Promise<Pick<Build, 'state' | 'warning'>> {
   const { session, states } = run;
   const published = run.published[table.name];
   const base = incremental ? published! : emptyState(table, published?.nextKey);
@@ -22,12 +23,20 @@ export async function buildFact(
   // The earlier rows that these may replace.
   let earlier = !incremental && published?.parts.length ? await states.all(published) : undefined;
   let winners = rows;
+  let replaced = 0;
+  let warning;
   if (hasGrain) {
     const rivals = incremental ? await session.materialize(await states.slice(base, rows.name)) : undefined;
+    replaced = rivals?.rows ?? 0;
     if (rivals?.rows) earlier = `from ${rivals.name}`;
     const candidates = rivals?.rows
       ? `(from ${rows.name} union all select ${idents(names)} from ${rivals.name})`
       : rows.name;
+    const keyless = await session.number(
+      `select count(*) from ${candidates} where ${table.identity.map((name) => `${ident(name)} is null`).join(' and ')}`,
+    );
+    if (keyless > 1)
+      warning = `${table.name}: ${keyless} rows have no ${table.identity.join(', ')}, and count as one. Make the grain required to reject them.`;
     const ordering = table.ordered ? `order by ${POSITION}` : '';
     winners = await session.materialize(`from (${pickWinners(table, candidates, table.identity)}) ${ordering}`);
   }
@@ -53,7 +62,15 @@ export async function buildFact(
   }
 
   const next = { ...base, nextKey, unmatched: [...new Set([...base.unmatched, ...resolved.unmatched])] };
-  return incremental && earlier
+  const state = await (incremental && earlier
     ? states.replaceSlice(table.name, next, rows.name, query)
-    : states.add(table.name, next, query);
+    : states.add(table.name, next, query));
+  const expected = rowCount(base) - replaced + winners.rows;
+  if (rowCount(state) !== expected) {
+    throw new DataError(
+      `${table.name}: joining its keys made ${rowCount(state)} rows of ${expected}.\n` +
+        "Give the match columns exactly the types of the dimensions' natural keys.",
+    );
+  }
+  return { state, warning };
 }

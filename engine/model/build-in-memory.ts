@@ -39,9 +39,9 @@ export async function buildInMemory(session: Session, pipeline: Pipeline): Promi
     silver: (source) => Promise.resolve(silver.get(source)!),
   };
   const decisions = pipeline.tables.map(({ name }) => [name, { mode: 'recompute', reason: 'first load' }] as const);
-  const plan = { decisions: Object.fromEntries(decisions), grown: [] };
+  const plan = { decisions: Object.fromEntries(decisions), grown: [], referencesChanged: false };
   await buildDimensions(run, plan);
-  await buildRemaining(run, plan, false);
+  await buildRemaining(run, plan);
   await proveIntegrity(run);
   const failedChecks = (await runChecks(run)).map(({ name }) => name);
   for (const [name, { state }] of Object.entries(run.builds))

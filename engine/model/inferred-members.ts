@@ -2,6 +2,7 @@ import { ident, idents } from '../sql/quote.js';
 import { assignKeys, numbered } from './assign-keys.js';
 import { KIND, typeOf, type BoundTable } from './bound-table.js';
 import type { Build, ModelRun } from './model-run.js';
+import { inferrersOf } from './placeholder-order.js';
 import type { TableState } from './table-state.js';
 
 /** The columns besides its keys that a member without a row of its own has. */
@@ -53,7 +54,7 @@ export async function retireUnusedPlaceholders(run: ModelRun, dimension: BoundTa
   );
   if (!placeholders.rows) return;
 
-  for (const table of run.model.tables) {
+  for (const table of inferrersOf(run.model.tables, dimension.name)) {
     for (const { column } of table.references.filter((reference) => reference.dimension === dimension.name)) {
       const used = await states.visible(run.builds[table.name]!.state, undefined, [column]);
       placeholders.rows -= await session.run(`delete from ${placeholders.name} where ${key} in (${used})`);

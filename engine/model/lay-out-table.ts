@@ -74,7 +74,17 @@ export function layOutTable(
       fail(['sql'], fault, 'Rename the column with "as". Keys, references and history add columns of their own.');
   }
 
-  const columns: SizedColumn[] = [...keys, ...selected.filter((column) => !isHelper(column.name)), ...validity];
+  const withRoomForUnknown = (column: SizedColumn) => {
+    const value = Object.entries(declared.unknown).find(
+      ([name]) => name.toLowerCase() === column.name.toLowerCase(),
+    )?.[1];
+    return column.size ? { ...column, size: Math.max(column.size, String(value ?? '').length) } : column;
+  };
+  const columns: SizedColumn[] = [
+    ...keys,
+    ...selected.filter(({ name }) => !isHelper(name)).map(withRoomForUnknown),
+    ...validity,
+  ];
   if (!columns.length) fail(['sql'], 'every column is a helper.', 'Select one whose name does not start with "_".');
   const stored = (setting: string, name: string) => spell([setting], name, namesOf(columns));
   const byStoredName = <T>(setting: string, values: Record<string, T>) =>

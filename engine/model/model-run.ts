@@ -11,6 +11,7 @@ export interface Build extends Pick<TableOutcome, 'mode' | 'reason'> {
   movedKeys?: boolean;
   /** Values that had no member in this dimension may have one now. */
   newMembers?: boolean;
+  warning?: string;
 }
 
 /** What the building of tables works with. */

@@ -25,7 +25,10 @@ export function fingerprintOf(
   return Object.fromEntries(
     [
       ['its query or a param in it', [table.sql, reads.views.map((name) => pipeline.views[name])]] as const,
-      ['its settings', [table.kind, key, identity, orderBy, history, unknown, references]] as const,
+      [
+        'its settings',
+        [table.kind, key, identity, orderBy, history, unknown, references, reads.placeholdersOf],
+      ] as const,
       ...reads.lookups.map((name) => [`the lookup ${name}`, lookups[name]] as const),
       ...reads.sources.map((name) => [`the columns of ${name}`, model.sources[name]] as const),
       ['its columns', [table.columns, table.stateColumns]] as const,

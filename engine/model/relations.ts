@@ -1,5 +1,6 @@
 import type { Column, Session } from '../duckdb/session.js';
 import { ident } from '../sql/quote.js';
+import { SOURCE_HELPERS } from './bound-table.js';
 
 /** A query with these columns and no rows. */
 export function noRows(columns: readonly Column[]): string {
@@ -9,6 +10,10 @@ export function noRows(columns: readonly Column[]): string {
 /** Makes `query` what `name` means in users' SQL. */
 export async function expose(session: Session, name: string, query: string): Promise<void> {
   await session.run(`create or replace temp view ${ident(name)} as ${query}\n`);
+}
+
+export function exposeSource(session: Session, name: string, query: string, bare: boolean): Promise<void> {
+  return expose(session, name, bare ? `select * exclude (${SOURCE_HELPERS.join(', ')}) from (${query})` : query);
 }
 
 /** A join condition under which nulls equal each other. */

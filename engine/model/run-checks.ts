@@ -14,7 +14,8 @@ export async function runChecks(run: ModelRun): Promise<{ name: string; finding:
   for (const [name, sql] of Object.entries(run.pipeline.checks)) {
     const place = placeOf(run.pipeline, ['checks', name]);
     const finding = await explainFailure(DataError, place, 'Correct the check.', async () => {
-      await exposeReads(run, run.model.checks[name]!, { placeholders: true });
+      const reads = run.model.checks[name]!;
+      await exposeReads(run, { ...reads, placeholdersOf: reads.tables });
       const sample = await run.session.all<object>(`from (\n${sql}\n) limit ${SAMPLE_ROWS}`);
       if (!sample.length) return undefined;
       const count = await run.session.number(`select count(*) from (\n${sql}\n)`);

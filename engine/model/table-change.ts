@@ -1,6 +1,6 @@
 import { hashOf } from '../hash-of.js';
 import { ident, idents } from '../sql/quote.js';
-import { namesOf, POSITION, type BoundTable } from './bound-table.js';
+import { namesOf, POSITION, typeOf, type BoundTable } from './bound-table.js';
 import { sameValues } from './relations.js';
 import { rowCount, type States, type TableState } from './table-state.js';
 
@@ -66,6 +66,8 @@ export async function tableChange(
   // Postgres has no name for one of several equal rows, so all that share these values go and are added again.
   const stored = table.identity.filter((name) => names.includes(name));
   const by = stored.length ? stored : names;
+  // jsonb takes texts for equal that DuckDB tells apart.
+  if (by.some((name) => /JSON|MAP/.test(typeOf(after.columns, name)!))) return wholeTable(states, table, after);
   return {
     kind: 'merge',
     by,

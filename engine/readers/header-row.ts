@@ -20,6 +20,8 @@ export const filledCount = (cells: string[]): number => cells.filter(isFilled).l
 /** The number of cells up to the last that holds something. */
 export const filledWidth = (cells: string[]): number => cells.findLastIndex(isFilled) + 1;
 
+export const looksLikeData = (cells: string[]): boolean => cells.some((cell) => /^\s*-?\d[\d.,:/ -]*$/.test(cell));
+
 export function commonest(values: number[]): number {
   const counts = new Map<number, number>();
   for (const value of values) counts.set(value, (counts.get(value) ?? 0) + 1);
@@ -79,7 +81,7 @@ export function vouchForHeader(reading: Reading, rows: string[][], choice: Heade
     const rowsAbove = choice.index === 1 ? '1 row' : `${choice.index} rows`;
     warn(`skipped ${rowsAbove} above the header on line ${line} as a title, starting with ${quoteRow(rows[0]!)}.`);
   }
-  if (choice.matches === 0 && header.some((cell) => /^\s*-?\d[\d.,:/ -]*$/.test(cell))) {
+  if (choice.matches === 0 && looksLikeData(header)) {
     warn(`line ${line} is read as the header, but ${quoteRow(header)} looks like data. If it is, add a header row.`);
   }
 }

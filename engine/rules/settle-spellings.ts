@@ -17,7 +17,7 @@ interface Question {
   second: string;
   open: string;
   readings: string;
-  remedy: string;
+  remedy(example: string): string;
 }
 
 const inFiles = (ids: number[]) => (ids.length ? `${fileIdOf('_row')} in (${ids.join(', ')})` : 'false');
@@ -105,7 +105,7 @@ function markQuestion(column: ColumnPlan, dotMayGroup: string): Question {
     second: `${comma} and not ${dot}`,
     open: `${matches(text, TWO_WAY_NUMBER)} and (contains(${text}, ',') or ${dotMayGroup})`,
     readings: 'a decimal point or a decimal comma',
-    remedy: 'Set decimal: "." or decimal: "," on the source.',
+    remedy: () => 'Set decimal: "." or decimal: "," on the source.',
   };
 }
 
@@ -118,7 +118,13 @@ function orderQuestion(column: ColumnPlan): Question {
     second: `${a} between 13 and 31 and ${b} between 1 and 12`,
     open: `${a} between 1 and 12 and ${b} between 1 and 12 and ${a} <> ${b}`,
     readings: 'the month first or the day first',
-    remedy: 'Set a format on the column, such as format: "%d/%m/%Y" or format: "%m/%d/%Y".',
+    remedy(example) {
+      const [, mark = '/', rest = ''] = /^\d+(\D)\d+\D\d+(.*)/.exec(example) ?? [];
+      const time = rest
+        .replace(/\d+:\d+(:\d+)?/, (_, seconds) => `${/[ap]m/i.test(rest) ? '%I' : '%H'}:%M${seconds ? ':%S' : ''}`)
+        .replace(/[ap]m/i, '%p');
+      return `Set a format on the column, such as format: "%d${mark}%m${mark}%Y${time}" or format: "%m${mark}%d${mark}%Y${time}".`;
+    },
   };
 }
 
@@ -149,7 +155,7 @@ async function settle(batch: Batch, relation: string, column: ColumnPlan, questi
       : 'no other value of the column in this file settles it';
     throw new DataError(
       `${batch.files.get(id)!.path} line ${example.line}, column "${column.name}": "${example.text}" is ambiguous. ` +
-        `The file could have ${question.readings}, and ${finding}.\n${question.remedy}`,
+        `The file could have ${question.readings}, and ${finding}.\n${question.remedy(example.text)}`,
     );
   }
   return inFiles(files.filter(({ first, second }) => second > first).map(({ id }) => id));

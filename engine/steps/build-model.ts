@@ -19,9 +19,8 @@ export function buildMembers(context: StepContext, runId: number): Promise<Recor
 export function buildFacts(context: StepContext, runId: number): Promise<Record<string, Build>> {
   return runStep(context, runId, 'resolveSurrogateKeys', 0, (attempt) =>
     withModelRun(context, runId, 'loadDimensions', async (run) => {
-      const { work, published } = run.plan;
       await orderFiles(context, run);
-      await buildRemaining(run, work, work.next.references !== published.references);
+      await buildRemaining(run, run.plan.work);
       return attempt.commit(() => run.builds);
     }),
   );

@@ -10,9 +10,10 @@ import type { RunSummary, SourceCounts } from '../run-summary.js';
 import { commentTables, withForeignKeys } from '../warehouse/annotate-tables.js';
 import { publishTables } from '../warehouse/publish-tables.js';
 import type { Ingested } from './ingest-batch.js';
+import { ledgerWarnings } from './ledger-warnings.js';
 import { locationOf, showLocation } from './locations.js';
 import { cleanedOf, withModelRun, type OpenRun } from './open-model-run.js';
-import { copiedFiles, publishLedger, publishSightings } from './publish-ledger.js';
+import { publishLedger, publishSightings } from './publish-ledger.js';
 import type { RunPlan } from './run-plan.js';
 import { readResult, readResults, runStep, type Attempt, type StepContext } from './run-step.js';
 import { sumCounts } from './source-counts.js';
@@ -63,6 +64,7 @@ async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Pr
   const staged = await readResult<Staged>(context.database, run.id, 'loadFact');
   const ingested = await readResults<Ingested>(context.database, run.id, 'ingestBronze');
   const warnings = [...ingested.values(), ...run.cleaned.values(), staged].flatMap((result) => result.warnings);
+  warnings.push(...Object.values(builds).flatMap((build) => build.warning ?? []));
   const tables: Published['tables'] = {};
   for (const table of model.tables) {
     const { name, target, partitionBy } = table;
@@ -83,7 +85,7 @@ async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Pr
 
   return attempt.commit(async (tx) => {
     await publishLedger(tx, run, ingested, staged.rejects);
-    if (ingested.size) warnings.push(...(await copiedFiles(tx, run)));
+    if (ingested.size) warnings.push(...(await ledgerWarnings(tx, run)));
     for (const change of staged.lake) await recordLakeChange(tx, pipeline.name, run.id, change);
     await writePublished(tx, pipeline.name, run.id, { ...plan.work.next, tables });
 

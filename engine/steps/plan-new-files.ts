@@ -9,6 +9,7 @@ import { withSession } from '../duckdb/session.js';
 import { DataError } from '../errors.js';
 import { listFiles, type FoundFile } from '../lake/list-files.js';
 import { localCopies } from '../lake/storage.js';
+import { followMovedFiles } from './follow-renames.js';
 import { hashFile } from './hash-file.js';
 import { locationOf } from './locations.js';
 import { inLake } from './run-lake.js';
@@ -48,6 +49,7 @@ export async function planNewFiles(
     .filter((file) => !exclude.includes(file.path))
     .slice(0, pipeline.dev ? DEV_SUBSET.files : undefined);
   const seen = new Map(seenRows.map((row) => [row.path, row]));
+  await followMovedFiles(database, pipeline, published, source.name, found, seen);
   const touched = found.filter((file) => seen.has(file.path) && seen.get(file.path)!.stamp !== file.stamp);
   const hashes = await hashAll(touched, signal);
 

@@ -11,6 +11,7 @@ import { runFileOf } from './plan-undo.js';
 import type { Batch, RunPlan, Work } from './run-plan.js';
 
 const REMEMBERED_PATTERNS = 1000;
+const REMEMBERED_FOLDERS = 10;
 
 /** Of all that the tables depend on besides files. */
 export const planHash = ({ pipeline, lookups }: RunPlan): string => hashOf([{ ...pipeline, places: null }, lookups]);
@@ -50,7 +51,14 @@ export async function planWork(db: Queryable, plan: RunPlan, files: RunFile[]): 
     );
     const retyped = now.columns.some(({ name, type }) => (typeOf(before?.columns ?? [], name) ?? type) !== type);
     const reshaped = !!before && hashOf(before.columns) !== hashOf(now.columns);
-    const replays = !!request.replay || !!input;
+    // A new column would be null in every stored row, which no clean load would give.
+    const added = before && now.columns.find(({ name }) => !typeOf(before.columns, name));
+    const replayCause = request.replay
+      ? 'its files were replayed'
+      : input
+        ? `${input} changed`
+        : added && `the column ${added.name} is new`;
+    const replays = !!replayCause;
 
     const affected = () =>
       files.filter((file) => file.source === source.name && ['drop', 'reclean'].includes(file.action));
@@ -84,13 +92,7 @@ export async function planWork(db: Queryable, plan: RunPlan, files: RunFile[]): 
 
     const kept = (await silverParts(db, pipeline.name, source.name)).filter((part) => !removed.has(part));
     silver[source.name] = { kept, removed: [...removed] };
-    const cause = input
-      ? `${input} changed`
-      : request.replay
-        ? 'its files were replayed'
-        : request.undo
-          ? 'a run was undone'
-          : 'a file was corrected';
+    const cause = replayCause ?? (request.undo ? 'a run was undone' : 'a file was corrected');
     changes[source.name] = {
       grown: grown.includes(source.name),
       rewritten: leaving.size ? cause : retyped ? 'a type changed' : undefined,
@@ -110,9 +112,12 @@ export async function planWork(db: Queryable, plan: RunPlan, files: RunFile[]): 
     hash: model.tables.some((table) => table.volatile) ? '' : planHash(plan),
     references: hashOf(model.tables.map((table) => [table.name, table.references])),
     given: plan.given,
+    declared: pipeline.sources.map(({ name }) => name),
+    folders: [...new Set([pipeline.folder, ...published.folders])].slice(0, REMEMBERED_FOLDERS),
     sources,
   };
-  return { model, grown, decisions, fingerprints, batches, silver, next };
+  const referencesChanged = next.references !== published.references;
+  return { model, grown, referencesChanged, decisions, fingerprints, batches, silver, next };
 }
 
 function describeSource(

@@ -1,6 +1,7 @@
 import type { Transaction } from '../control/database.js';
 import { recordLakeChange } from '../control/lake-manifest.js';
 import { asStored } from '../duckdb/parquet-columns.js';
+import { namesOf, typeOf } from '../model/bound-table.js';
 import { BRONZE_COLUMNS, ROWS_PER_FILE } from '../readers/bronze.js';
 import { stageTable, type Stage } from '../warehouse/stager.js';
 import type { Ingested, WrittenPart } from './ingest-batch.js';
@@ -99,36 +100,21 @@ export async function publishLedger(
     )) {
       const folder = `${layer}/${name}`;
       const below = (path: string) => path.slice(folder.length + 1);
+      // A source may have a column of this name itself. Its silver then has the folders, but is not partitioned by them.
+      const dated = typeOf(columns, 'process_date') ? [] : [{ name: 'process_date', type: 'DATE' }];
       const fileOf = (part: WrittenPart) => ({
         ...part,
         path: below(part.path),
-        partition: { process_date: plan.processDate },
+        partition: Object.fromEntries(dated.map(({ name }) => [name, plan.processDate])),
       });
       await recordLakeChange(tx, pipeline.name, run.id, {
         folder,
         format: 'delta',
-        columns: [...columns, { name: 'process_date', type: 'DATE' }],
-        partitionBy: ['process_date'],
+        columns: [...columns, ...dated],
+        partitionBy: namesOf(dated),
         add: added.map(fileOf),
         remove: removed.map(below),
       });
     }
   }
-}
-
-/** A file that is moved or copied is a new file to the ledger, which is seldom what its owner meant. */
-export async function copiedFiles(tx: Transaction, run: OpenRun): Promise<string[]> {
-  const rows = await tx.query<{ source: string; copies: number; paths: string[] }>(
-    `select source, sum(count)::bigint as copies, min(paths) as paths from (
-       select source, count(*) filter (where run_id = $2) as count, array[min(path), max(path)] as paths
-       from starlift.files where pipeline = $1 and live and read > 0
-         and sha256 in (select sha256 from starlift.files where run_id = $2)
-       group by source, sha256 having min(path) <> max(path)) twins
-     group by source having sum(count) > 0`,
-    [run.pipeline.name, run.id],
-  );
-  return rows.map(
-    ({ source, copies, paths }) =>
-      `${source}: ${copies} file(s) have the same content as another, such as ${paths.join(' and ')}. Each was loaded.`,
-  );
 }

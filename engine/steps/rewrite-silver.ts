@@ -29,17 +29,17 @@ export async function rewriteSilver(
 
   const list: string[] = [];
   for (const { name, type } of columns) {
-    const was = typeOf(before, name);
-    const value = was ? `try_cast(${ident(name)} as ${type})` : `null::${type}`;
+    const was = typeOf(before, name)!;
+    const value = `try_cast(${ident(name)} as ${type})`;
     list.push(`${value} as ${ident(name)}`);
-    if (!was || was === type) continue;
+    if (was === type) continue;
     const [lost] = await session.all<{ value: string }>(
       `select left(${ident(name)}::varchar, 60) as value from ${rows} and try_cast(${value} as ${was}) is distinct from ${ident(name)} limit 1`,
     );
     if (lost) {
       throw new DataError(
-        `${placeOf(pipeline, ['sources', batch.source, 'columns', name])}: changing ${was} to ${type} would lose data ("${lost.value}" does not fit).\n` +
-          `Keep the type or choose a wider one, or run "starlift replay ${pipeline.name}" to reject the records that do not fit.`,
+        `${placeOf(pipeline, ['sources', batch.source, 'columns', name])}: changing ${was} to ${type} would lose data ("${lost.value}" would not stay as it is).\n` +
+          `Keep the type or choose a wider one, or run "starlift replay ${pipeline.name}" to read the column afresh from bronze.`,
       );
     }
   }

@@ -48,6 +48,7 @@ export async function stagePostgresTable(
     key,
     rows: rowCount(state),
     kind,
+    afresh: !!run.plan.request.replay,
   };
   if (change.kind === 'none') return staged;
   try {

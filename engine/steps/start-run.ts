@@ -7,6 +7,7 @@ import { readLookups } from '../control/lookups.js';
 import { readPublished } from '../control/published.js';
 import { abandonRun, releaseTurn, takeTurn, type RunRow, type WorkflowIds } from '../control/runs.js';
 import { resolvePipeline } from '../definition/resolve-pipeline.js';
+import { followRenamedTables } from './follow-renames.js';
 import { planNewFiles } from './plan-new-files.js';
 import { planUndo } from './plan-undo.js';
 import { planHash, planWork, rulesHash } from './plan-work.js';
@@ -92,7 +93,7 @@ async function pin(tx: Queryable, request: RunRequest, run: RunRow): Promise<Run
     pipeline,
     lookups: await readLookups(tx, pipeline),
     processDate: run.started_at.toISOString().slice(0, 10),
-    published,
+    published: followRenamedTables(pipeline, published),
     given: [...(Object.keys(params).length ? [{ params, cwd }] : []), ...earlier],
     files: 0,
     warnings: [],
@@ -118,20 +119,23 @@ async function hasWork(db: Queryable, plan: RunPlan, files: RunFile[]): Promise<
   return dropped.length > 0;
 }
 
-/** Rules apply to new files. The user is told for as long as older files have not been through them. */
-async function staleRules(db: Queryable, { pipeline }: RunPlan, files: RunFile[]): Promise<string[]> {
+/** The user is told for as long as older files have not been through today's rules. */
+async function staleRules(db: Queryable, { pipeline, published, work }: RunPlan, files: RunFile[]): Promise<string[]> {
   const rows = await db.query<{ source: string; files: number }>(
     `select source, count(*) as files from starlift.files
-     where pipeline = $1 and live and rules <> $2::jsonb ->> source and file_id not in (select unnest($3::int[]))
+     where pipeline = $1 and live and rules is distinct from $2::jsonb ->> source and ($4 or $2::jsonb ? source) and file_id not in (select unnest($3::int[]))
      group by source order by source`,
     [
       pipeline.name,
       Object.fromEntries(pipeline.sources.map((source) => [source.name, rulesHash(source)])),
       files.filter((file) => ['drop', 'reclean'].includes(file.action)).map((file) => file.file_id),
+      // A source that has gone is reported once, by the first run without it.
+      !!work && published.declared.some((name) => !work.next.declared.includes(name)),
     ],
   );
-  return rows.map(
-    ({ source, files }) =>
-      `${source}: ${files} file(s) were loaded under earlier rules. "starlift replay ${pipeline.name}" applies today's to them.`,
+  return rows.map(({ source, files }) =>
+    pipeline.sources.some(({ name }) => name === source)
+      ? `${source}: ${files} file(s) were loaded under earlier rules. "starlift replay ${pipeline.name}" applies today's to them.`
+      : `${source}: this source is no longer declared, so the rows of its ${files} file(s) are in no table. Declaring it again brings them back.`,
   );
 }

@@ -8,8 +8,15 @@ import { readColumns } from './table-columns.js';
 /**
  * Alters a table in place to have the `wanted` columns, and refuses a change that would lose a stored value.
  * `owned` are the columns that Starlift made. Others are the user's, and stay.
+ * With `afresh`, the caller writes every row again, so a column that changes type starts empty.
  */
-export async function fitColumns(tx: Transaction, table: string, wanted: Column[], owned: string[]): Promise<void> {
+export async function fitColumns(
+  tx: Transaction,
+  table: string,
+  wanted: Column[],
+  owned: string[],
+  afresh = false,
+): Promise<void> {
   const existing = new Map((await readColumns(tx, table)).map((column) => [column.name, column.type]));
   const changes: string[] = [];
   const altered: string[] = [];
@@ -29,8 +36,8 @@ export async function fitColumns(tx: Transaction, table: string, wanted: Column[
     if (!stored) changes.push(`add column ${ident(name)} ${type}`);
     else if (stored !== type) {
       const widens = isLongerText(stored, type);
-      const converted = widens ? ident(name) : convert(ident(name), stored, type);
-      if (!widens) await assertLossless(tx, table, name, { stored, type, converted });
+      const converted = widens ? ident(name) : afresh ? 'null' : convert(ident(name), stored, type);
+      if (!widens && !afresh) await assertLossless(tx, table, name, { stored, type, converted });
       changes.push(`alter column ${ident(name)} type ${type} using ${converted}`);
       altered.push(name);
     }
@@ -61,7 +68,7 @@ async function assertLossless(
   const refuse = (finding: string, cause?: unknown) =>
     new DataError(
       `${table}, column "${name}": changing ${stored} to ${type} would lose data (${finding}).\n` +
-        `Keep the type or choose a wider one. To give the values up: alter table ${table} drop column ${ident(name)};`,
+        'Keep the type or choose a wider one, or run "starlift replay" to write the column afresh from bronze.',
       { cause },
     );
   const [lost] = await tx
@@ -72,5 +79,5 @@ async function assertLossless(
     .catch((error: unknown) => {
       throw /^(22|42846)/.test(codeOf(error) ?? '') ? refuse((error as Error).message, error) : error;
     });
-  if (lost) throw refuse(`"${lost.value}" does not fit`);
+  if (lost) throw refuse(`"${lost.value}" would not stay as it is`);
 }

@@ -19,6 +19,8 @@ export interface StagedTable {
   rows: number;
   /** `create` makes the staging table the table. The others are those of a TableChange. */
   kind: 'none' | 'create' | 'append' | 'merge' | 'replace';
+  /** The user asked for every value to be written again, so none of the stored ones has to fit a new type. */
+  afresh: boolean;
   stage?: Stage;
   gone?: { stage: Stage; by: string[] };
 }
@@ -33,16 +35,18 @@ export async function publishTables(tx: Transaction, pipeline: string, tables: S
   for (const table of tables) {
     const owned = await ownColumns(tx, pipeline, nameOf(table));
     if (table.kind === 'create') await adoptStage(tx, table, table.stage!);
-    else await fitColumns(tx, nameOf(table), table.columns, owned);
+    else await fitColumns(tx, nameOf(table), table.columns, owned, table.afresh);
     await claimTable(tx, pipeline, nameOf(table), table.columns);
   }
 
   const changed = tables.filter((table) => !['none', 'create'].includes(table.kind));
   const referenced: StagedTable[] = [];
   for (const table of changed) {
-    // Under a foreign key, members must outlive the rows that point to them.
+    // Under a foreign key that is checked at once, members must outlive the rows that point to them.
     const deletesLast =
-      table.key && (await tx.query('select from pg_constraint where confrelid = $1::regclass', [nameOf(table)])).length;
+      table.key &&
+      (await tx.query('select from pg_constraint where confrelid = $1::regclass and not condeferred', [nameOf(table)]))
+        .length;
     if (deletesLast) referenced.unshift(table);
     else await deleteRows(tx, table);
     await writeRows(tx, table);

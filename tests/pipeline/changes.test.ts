@@ -60,7 +60,10 @@ test('a change that would lose data is refused with its remedy, and publishes no
     (document.facts.fact_orders.sql = `select ${columns}, day, customer as _customer from orders`);
 
   await refused((document) => (document.sources.orders.columns.amount = 'integer'), /would lose data \("10.50"/);
-  await refused((document) => (document.sources.customers.columns.city = 'varchar(2)'), /column "city".*would lose data/);
+  await refused(
+    (document) => (document.sources.customers.columns.city = 'varchar(2)'),
+    /column "city".*would lose data/,
+  );
   await refused(fact('id, amount::integer as amount'), /column "amount".*would lose data/);
   await refused(fact('id'), /drop column "amount"/);
   await project.sql('alter table {s}.fact_orders drop column amount');

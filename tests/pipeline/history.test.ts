@@ -36,6 +36,7 @@ test('a late change slots into history, keys stay, and the facts under it move',
     [3, 'c1', 'Rome'],
   ]);
 
+  await project.sql('create unique index on {s}.dim_customer (id) where is_current');
   await project.run({ undo: late.run_id });
   expect(await project.rows(versionsOf('c1'))).toEqual([[1, 'Oslo', '2024-01-01', null]]);
   await expect(project.sql('delete from {s}.dim_customer')).rejects.toThrow('foreign key');

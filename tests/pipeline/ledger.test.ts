@@ -79,6 +79,15 @@ test('archive moves files only after a publish, and a copy is loaded with a warn
   expect((await project.run()).warnings).toEqual([expect.stringMatching(/1 file\(s\) have the same content/)]);
 });
 
+test('an empty correction and a null grain are loaded with a warning', async () => {
+  const document = shop();
+  document.sources.orders.on_change = 'replace';
+  const project = await bench.project(document, { ...firstFiles, 'orders/2.csv': orders(',c1,,1', ',c2,,2') });
+  expect((await project.run()).warnings).toEqual([expect.stringContaining('2 rows have no id')]);
+  project.write('orders/2.csv', '');
+  expect((await project.run()).warnings).toEqual([expect.stringContaining('2.csv: the correction has no records')]);
+});
+
 test('a path that never matched fails at once, though another has', async () => {
   const document = { ...shop(), params: { input: 'orders' } };
   document.sources.orders.path = '${input}';

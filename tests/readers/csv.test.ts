@@ -7,6 +7,14 @@ const because = (words) => expect.stringContaining(words);
 const ANN = ['1', 'Ann', 'Oslo'];
 const BOB = ['2', 'Bob', 'Rome'];
 
+test.each([
+  'id;amount\n1;1,50\n2;2,50\n3;3,50;x\n4;4,50\n',
+  'id;amount;to\n1;1,50;a\n2;2,50;b\n3;3,50;x;y\n4;4,50;c\n',
+])('one ragged row does not turn decimal commas into the delimiter: %j', async (text) => {
+  const { warnings, rows } = await read(text, {});
+  expect([warnings, rows.length]).toEqual([[], 4]);
+});
+
 describe.each([
   ['with declared columns', { columns }],
   ['without them', {}],

@@ -1,3 +1,4 @@
+import { SOURCE_HELPERS } from '../bound-table.js';
 import type { Functions } from './functions.js';
 import { childrenOf, someNode, type Cte, type From, type Node, type Query } from './tree.js';
 
@@ -8,10 +9,15 @@ export class Catalog {
   /** Views, and every query's CTEs. */
   private readonly bodies = new Map<string, Cte>();
 
+  /** The sources, and the tables that store `_row`. */
+  readonly traced: Set<string>;
+
   constructor(
     readonly functions: Functions,
     readonly sources: ReadonlySet<string>,
-  ) {}
+  ) {
+    this.traced = new Set(sources);
+  }
 
   addView(name: string, query: Query): void {
     this.bodies.set(name.toLowerCase(), { query: { node: this.addQuery(query) } });
@@ -80,6 +86,32 @@ export class Catalog {
     );
   }
 
+  /** Whether the query compares all the columns of its inputs, and does not itself ask for a source's helper columns. */
+  comparesWholeRows(query: Query): boolean {
+    const passesOn = (node?: Query): boolean =>
+      !!node &&
+      (node.select_list
+        ? node.select_list.some((item) => item.class === 'STAR') && offers(node.from_table)
+        : passesOn(node.left));
+    const offers = (from?: From): boolean =>
+      !!from &&
+      (this.sources.has(nameOf(from)) ||
+        offers(from.left) ||
+        offers(from.right) ||
+        passesOn(this.bodyOf(from)?.query.node));
+    const compares = (node: Node) => {
+      const { type, modifiers, setop_all, setop_type } = node as Query;
+      if (node.ref_type === 'NATURAL') return offers(node.left) && offers(node.right);
+      const dedupes =
+        type === 'SET_OPERATION_NODE'
+          ? !(setop_all && setop_type?.startsWith('UNION'))
+          : modifiers?.some(isPlainDistinct);
+      return !!dedupes && passesOn(node as Query);
+    };
+    const isHelper = (name: unknown) => typeof name === 'string' && SOURCE_HELPERS.includes(name.toLowerCase());
+    return this.reaches(query, compares) && !this.reaches(query, (node) => Object.values(node).some(isHelper));
+  }
+
   /** Whether a select turns many rows into one. */
   groups(query: Query): boolean {
     return (
@@ -91,6 +123,9 @@ export class Catalog {
     );
   }
 }
+
+export const isPlainDistinct = (modifier: Query['modifiers'][number]): boolean =>
+  modifier.type === 'DISTINCT_MODIFIER' && !modifier.distinct_on_targets?.length;
 
 export const nameOf = (table: Node): string => (table.table_name ?? '').toLowerCase();
 

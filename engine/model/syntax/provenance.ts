@@ -1,5 +1,5 @@
-import { aliasOf, nameOf, type Catalog } from './catalog.js';
-import type { Expression, From, Query } from './tree.js';
+import { aliasOf, isPlainDistinct, nameOf, type Catalog } from './catalog.js';
+import { someNode, type Expression, type From, type Node, type Query } from './tree.js';
 
 /** The column that tells which record a row came from, so that ties can go to the later path and record. */
 export const PROVENANCE = '__row';
@@ -9,20 +9,19 @@ export const PROVENANCE = '__row';
  * Undefined where a row has no one record behind it, as after `group by`.
  */
 export function withProvenance(catalog: Catalog, query: Query, name = PROVENANCE): Query | undefined {
-  if (
-    query.modifiers.some((modifier) => modifier.type === 'DISTINCT_MODIFIER' && !modifier.distinct_on_targets?.length)
-  ) {
-    return undefined;
-  }
+  if (query.modifiers.some(isPlainDistinct)) return undefined;
   if (query.type === 'SET_OPERATION_NODE' && query.setop_all && query.setop_type?.startsWith('UNION')) {
     const [left, right] = [query.left, query.right].map((side) => side && withProvenance(catalog, side, name));
-    return left && right && { ...query, left, right };
+    if (!left && !right) return undefined;
+    const [first, second] = [left ?? withNull(query.left, name), right ?? withNull(query.right, name)];
+    return first && second && { ...query, left: first, right: second };
   }
   if (query.type !== 'SELECT_NODE' || !query.from_table || catalog.groups(query)) return undefined;
 
   const carrier = carry(catalog, query.from_table, `${name}_`);
   if (!carrier) return undefined;
   const [alias, column] = carrier.column;
+  if (column !== '_row' && takesWholeRow(query, alias)) return undefined;
   const coveredByStar = (item: Expression) =>
     item.class === 'STAR' &&
     column !== '_row' &&
@@ -34,6 +33,22 @@ export function withProvenance(catalog: Catalog, query: Query, name = PROVENANCE
   return { ...query, from_table: carrier.from, select_list: [...columns, provenance] };
 }
 
+function withNull(query: Query | undefined, alias: string): Query | undefined {
+  const nothing = { class: 'CONSTANT', type: 'VALUE_CONSTANT', alias, value: { type: { id: 'NULL' }, is_null: true } };
+  return query?.select_list && { ...query, select_list: [...query.select_list, nothing] };
+}
+
+/** Whether a column added to the relation `alias` would get into a value, as in `hash(*columns(*))` or `to_json(alias)`. */
+function takesWholeRow(query: Query, alias: string): boolean {
+  const items = (query.select_list ?? []).filter(
+    (item) => item.class !== 'STAR' || item.columns || item.replace_list?.length,
+  );
+  const isWhole = (node: Node) =>
+    node.class === 'STAR' || node.column_names?.join().toLowerCase() === alias.toLowerCase();
+  const inValues = items.map((item) => (item.class === 'STAR' && !item.columns ? item.replace_list : item));
+  return someNode([inValues, query.where_clause, query.qualify, query.modifiers], isWhole, (node) => !node.cte_map);
+}
+
 function carry(catalog: Catalog, from: From, name: string): { from: From; column: [string, string] } | undefined {
   if (from.type === 'JOIN' && from.left && from.right) {
     const left = carry(catalog, from.left, name);
@@ -41,7 +56,7 @@ function carry(catalog: Catalog, from: From, name: string): { from: From; column
     const right = ['SEMI', 'ANTI'].includes(from.join_type ?? '') ? undefined : carry(catalog, from.right, name);
     return right && { ...right, from: { ...from, right: right.from } };
   }
-  if (from.type === 'BASE_TABLE' && catalog.sources.has(nameOf(from))) return { from, column: [aliasOf(from), '_row'] };
+  if (from.type === 'BASE_TABLE' && catalog.traced.has(nameOf(from))) return { from, column: [aliasOf(from), '_row'] };
 
   // A CTE or view is copied in, because its other readers must not see the added column.
   const body = catalog.bodyOf(from);
@@ -58,7 +73,7 @@ function carry(catalog: Catalog, from: From, name: string): { from: From; column
 /** A table that keeps one row per key drops repeats anyway, so its `distinct` need not hide where rows came from. */
 export function withoutDistinct(query: Query): Query {
   const [first, ...rest] = query.modifiers;
-  const droppable = first?.type === 'DISTINCT_MODIFIER' && !first.distinct_on_targets?.length;
+  const droppable = first && isPlainDistinct(first);
   return droppable && rest.every((modifier) => modifier.type === 'ORDER_MODIFIER')
     ? { ...query, modifiers: rest }
     : query;

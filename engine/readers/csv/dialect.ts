@@ -1,5 +1,13 @@
 import { DataError, DefinitionError } from '../../errors.js';
-import { chooseHeader, commonest, filledWidth, SAMPLE_ROWS, vouchForHeader, type HeaderChoice } from '../header-row.js';
+import {
+  chooseHeader,
+  commonest,
+  filledWidth,
+  looksLikeData,
+  SAMPLE_ROWS,
+  vouchForHeader,
+  type HeaderChoice,
+} from '../header-row.js';
 import { MAX_COLUMNS, tooManyColumns } from '../limits.js';
 import type { Reading } from '../reading.js';
 import { afterBreak, lineEnd } from '../text/ascii.js';
@@ -119,8 +127,15 @@ function pick(reading: Reading, trials: Trial[]): Trial {
   const named = trials.filter((trial) => trial.matches === mostMatches);
   // A mark that splits only the last row is part of a value, and that row is no header.
   const isHeader = (trial: Trial) => mostMatches > 0 || trial.index === 0 || trial.index < trial.rows.length - 1;
-  const [best, second] = named
-    .filter((trial) => trial.width > 1 && isHeader(trial))
+  const tables = named.filter((trial) => trial.width > 1 && isHeader(trial));
+  // Decimal commas split the data evenly too, but only by passing over the real header as a title.
+  const startOf = (trial: Trial) => trial.spans[trial.index]?.start ?? 0;
+  const passesOver = (trial: Trial, other: Trial) =>
+    startOf(other) < startOf(trial) &&
+    other.evenness > 0.5 &&
+    (other.width > trial.width || (other.width === trial.width && looksLikeData(trial.rows[trial.index]!)));
+  const [best, second] = tables
+    .filter((trial) => !tables.some((other) => passesOver(trial, other)))
     .sort((a, b) => b.evenness - a.evenness || a.index - b.index || b.width - a.width);
   if (!best) return named.at(-1)!;
   // One comma in each row is no rival to a dozen semicolons.

@@ -1,0 +1,56 @@
+import type { BoundTable } from './bound-table.js';
+
+const infersInto = (table: BoundTable, dimension: string) =>
+  table.references.some((reference) => reference.dimension === dimension && reference.missing === 'infer');
+
+/** The tables that add placeholders to a dimension. */
+export const inferrersOf = (tables: BoundTable[], dimension: string): BoundTable[] =>
+  tables.filter((table) => infersInto(table, dimension));
+
+/** The tables that must be built before this one. */
+export function needsOf(tables: BoundTable[], table: BoundTable): string[] {
+  const inferrers = table.reads.placeholdersOf.flatMap((dimension) => inferrersOf(tables, dimension));
+  return [
+    ...table.reads.tables,
+    ...table.references.map(({ dimension }) => dimension),
+    ...inferrers.map(({ name }) => name),
+  ];
+}
+
+/**
+ * The tables in the order of building. One that reads a dimension waits for all that infer members into it, and then
+ * sees those members, unless they would in turn depend on it.
+ */
+export function orderForPlaceholders(tables: BoundTable[]): BoundTable[] {
+  const withNeeds = (roots: BoundTable[]) => {
+    const order = new Set<BoundTable>();
+    const visit = (table: BoundTable) => {
+      if (order.has(table)) return;
+      for (const name of needsOf(tables, table)) visit(tables.find((other) => other.name === name)!);
+      order.add(table);
+    };
+    roots.forEach(visit);
+    return order;
+  };
+  for (const table of tables) {
+    for (const name of table.reads.tables) {
+      if (!withNeeds(inferrersOf(tables, name)).has(table)) table.reads.placeholdersOf.push(name);
+    }
+  }
+  return [...withNeeds(tables)];
+}
+
+/** An inferred member takes its natural key from the table that refers to it, whose column may be wider. */
+export function makeRoomForPlaceholders(tables: BoundTable[]): void {
+  for (const table of tables) {
+    for (const { dimension: name, match } of table.references.filter(({ missing }) => missing === 'infer')) {
+      const dimension = tables.find((other) => other.name === name)!;
+      dimension.columns = dimension.columns.map((column) => {
+        const matched = match[dimension.identity.indexOf(column.name)];
+        if (!column.size || !matched) return column;
+        const size = table.queryColumns.find(({ name }) => name === matched)?.size;
+        return { ...column, size: size && Math.max(size, column.size) };
+      });
+    }
+  }
+}

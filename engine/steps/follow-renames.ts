@@ -1,0 +1,53 @@
+import { relative, resolve } from 'node:path';
+import type { Queryable } from '../control/database.js';
+import type { Published } from '../control/published.js';
+import type { Pipeline } from '../definition/pipeline.js';
+import type { FoundFile } from '../lake/list-files.js';
+import { isS3 } from '../lake/paths.js';
+import { locationOf } from './locations.js';
+
+/** A table under a new name that is stored where a vanished one was takes over its state, and so its keys. */
+export function followRenamedTables(pipeline: Pipeline, published: Published): Published {
+  const tables = { ...published.tables };
+  const declared = new Set(pipeline.tables.map(({ name }) => name));
+  for (const table of pipeline.tables.filter(({ name }) => !Object.hasOwn(tables, name))) {
+    const former = Object.keys(tables).find(
+      (name) => !declared.has(name) && tables[name]!.location === locationOf(pipeline, table),
+    );
+    if (!former) continue;
+    tables[table.name] = { ...tables[former]!, fingerprint: undefined };
+    delete tables[former];
+  }
+  return { ...published, tables };
+}
+
+/**
+ * Where a pipeline's folder has moved with its files, or is run from another checkout, gives the ledger their new
+ * paths. Nothing published depends on which name a file has, so this need not wait for the publish.
+ */
+export async function followMovedFiles<Seen>(
+  db: Queryable,
+  pipeline: Pipeline,
+  published: Published,
+  source: string,
+  found: FoundFile[],
+  seen: Map<string, Seen>,
+): Promise<void> {
+  const folders = published.folders.filter((folder) => folder !== pipeline.folder);
+  if (!folders.length) return;
+  const listed = new Set(found.map((file) => file.path));
+  const moves: Record<string, string> = {};
+  for (const { path } of found.filter((file) => !seen.has(file.path) && !isS3(file.path))) {
+    const former = folders
+      .map((folder) => resolve(folder, relative(pipeline.folder, path)))
+      .find((twin) => seen.has(twin) && !listed.has(twin));
+    if (!former) continue;
+    moves[former] = path;
+    seen.set(path, seen.get(former)!);
+    seen.delete(former);
+  }
+  const rename = (table: string) =>
+    `update starlift.${table} set path = $3::jsonb ->> path where pipeline = $1 and source = $2 and $3::jsonb ? path`;
+  if (Object.keys(moves).length)
+    await db.query(`with seen as (${rename('seen_files')}) ${rename('files')}`, [pipeline.name, source, moves]);
+}
