@@ -14,7 +14,7 @@ export interface Transaction extends Queryable {
 
 // Set per transaction, which also works behind a pooler. The timeout frees the locks of a worker that has frozen.
 const SETTINGS = `set local standard_conforming_strings = on; set local timezone = 'UTC'; set local datestyle = 'ISO';
-  set local extra_float_digits = 1; set local idle_in_transaction_session_timeout = '20s'`;
+  set local extra_float_digits = 1; set local jit = off; set local idle_in_transaction_session_timeout = '20s'`;
 
 /** The Postgres database that holds the control tables and the warehouse. A bigint is read as a number. */
 export class Database implements Queryable {

@@ -1,9 +1,8 @@
-import { type BigIntStats, realpathSync, statSync } from 'node:fs';
-import { readdir } from 'node:fs/promises';
+import { type BigIntStats, type Dirent, readdirSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, resolve, sep } from 'node:path';
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
 import { AccessError, codeOf } from '../errors.js';
-import { explainLocalFault, isMissing, unlessMissing } from './local-faults.js';
+import { explainLocalFault, isMissing } from './local-faults.js';
 import { foundFile } from './local-store.js';
 import { PathPattern, type Progress } from './path-pattern.js';
 import { isS3 } from './paths.js';
@@ -48,7 +47,7 @@ export async function listLocalFiles(pattern: string, exclude: string[], signal?
     }
     if (walked.has(`${progress.join()}:${real}`)) return;
     walked.add(`${progress.join()}:${real}`);
-    for (const entry of (await unlessMissing('list', path, readdir(path, { withFileTypes: true }))) ?? []) {
+    for (const entry of entriesOf(path)) {
       const next = glob.enter(progress, entry.name);
       if (next.length === 0) continue;
       const child = { path: within(path) + entry.name, real: within(real) + entry.name, progress: next };
@@ -88,6 +87,15 @@ function statOf(path: string): BigIntStats | undefined {
   } catch (error) {
     if (isMissing(error) || codeOf(error) === 'ENAMETOOLONG') return undefined;
     throw explainLocalFault(error, 'read', path);
+  }
+}
+
+function entriesOf(folder: string): Dirent[] {
+  try {
+    return readdirSync(folder, { withFileTypes: true });
+  } catch (error) {
+    if (isMissing(error)) return [];
+    throw explainLocalFault(error, 'list', folder);
   }
 }
 

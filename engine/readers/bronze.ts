@@ -31,4 +31,6 @@ export interface InputFile {
   /** Where its bytes can be read on this machine. */
   localPath: string;
   size: number;
+  /** Its bytes, if the caller has them already. */
+  content?: Uint8Array;
 }

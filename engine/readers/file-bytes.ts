@@ -14,7 +14,11 @@ const isGzip = (head: Buffer): boolean => head[0] === 0x1f && head[1] === 0x8b;
 export async function* fileBytes(file: InputFile): AsyncGenerator<Buffer> {
   // For a small file, the trips to the thread pool would cost several times as much as the read.
   const small = file.size <= CHUNK_BYTES;
-  const head = small ? readFileSync(file.localPath) : await firstBytes(file.localPath, 2);
+  const head = file.content
+    ? Buffer.from(file.content)
+    : small
+      ? readFileSync(file.localPath)
+      : await firstBytes(file.localPath, 2);
   if (isGzip(head)) yield* unpack(file);
   else if (small) yield head;
   else yield* createReadStream(file.localPath, { highWaterMark: CHUNK_BYTES });

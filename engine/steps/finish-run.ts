@@ -84,7 +84,10 @@ async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Pr
   }
 
   return attempt.commit(async (tx) => {
+    // The ledger's new rows have no statistics, and Postgres would join thousands of them in a nested loop.
+    await tx.query('set local enable_nestloop = off');
     await publishLedger(tx, run, ingested, staged.rejects);
+    await tx.query('set local enable_nestloop to default');
     if (ingested.size) warnings.push(...(await ledgerWarnings(tx, run)));
     for (const change of staged.lake) await recordLakeChange(tx, pipeline.name, run.id, change);
     await writePublished(tx, pipeline.name, run.id, { ...plan.work.next, tables });

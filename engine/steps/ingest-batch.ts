@@ -1,11 +1,10 @@
-import { statSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { setImmediate } from 'node:timers/promises';
 import { readBatchFiles, updateBatchFiles } from '../control/ledger.js';
 import { withSession } from '../duckdb/session.js';
 import { localCopies } from '../lake/storage.js';
 import { writeBronze } from '../readers/write-bronze.js';
-import { hashFile } from './hash-file.js';
+import { takeIn } from './hash-file.js';
 import { DEV_SUBSET } from './plan-new-files.js';
 import { RunLake } from './run-lake.js';
 import { readPlan, runStep, type StepContext } from './run-step.js';
@@ -39,11 +38,13 @@ export function ingestBatch(context: StepContext, runId: number, batch: number):
       );
 
       const files = [];
-      for (const [index, { file_id: id, path }] of listed.entries()) {
+      const changes = new Map<string, () => boolean>();
+      for (const [index, { file_id: id, path, size }] of listed.entries()) {
         if (index % 256 === 0) await setImmediate();
         const localPath = copies[index]!;
-        const { size, ctimeMs } = statSync(localPath);
-        files.push({ id, path, localPath, size, ctimeMs, sha256: await hashFile(localPath, size, signal) });
+        const { changed, ...taken } = await takeIn(localPath, size, signal);
+        if (changed) changes.set(path, changed);
+        files.push({ id, path, localPath, ...taken });
       }
 
       const out = session.scratchFile('parquet');
@@ -52,11 +53,10 @@ export function ingestBatch(context: StepContext, runId: number, batch: number):
         onProgress: (records) => context.progress({ records }),
       });
       // The ledger's hash must be of the very bytes that were read.
-      for (const file of files) {
-        const { size, ctimeMs } = statSync(file.localPath);
-        if (size !== file.size || ctimeMs !== file.ctimeMs) {
+      for (const [path, changed] of changes) {
+        if (changed()) {
           throw new Error(
-            `${file.path} changed while it was read.\nWrite files under a hidden name, and rename them when they are whole.`,
+            `${path} changed while it was read.\nWrite files under a hidden name, and rename them when they are whole.`,
           );
         }
       }

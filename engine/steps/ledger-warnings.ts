@@ -12,9 +12,8 @@ async function copiedFiles(tx: Queryable, run: OpenRun): Promise<string[]> {
     `select source, sum(count)::bigint as copies, min(paths) as paths from (
        select source, count(*) filter (where run_id = $2) as count, array[min(path), max(path)] as paths
        from starlift.files where pipeline = $1 and live and read > 0
-         and sha256 in (select sha256 from starlift.files where run_id = $2)
-       group by source, sha256 having min(path) <> max(path)) twins
-     group by source having sum(count) > 0`,
+       group by source, sha256 having min(path) <> max(path) and bool_or(run_id = $2)) twins
+     group by source`,
     [run.pipeline.name, run.id],
   );
   return rows.map(

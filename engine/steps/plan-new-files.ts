@@ -10,7 +10,7 @@ import { DataError } from '../errors.js';
 import { listFiles, type FoundFile } from '../lake/list-files.js';
 import { localCopies } from '../lake/storage.js';
 import { followMovedFiles } from './follow-renames.js';
-import { hashFile } from './hash-file.js';
+import { takeIn } from './hash-file.js';
 import { locationOf } from './locations.js';
 import { inLake } from './run-lake.js';
 import type { StepContext } from './run-step.js';
@@ -92,7 +92,7 @@ async function hashAll(files: FoundFile[], signal: AbortSignal): Promise<Map<str
     const hash = async ({ path, size }: FoundFile): Promise<[string, string]> => {
       const folder = await mkdtemp(join(scratch, 'file-'));
       const [copy] = await localCopies([path], folder, signal);
-      const sha256 = await hashFile(copy!, size, signal);
+      const { sha256 } = await takeIn(copy!, size, signal);
       await rm(folder, { recursive: true });
       return [path, sha256];
     };

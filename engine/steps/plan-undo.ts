@@ -27,7 +27,7 @@ export async function planUndo(db: Queryable, pipeline: Pipeline, runId: number,
   const deliveries = await readDeliveries(
     db,
     pipeline.name,
-    '(source, path) in (select source, path from starlift.files where run_id = $2)',
+    'path = any(array(select path from starlift.files where run_id = $2))',
     runId,
   );
   const own = deliveries.filter((delivery) => delivery.run_id === runId);

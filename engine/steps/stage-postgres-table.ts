@@ -1,7 +1,7 @@
 import type { Queryable } from '../control/database.js';
 import { ownColumns } from '../control/locations.js';
 import { codeOf, DataError, messageOf } from '../errors.js';
-import type { BoundTable } from '../model/bound-table.js';
+import { typeOf, type BoundTable } from '../model/bound-table.js';
 import { tableChange, wholeTable, type TableChange } from '../model/table-change.js';
 import { rowCount, type TableState } from '../model/table-state.js';
 import { postgresColumns } from '../warehouse/postgres-type.js';
@@ -51,28 +51,25 @@ export async function stagePostgresTable(
     afresh: !!run.plan.request.replay,
   };
   if (change.kind === 'none') return staged;
-  try {
-    staged.stage = await stager.stage({
-      query: change.rows,
-      columns,
-      ordered,
-      primaryKey: kind === 'create' ? key : undefined,
-    });
-    if (change.kind === 'merge') {
-      const { by, gone } = change;
-      const matched = by.map((name) => ({ name, type: columns.find((column) => column.name === name)!.type }));
-      staged.gone = { by, stage: await stager.stage({ query: gone, columns: matched }) };
-    }
-    return staged;
-  } catch (cause) {
-    if (!codeOf(cause)?.startsWith('22')) throw cause;
-    const column = /, column (.*?)(: "|$)/s.exec((cause as { where?: string }).where ?? '')?.[1];
-    const remedy =
-      codeOf(cause) === '22001'
-        ? `Rows loaded earlier would lose data under the new size. Restore it, or run "starlift replay ${pipeline.name}".`
-        : 'Make the SQL handle such values, or add a rule that rejects them.';
-    throw new DataError(`${location}${column ? `, column "${column}"` : ''}: ${messageOf(cause)}.\n${remedy}`, {
-      cause,
-    });
+  const rows = { query: change.rows, columns, ordered, primaryKey: kind === 'create' ? key : undefined };
+  staged.stage = await stager.stage(rows, (error) => explainRefusal(error, location, pipeline.name));
+  if (change.kind === 'merge') {
+    const { by, gone } = change;
+    const matched = by.map((name) => ({ name, type: typeOf(columns, name)! }));
+    staged.gone = { by, stage: await stager.stage({ query: gone, columns: matched }) };
   }
+  return staged;
+}
+
+/** Postgres names the staging table when it refuses a value. */
+function explainRefusal(cause: unknown, location: string, pipeline: string): unknown {
+  if (!codeOf(cause)?.startsWith('22')) return cause;
+  const column = /, column (.*?)(: "|$)/s.exec((cause as { where?: string }).where ?? '')?.[1];
+  const remedy =
+    codeOf(cause) === '22001'
+      ? `Rows loaded earlier would lose data under the new size. Restore it, or run "starlift replay ${pipeline}".`
+      : 'Make the SQL handle such values, or add a rule that rejects them.';
+  return new DataError(`${location}${column ? `, column "${column}"` : ''}: ${messageOf(cause)}.\n${remedy}`, {
+    cause,
+  });
 }

@@ -17,33 +17,37 @@ export interface Staged {
 
 /** Puts every table's changes, and the rejects, where the publish can take them and readers cannot see them. */
 export function stageTables(context: StepContext, runId: number): Promise<Staged> {
-  const { database } = context;
   return runStep(context, runId, 'loadFact', 0, (attempt) =>
     withModelRun(context, runId, 'resolveSurrogateKeys', async (run) => {
       const stager = new Stager(run.session, attempt.transaction, runId, context.attempt);
-      const staged: Staged = { postgres: [], lake: [], rejects: await stageRejects(stager, run), warnings: [] };
-
-      for (const table of run.model.tables) {
-        context.progress({ table: table.name });
-        const last = run.plan.published.tables[table.name];
-        const inPlace =
-          last?.fingerprint &&
-          last.target === table.target &&
-          last.location === locationOf(run.pipeline, table) &&
-          last.partitionBy.join() === table.partitionBy.join();
-        // A replay trusts nothing that the targets hold, which makes it the repair for a table edited by hand.
-        const before = inPlace && !run.plan.request.replay ? last.state : undefined;
-        if (table.target === 'postgres') {
-          staged.postgres.push(await stagePostgresTable(database, stager, run, table, before, staged.warnings));
-        } else {
-          const change = await stageLakeOutput(database, context.lake, run, table, before);
-          if (change) staged.lake.push(change);
-        }
-        await run.session.dropTemporaries();
-      }
+      const staged = await stageAll(context, stager, run).finally(() => stager.settle());
       return attempt.commit(() => staged);
     }),
   );
+}
+
+async function stageAll(context: StepContext, stager: Stager, run: OpenRun): Promise<Staged> {
+  const { database } = context;
+  const staged: Staged = { postgres: [], lake: [], rejects: await stageRejects(stager, run), warnings: [] };
+  for (const table of run.model.tables) {
+    context.progress({ table: table.name });
+    const last = run.plan.published.tables[table.name];
+    const inPlace =
+      last?.fingerprint &&
+      last.target === table.target &&
+      last.location === locationOf(run.pipeline, table) &&
+      last.partitionBy.join() === table.partitionBy.join();
+    // A replay trusts nothing that the targets hold, which makes it the repair for a table edited by hand.
+    const before = inPlace && !run.plan.request.replay ? last.state : undefined;
+    if (table.target === 'postgres') {
+      staged.postgres.push(await stagePostgresTable(database, stager, run, table, before, staged.warnings));
+    } else {
+      const change = await stageLakeOutput(database, context.lake, run, table, before);
+      if (change) staged.lake.push(change);
+    }
+    await run.session.dropTemporaries();
+  }
+  return staged;
 }
 
 async function stageRejects(stager: Stager, run: OpenRun): Promise<Stage | undefined> {

@@ -1,6 +1,9 @@
+import { availableParallelism } from 'node:os';
+import pMap from 'p-map';
+import type { Transaction } from '../control/database.js';
 import type { Session } from '../duckdb/session.js';
 import { ident } from '../sql/quote.js';
-import { copyRows, type InTransaction } from './copy-rows.js';
+import { copyFile, exportRows } from './copy-rows.js';
 import { postgresColumns, type SizedColumn } from './postgres-type.js';
 import { columnDefinitions } from './table-columns.js';
 
@@ -15,27 +18,56 @@ export interface Stage {
 
 export const stageTable = (stage: Stage): string => ident('starlift', stage.name);
 
-/** Makes one attempt's staging tables. They are logged, because a crash of Postgres empties unlogged ones. */
+const CONNECTIONS = Math.min(4, availableParallelism());
+
+/**
+ * Makes one attempt's staging tables. They are logged, because a crash of Postgres empties unlogged ones.
+ * Postgres fills one while DuckDB exports the next, and indexes one while it fills the next.
+ */
 export class Stager {
   private count = 0;
+  private copying: Promise<unknown> = Promise.resolve();
+  private readonly loads: Promise<void>[] = [];
+  private readonly faults: unknown[] = [];
 
   constructor(
     private readonly session: Session,
-    private readonly transaction: InTransaction,
+    private readonly transaction: <T>(work: (tx: Transaction) => Promise<T>) => Promise<T>,
     private readonly runId: number,
     private readonly attempt: number,
   ) {}
 
-  async stage(rows: { query: string; columns: SizedColumn[]; ordered?: boolean; primaryKey?: string }): Promise<Stage> {
-    const stage = { name: `stage_${this.runId}_${this.attempt}_${++this.count}`, rows: 0 };
+  /** Returns once the rows have left DuckDB. A fault in loading them goes through `explain` and comes out of `settle`. */
+  async stage(
+    rows: { query: string; columns: SizedColumn[]; ordered?: boolean; primaryKey?: string },
+    explain = (error: unknown) => error,
+  ): Promise<Stage> {
+    const { session, transaction } = this;
+    const { files, rows: exported } = await exportRows(session, rows);
+    const stage = { name: `stage_${this.runId}_${this.attempt}_${++this.count}`, rows: exported };
     const table = stageTable(stage);
-    await this.transaction((tx) =>
-      tx.query(`create table ${table} (${columnDefinitions(postgresColumns(rows.columns))})`),
-    );
-    stage.rows = await copyRows(this.session, this.transaction, rows, table);
-    const { primaryKey } = rows;
-    if (primaryKey)
-      await this.transaction((tx) => tx.query(`alter table ${table} add primary key (${ident(primaryKey)})`));
+
+    const fill = async () => {
+      await transaction((tx) =>
+        tx.query(`create table ${table} (${columnDefinitions(postgresColumns(rows.columns))})`),
+      );
+      const copy = (file: string) => transaction((tx) => copyFile(tx, file, table, session.signal));
+      const copied = (await pMap(files, copy, { concurrency: CONNECTIONS })).reduce((sum, count) => sum + count, 0);
+      if (copied !== exported) throw new Error(`${exported} rows were sent to ${table}, and ${copied} arrived.`);
+    };
+    const index = async () => {
+      const { primaryKey } = rows;
+      if (primaryKey)
+        await transaction((tx) => tx.query(`alter table ${table} add primary key (${ident(primaryKey)})`));
+    };
+    this.copying = this.copying.then(fill);
+    this.loads.push(this.copying.then(index).catch((error: unknown) => void this.faults.push(explain(error))));
     return stage;
+  }
+
+  /** Waits until every table is loaded. */
+  async settle(): Promise<void> {
+    await Promise.all(this.loads);
+    if (this.faults.length) throw this.faults[0];
   }
 }

@@ -1,5 +1,12 @@
 -- Each posting with its company's identity: the letters and digits of three fields, in any script, without case.
 -- Marks count as parts of letters, because many scripts write their vowels with them.
+with spelled as (
+    select
+        *,
+        replace(company, '|', '') || '|' || replace(city, '|', '') || '|' || replace(sector, '|', '') as spelling
+    from postings
+)
+
 select
     _row,
     _file,
@@ -10,14 +17,12 @@ select
     city,
     sector,
     applicants,
-    array_to_string(
-        list_transform(
-            [company, city, sector],
-            lambda field: regexp_replace(
-                replace(replace(lower(nfc_normalize(field)), 'ς', 'σ'), 'ß', 'ss'),
-                '[^\pL\pM\pN]|\x{FE0F}', '', 'g'
-            )
-        ),
-        '|'
-    ) as _company
-from postings
+    case
+        -- Most names are ASCII, for which a simpler pattern is quicker.
+        when strlen(spelling) = length(spelling) then regexp_replace(lower(spelling), '[^a-z0-9|]+', '', 'g')
+        else regexp_replace(
+            replace(replace(lower(nfc_normalize(spelling)), 'ς', 'σ'), 'ß', 'ss'),
+            '[^\pL\pM\pN|]|\x{FE0F}', '', 'g'
+        )
+    end as _company
+from spelled
