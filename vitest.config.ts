@@ -2,7 +2,7 @@ import { defineConfig } from 'vitest/config';
 
 export default defineConfig(({ mode }) => ({
   test: {
-    include: [mode === 'slow' ? 'tests/**/*.slow.ts' : 'tests/**/*.test.ts'],
+    include: [['slow', 'record'].includes(mode) ? `tests/**/*.${mode}.ts` : 'tests/**/*.test.ts'],
     globalSetup: ['tests/support/global-setup.ts'],
     setupFiles: ['tests/support/clean-environment.ts'],
     env: { UV_THREADPOOL_SIZE: '16' },

@@ -4,7 +4,7 @@ import type { Database, Queryable } from './database.js';
 import { controlTables } from './migrations/001-control-tables.js';
 
 /** In order. A released migration is never edited. */
-const MIGRATIONS = [controlTables];
+export const MIGRATIONS = [controlTables];
 
 const UNDEFINED_TABLE = '42P01';
 

@@ -1,5 +1,5 @@
 import { mkdirSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
-import { hostname, tmpdir } from 'node:os';
+import { availableParallelism, hostname, tmpdir, totalmem } from 'node:os';
 import { join, resolve } from 'node:path';
 import type { DuckDBInstance } from '@duckdb/node-api';
 import { codeOf } from '../errors.js';
@@ -24,7 +24,7 @@ async function open(): Promise<SharedInstance> {
   const instance = await DuckDBInstance.create(':memory:', {
     autoinstall_known_extensions: 'false',
     autoload_known_extensions: 'false',
-    memory_limit: process.env.STARLIFT_MEMORY_LIMIT || '1GB',
+    memory_limit: process.env.STARLIFT_MEMORY_LIMIT || defaultMemoryLimit(),
     temp_directory: join(folder, 'spill'),
   });
   const connection = await instance.connect();
@@ -33,6 +33,12 @@ async function open(): Promise<SharedInstance> {
   await connection.run(CRC32_MACRO);
   connection.closeSync();
   return { instance, folder };
+}
+
+/** Each core runs a step of its own. The process takes up to twice this limit, which counts only DuckDB's buffers. */
+function defaultMemoryLimit(): string {
+  const machine = Math.min(totalmem(), process.constrainedMemory() || Infinity) / 1e6;
+  return `${Math.round(Math.max(800, Math.min(400 * availableParallelism(), machine / 3)))}MB`;
 }
 
 /** Makes this process's folder, and removes those that killed processes on this host left behind. */

@@ -12,8 +12,9 @@ import { sandbox } from '../support/sandbox.js';
 export const jsonLines = (...records) => records.map((record) => `${JSON.stringify(record)}\n`).join('');
 
 /** A sandbox with a worker, in which pipelines are deployed and run through Temporal without the CLI's start-up. */
-export async function workbench() {
+export async function workbench(prepare?) {
   const box = await sandbox();
+  await prepare?.(box);
   await box.startWorker();
   const database = await openDatabase(box.databaseUrl);
   let count = 0;
@@ -68,8 +69,8 @@ export async function workbench() {
 }
 
 /** A workbench that is closed when the current test ends. */
-export async function ownWorkbench() {
-  const bench = await workbench();
+export async function ownWorkbench(prepare?) {
+  const bench = await workbench(prepare);
   onTestFinished(bench.close);
   return bench;
 }

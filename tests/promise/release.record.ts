@@ -1,0 +1,64 @@
+// `npm run record` adds what this release stores to histories/ and stored/. It replaces no file that is there.
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import proto from '@temporalio/proto';
+import { expect, test, vi } from 'vitest';
+import { columnDefinitions, readColumns } from '../../engine/warehouse/table-columns.js';
+import { ownWorkbench } from '../pipeline/project.js';
+import { orders } from '../pipeline/shop.js';
+import { DELIVERIES, STAR, storedStar } from './stored-star.js';
+
+function keep(name, text) {
+  const path = join(import.meta.dirname, name);
+  const neutral = text.replace(/[^\s"]*starlift-test-\w+/g, '/pipelines').replace(/\d+@[\w.-]+/g, 'worker');
+  if (!existsSync(path)) writeFileSync(path, `${neutral}\n`);
+}
+
+test('record', async () => {
+  const { project: create, database } = await ownWorkbench();
+  const project = await create(storedStar(), DELIVERIES[0]);
+  const [[version]] = await project.rows('select max(version) from starlift.migrations');
+  const record = async (name, handle, status) => {
+    await handle.result().catch(() => {});
+    expect((await handle.describe()).status.name).toBe(status);
+    const { History } = proto.temporal.api.history.v1;
+    const history = History.toObject(History.fromObject(await handle.fetchHistory()), { longs: String, bytes: String });
+    keep(`histories/${version}-${name}.json`, JSON.stringify(history));
+  };
+
+  await record('load', await project.start(), 'COMPLETED');
+  await record('nothing-new', await project.start(), 'COMPLETED');
+  for (const [path, content] of Object.entries(DELIVERIES[1])) project.write(path, content);
+  const { run_id } = await project.run();
+  await record('undo', await project.start({ undo: run_id }), 'COMPLETED');
+  await record('replay', await project.start({ replay: run_id }), 'COMPLETED');
+
+  const tables = [];
+  const names = `select format('%I.%I', schemaname, tablename) from pg_tables where schemaname in ('starlift', '{s}')
+    order by tablename <> 'pipelines', tablename <> 'control', 1`;
+  for (const [name] of await project.rows(names)) {
+    const [[rows]] = await project.rows(`select coalesce(json_agg(t), '[]')::text from ${name} t`);
+    tables.push({ name, columns: columnDefinitions(await readColumns(database, name)), rows });
+  }
+  const lake = project.lakeFiles().map((path) => [relative(project.lake, path), readFileSync(path, 'base64')]);
+  const stored = { version, undoable: run_id, star: await project.rows(STAR), tables, lake };
+  keep(`stored/${version}.json`, JSON.stringify(stored));
+
+  const lock = await database.pool.connect();
+  await lock.query('begin; lock table p1.fact_orders in share mode');
+  project.write('orders/3.csv', orders('5,c1,,1'));
+  const reaches = (handle, progress) =>
+    vi.waitFor(async () => expect(await handle.query('progress')).toMatchObject(progress), 30_000);
+  const held = await project.start();
+  await reaches(held, { step: 'finishRun' });
+  const waiting = await project.start();
+  await reaches(waiting, { status: 'WAITING' });
+  await held.cancel();
+  await record('cancelled', held, 'CANCELLED');
+  lock.release(true);
+  await record('waited', waiting, 'COMPLETED');
+
+  await project.redeploy({ ...storedStar(), webhook: { url: 'none' } });
+  project.write('orders/4.csv', 'no,such,columns\n1,2,3\n');
+  await record('failed', await project.start(), 'FAILED');
+});

@@ -1,0 +1,17 @@
+import { customers, firstFiles, orders, shop } from '../pipeline/shop.js';
+
+/** The pipeline behind the recordings. It must stay as it is, since they were made with it. */
+export function storedStar() {
+  const document = { ...shop(), lookups: { regions: 'regions.csv' } };
+  document.dimensions.dim_customer.history = 'city';
+  document.facts.by_region = { sql: 'select id, region from customers join regions using (city)', target: 'lake' };
+  return document;
+}
+
+export const DELIVERIES = [
+  { ...firstFiles, 'regions.csv': 'city,region\nOslo,north\nRome,south\n' },
+  { 'customers/2.json': customers(['c1', 'Rome', '2024-03-01']), 'orders/2.csv': orders('4,c9,2024-05-01,40', 'x,,,') },
+];
+
+export const STAR = `select f.id, customer_key, d.id as customer, city
+  from {s}.fact_orders f join {s}.dim_customer d using (customer_key) order by 1`;
