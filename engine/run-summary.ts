@@ -1,5 +1,14 @@
 export type RunStatus = 'STARTED' | 'BRONZE' | 'SILVER' | 'FINISHED' | 'FAILED' | 'CANCELLED';
 
+export type StepName =
+  | 'startControlRun'
+  | 'ingestBronze'
+  | 'cleanSilver'
+  | 'loadDimensions'
+  | 'resolveSurrogateKeys'
+  | 'loadFact'
+  | 'finishRun';
+
 export interface SourceCounts {
   files: number;
   read: number;

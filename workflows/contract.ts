@@ -1,4 +1,4 @@
-import type { RunStatus } from '../engine/run-summary.js';
+import type { RunStatus, StepName } from '../engine/run-summary.js';
 
 export const TASK_QUEUE = 'starlift';
 export const WORKFLOW_TYPE = 'runPipeline';
@@ -21,14 +21,7 @@ export interface RunInput {
   heartbeatSeconds?: number;
 }
 
-export type Step =
-  | 'startControlRun'
-  | 'ingestBronze'
-  | 'cleanSilver'
-  | 'loadDimensions'
-  | 'resolveSurrogateKeys'
-  | 'loadFact'
-  | 'finishRun';
+export type Step = StepName;
 
 /** The answer to the `progress` query. */
 export interface Progress {

@@ -1,5 +1,6 @@
 import type { Column } from '../duckdb/session.js';
 import { ident } from '../sql/quote.js';
+import { splitArguments } from '../sql/split-arguments.js';
 
 type DeltaType =
   | string
@@ -87,17 +88,4 @@ function parseField(field: string, index: number): Column {
   const [, quoted, bare, type] = /^(?:"((?:[^"]|"")*)"|([^\s(]+)) (?!WITH TIME)(.+)$/s.exec(field) ?? [];
   if (type === undefined) return { name: `v${index + 1}`, type: field };
   return { name: bare ?? quoted!.replaceAll('""', '"'), type };
-}
-
-/** Splits at the commas that are outside quotes and parentheses. */
-function splitArguments(text: string): string[] {
-  const parts = [''];
-  let depth = 0;
-  for (const [token] of text.matchAll(/"[^"]*"|'[^']*'|./gs)) {
-    if (token === '(') depth++;
-    if (token === ')') depth--;
-    if (token === ',' && depth === 0) parts.push('');
-    else parts[parts.length - 1] += token;
-  }
-  return parts.map((part) => part.trim());
 }

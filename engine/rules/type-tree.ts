@@ -1,6 +1,7 @@
 import { DefinitionError } from '../errors.js';
 import { ident } from '../sql/quote.js';
 import { isDecimalType, isTextType, splitType } from './column-type.js';
+import { splitArguments } from '../sql/split-arguments.js';
 
 type Family = 'text' | 'integer' | 'decimal' | 'float' | 'boolean' | 'date' | 'timestamp' | 'time' | 'json' | 'other';
 
@@ -49,7 +50,7 @@ export function parseType(declared: string): TypeTree {
 
   const [, container, inside] = /^(struct|row|map)\s*\((.*)\)$/is.exec(type) ?? [];
   if (!container || !inside) return parseLeaf(type);
-  const parts = splitAtCommas(inside);
+  const parts = splitArguments(inside);
   if (container.toLowerCase() !== 'map') return { kind: 'struct', fields: parts.map(parseField) };
   if (parts.length !== 2) throw new DefinitionError(`${type} needs a key type and a value type`);
   return { kind: 'map', key: parseLeaf(parts[0]!), item: parseType(parts[1]!) };
@@ -80,18 +81,6 @@ function parseLeaf(name: string): Leaf {
     );
   }
   return { kind: 'leaf', family: known[1], name, stored: known[2] ?? spelling, scale: known[3] ?? 0 };
-}
-
-function splitAtCommas(text: string): string[] {
-  const parts = [''];
-  let depth = 0;
-  for (const [token] of text.matchAll(/"[^"]*"|'[^']*'|./gs)) {
-    if (token === '(') depth++;
-    if (token === ')') depth--;
-    if (token === ',' && depth === 0) parts.push('');
-    else parts[parts.length - 1] += token;
-  }
-  return parts.map((part) => part.trim());
 }
 
 /** Spells a type in SQL: by default, as silver stores it. */

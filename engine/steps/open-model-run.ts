@@ -4,10 +4,11 @@ import { createLookupTables } from '../model/lookup-table.js';
 import type { Build, ModelRun } from '../model/model-run.js';
 import { noRows } from '../model/relations.js';
 import { States } from '../model/table-state.js';
+import type { StepName } from '../run-summary.js';
 import type { Cleaned } from './clean-batch.js';
 import { RunLake } from './run-lake.js';
 import type { RunPlan, Work } from './run-plan.js';
-import { readPlan, readResult, readResults, type StepContext, type StepName } from './run-step.js';
+import { readPlan, readResult, readResults, type StepContext } from './run-step.js';
 
 export interface OpenRun extends ModelRun {
   id: number;

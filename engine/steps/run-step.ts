@@ -2,6 +2,7 @@ import { hostname } from 'node:os';
 import type { Database, Queryable, Transaction } from '../control/database.js';
 import { endTransactions, IN_PROGRESS, readRun, stepLabel } from '../control/runs.js';
 import { StarliftError } from '../errors.js';
+import type { StepName } from '../run-summary.js';
 import type { RunPlan, Work } from './run-plan.js';
 
 /** What a step is given by whoever runs it. */
@@ -15,15 +16,6 @@ export interface StepContext {
   /** Throws if the scheduler has given this attempt up. */
   confirm(): Promise<void>;
 }
-
-export type StepName =
-  | 'startControlRun'
-  | 'ingestBronze'
-  | 'cleanSilver'
-  | 'loadDimensions'
-  | 'resolveSurrogateKeys'
-  | 'loadFact'
-  | 'finishRun';
 
 export interface Attempt {
   /** A transaction that a later attempt will end if it is still open. */

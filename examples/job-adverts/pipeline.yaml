@@ -9,6 +9,7 @@ sources:
     description: One record per posting, with its advert and its list of applicants.
     path: ${input}
     format: json
+    max_rejected: 50% # one broken posting must not hold up a delivery of a few
     columns:
       posting_id: { from: id, default: no_data }
       company: { default: no_data }

@@ -1,0 +1,55 @@
+import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit, type Document, type visitor } from 'yaml';
+import { DefinitionError, messageOf } from '../errors.js';
+
+export type KeyPath = readonly PropertyKey[];
+
+/** A parsed YAML file that knows the line of each key. */
+export class YamlText {
+  readonly value: unknown;
+  private readonly lines = new LineCounter();
+  private readonly document: Document;
+
+  /** `respell` may change scalars before they become values, where YAML's own reading would lose something. */
+  constructor(
+    readonly file: string,
+    text: string,
+    respell: visitor,
+  ) {
+    this.document = parseDocument(text, { lineCounter: this.lines, prettyErrors: false, merge: true });
+    const [error] = this.document.errors;
+    if (error) {
+      throw new DefinitionError(
+        `${file} line ${this.lines.linePos(error.pos[0]).line}: ${error.message}.\n` +
+          'Check the indentation, and put quotes around a value that holds ": ", " #", a comma or braces.',
+      );
+    }
+    visit(this.document, respell);
+    try {
+      this.value = this.document.toJS();
+    } catch (cause) {
+      throw this.error([], `${messageOf(cause)}.`, 'Check its anchors and aliases.');
+    }
+  }
+
+  /** The line of the deepest key of `path` that is written. */
+  line(path: KeyPath): number {
+    let node: unknown = this.document.contents;
+    let offset = 0;
+    for (const key of path) {
+      const pair = isMap(node) && node.items.find((item) => isScalar(item.key) && String(item.key.value) === key);
+      const marker: unknown = pair ? pair.key : isSeq(node) && node.items[Number(key)];
+      if (!isNode(marker)) break;
+      offset = marker.range?.[0] ?? offset;
+      node = pair ? pair.value : marker;
+    }
+    return this.lines.linePos(offset).line;
+  }
+
+  place(path: KeyPath): string {
+    return `${this.file} line ${this.line(path)}`;
+  }
+
+  error(path: KeyPath, finding: string, remedy: string): DefinitionError {
+    return new DefinitionError(`${this.place(path)}: ${finding}\n${remedy}`);
+  }
+}
