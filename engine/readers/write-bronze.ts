@@ -1,10 +1,10 @@
 import type { Session } from '../duckdb/session.js';
 import { scanParquet } from '../sql/quote.js';
+import { inThread } from '../threads/in-thread.js';
 import { fileIdOf, type InputFile } from './bronze.js';
 import { formatOf } from './format.js';
 import type { ReadSettings } from './reading.js';
 import { scanFiles, type Scan, type Scanned } from './scan-files.js';
-import { scanInThread } from './scan-in-thread.js';
 
 export type { ReadSettings };
 
@@ -49,7 +49,7 @@ export async function writeBronze(
   } else {
     // The XML reader has threads of its own.
     const threaded = bytes > WORTH_A_THREAD_BYTES && !has('xml') && !limit;
-    scanned = await (threaded ? scanInThread : scanFiles)(scan, signal, onProgress);
+    scanned = await (threaded ? inThread('scanFiles', scan, signal, onProgress) : scanFiles(scan, signal, onProgress));
   }
   const { records, warnings } = scanned;
   await reconcile(session, files, records, out);

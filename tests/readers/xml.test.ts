@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { describe, expect, test, vi } from 'vitest';
-import { ByteBuilder } from '../../engine/readers/output/byte-builder.js';
+import { ByteBuilder } from '../../engine/parquet/byte-builder.js';
 import { ConverterThreads } from '../../engine/readers/xml/converter-threads.js';
 import { parseRecord } from '../../engine/readers/xml/parse-record.js';
 import { QuickConverter } from '../../engine/readers/xml/quick-converter.js';

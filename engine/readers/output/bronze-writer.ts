@@ -1,6 +1,6 @@
-import type { ByteBuilder } from './byte-builder.js';
-import { BigintColumn, DictionaryColumn, PlainColumn } from './column-writers.js';
-import { ParquetFile } from './parquet-file.js';
+import type { ByteBuilder } from '../../parquet/byte-builder.js';
+import { BigintColumn, DictionaryColumn, PlainColumn } from '../../parquet/column-writers.js';
+import { ParquetFile } from '../../parquet/parquet-file.js';
 
 const GROUP_BYTES = 4 * 2 ** 20;
 /** What a row takes besides its text, roughly. */
@@ -40,7 +40,10 @@ export class BronzeWriter {
   };
 
   constructor(path: string) {
-    this.file = new ParquetFile(path, this.columns);
+    this.file = new ParquetFile(
+      path,
+      Object.entries(this.columns).map(([name, column]) => column.field(name)),
+    );
   }
 
   /** The record's text is `bytes` from `start` to `end`. */
@@ -86,7 +89,10 @@ export class BronzeWriter {
   }
 
   private flush(): void {
-    this.file.addGroup(this.rowsInGroup);
+    this.file.addGroup(
+      this.rowsInGroup,
+      Object.values(this.columns).map((column) => column.takePages()),
+    );
     this.rowsInGroup = 0;
     this.overhead = 0;
   }

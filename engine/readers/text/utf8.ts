@@ -1,4 +1,4 @@
-import { ByteBuilder } from '../output/byte-builder.js';
+import { ByteBuilder } from '../../parquet/byte-builder.js';
 
 const sequenceLength = (lead: number): number => (lead >= 0xf0 ? 4 : lead >= 0xe0 ? 3 : lead >= 0xc0 ? 2 : 1);
 

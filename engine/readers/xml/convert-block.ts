@@ -1,4 +1,4 @@
-import { ByteBuilder } from '../output/byte-builder.js';
+import { ByteBuilder } from '../../parquet/byte-builder.js';
 import type { Entities } from './entities.js';
 import { parseRecord, type XmlFault } from './parse-record.js';
 import { QuickConverter } from './quick-converter.js';

@@ -1,5 +1,5 @@
 import { MAX_DEPTH } from '../limits.js';
-import type { ByteBuilder } from '../output/byte-builder.js';
+import type { ByteBuilder } from '../../parquet/byte-builder.js';
 import { skipSpace } from '../text/ascii.js';
 import { GIVE_UP, QuickText } from './quick-text.js';
 

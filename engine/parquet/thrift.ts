@@ -12,6 +12,9 @@ export function varint(value: number): number[] {
 export const i32 = (value: number): Encoded => ({ type: 5, bytes: Buffer.from(varint(value * 2)) });
 export const i64 = (value: number): Encoded => ({ type: 6, bytes: Buffer.from(varint(value * 2)) });
 
+/** Only for a struct's field, whose header holds the value. */
+export const boolean = (value: boolean): Encoded => ({ type: value ? 1 : 2, bytes: Buffer.alloc(0) });
+
 export function binary(bytes: Uint8Array): Encoded {
   return { type: 8, bytes: Buffer.concat([Buffer.from(varint(bytes.length)), bytes]) };
 }

@@ -2,25 +2,26 @@ import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { AccessError, DataError, DefinitionError } from '../errors.js';
 import { packageRoot } from '../package-root.js';
-import type { Scan, Scanned } from './scan-files.js';
+import type { InputOf, JobName, OutputOf } from './jobs.js';
 
 /** An error loses its class between threads, so ours travel by name. */
 export type ThreadMessage =
-  { progress: number } | { scanned: Scanned } | { fault: string; message: string } | { error: unknown };
+  { progress: number } | { output: unknown } | { fault: string; message: string } | { error: unknown };
 
-const ENTRY = join(packageRoot, 'dist/engine/readers/scan-thread.js');
+const ENTRY = join(packageRoot, 'dist/engine/threads/thread.js');
 
-/** A thread waits this long for the next batch, whose scan then starts with compiled code. */
+/** A thread waits this long for the next job, which then starts with compiled code. */
 const IDLE_MS = 1000;
 
 const idle = new Map<Worker, NodeJS.Timeout>();
 
-/** Scans on a thread of its own, so that batches use all cores and heartbeats never wait for a scanner. */
-export async function scanInThread(
-  scan: Scan,
+/** Runs a job on a thread of its own, so that jobs use all cores and heartbeats never wait for one. */
+export async function inThread<Name extends JobName>(
+  name: Name,
+  input: InputOf<Name>,
   signal: AbortSignal,
-  onProgress: (records: number) => void,
-): Promise<Scanned> {
+  onProgress: (done: number) => void = () => {},
+): Promise<OutputOf<Name>> {
   signal.throwIfAborted();
   const [thread = new Worker(ENTRY, { execArgv: [] })] = idle.keys();
   clearTimeout(idle.get(thread));
@@ -34,7 +35,7 @@ export async function scanInThread(
       'progress' in message ? onProgress(message.progress) : resolve(message),
     );
     thread.on('error', reject);
-    thread.postMessage(scan);
+    thread.postMessage({ name, input });
   }).finally(() => signal.removeEventListener('abort', abort));
 
   thread.removeAllListeners('message').removeAllListeners('error').unref();
@@ -42,7 +43,7 @@ export async function scanInThread(
   idle.set(thread, setTimeout(retire, IDLE_MS).unref());
 
   signal.throwIfAborted();
-  if ('scanned' in outcome) return outcome.scanned;
+  if ('output' in outcome) return outcome.output as OutputOf<Name>;
   if ('error' in outcome) throw outcome.error;
   throw new ({ AccessError, DefinitionError }[outcome.fault] ?? DataError)(outcome.message);
 }

@@ -1,20 +1,18 @@
 import { ByteBuilder } from './byte-builder.js';
+import type { Page } from './parquet-file.js';
+import { listField, TEXT, type Field } from './schema.js';
 import { varint } from './thrift.js';
-
-/** A Parquet page before compression. */
-export interface Page {
-  body: ByteBuilder;
-  values: number;
-  range?: { min: Buffer; max: Buffer };
-  /** Hands the body's memory back for a later page. */
-  release: () => void;
-}
 
 /** Collects one column of a row group, in Parquet's encodings. */
 export abstract class ColumnWriter {
   private readonly spare: ByteBuilder[] = [];
 
   constructor(readonly shape: 'bigint' | 'text' | 'list') {}
+
+  field(name: string): Field {
+    if (this.shape === 'bigint') return { name, physical: 'INT64', repetition: 'required' };
+    return this.shape === 'text' ? { name, ...TEXT } : listField(name, { name, ...TEXT });
+  }
 
   /** Empties the column. */
   abstract takePages(): Page[];
