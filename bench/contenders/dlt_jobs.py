@@ -1,4 +1,4 @@
-"""job-adverts in dlt. Arrow tables skip dlt's row-by-row normalizer and reach Postgres by COPY; SQL builds the star."""
+"""job-adverts in dlt. Arrow tables skip dlt's row-by-row normalizer and reach Postgres by ADBC; SQL builds the star."""
 
 import os
 from pathlib import Path
@@ -8,11 +8,12 @@ os.environ.update(
     RUNTIME__DLTHUB_TELEMETRY="false",
     RUNTIME__LOG_LEVEL="ERROR",
     EXTRACT__WORKERS=str(CORES),
-    NORMALIZE__WORKERS=str(CORES),
+    # Parquet files pass through this stage unchanged, so a pool of processes would only cost its start.
+    NORMALIZE__WORKERS="1",
     LOAD__WORKERS=str(CORES),
     # Several files to a table, or the workers would have nothing to share.
     DATA_WRITER__FILE_MAX_ITEMS="250000",
-    DATA_WRITER__DISABLE_COMPRESSION="true",
+    DATA_WRITER__COMPRESSION="none",
     LOAD__DELETE_COMPLETED_JOBS="true",
 )
 
@@ -37,16 +38,20 @@ POSTING = pa.schema({
 
 
 @dlt.defer
-def read_file(number, path):
+def read_file(offset, path):
     table = pyarrow.json.read_json(path, parse_options=pyarrow.json.ParseOptions(explicit_schema=POSTING))
-    position = pa.arange(number << 32, (number << 32) + len(table))
+    position = pa.arange(offset, offset + len(table))
     return {"file": table.combine_chunks().append_column("position", position)}
 
 
 @dlt.resource(selected=False)
 def files(folder):
-    for number, path in enumerate(sorted(Path(folder).iterdir())):
-        yield read_file(number, path)
+    # A file has fewer postings than bytes, so positions never overlap. The file's number in the upper 32 bits would
+    # make the joins crawl: Postgres hashes a bigint by the XOR of its halves.
+    offset = 0
+    for path in sorted(Path(folder).iterdir()):
+        yield read_file(offset, path)
+        offset += path.stat().st_size
 
 
 @dlt.transformer
@@ -79,7 +84,7 @@ def job_adverts(job):
         destination=dlt.destinations.postgres(job["databaseUrl"], create_indexes=False),
         dataset_name=job["schema"],
     )
-    pipeline.run(adverts(job["params"]["input"]), loader_file_format=os.environ.get("BENCH_DLT_FORMAT", "csv"))
+    pipeline.run(adverts(job["params"]["input"]), loader_file_format="parquet")
     scripts = ("dlt-star.sql", "unknown-members.sql", "primary-keys.sql")
     run_sql(job, "".join((HERE / name).read_text() for name in scripts))
 
