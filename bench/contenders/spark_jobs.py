@@ -11,6 +11,8 @@ from serve import run_sql, serve
 HERE = Path(__file__).parent
 CORES = len(os.sched_getaffinity(0))
 MEMORY_GB = max(2, min(16, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 2**31))
+# The driver's buffer is the smaller of the two sizes.
+DRIVER_OPTIONS = "reWriteBatchedInserts=true&sendBufferSize=262144&maxSendBufferSize=262144"
 
 spark = (
     SparkSession.builder.master("local[*]")
@@ -24,6 +26,7 @@ spark = (
     .config("spark.serializer", "org.apache.spark.serializer.KryoSerializer")
     .config("spark.sql.session.timeZone", "UTC")
     .config("spark.sql.shuffle.partitions", CORES * 2)
+    .config("spark.sql.inMemoryColumnarStorage.compressed", "false")
     .config("spark.sql.parquet.outputTimestampType", "TIMESTAMP_MICROS")
     # The defaults suit an object store: they would make a task of every 32 tiny files, and a job of each listing.
     .config("spark.sql.files.openCostInBytes", 4096)
@@ -52,7 +55,7 @@ def to_postgres(job, table, sql, unknown=None):
     if unknown:
         frame = frame.unionByName(spark.sql(f"select {unknown}"), allowMissingColumns=True)
     frame.write.jdbc(
-        f"jdbc:postgresql://{url.hostname}:{url.port}{url.path}?reWriteBatchedInserts=true",
+        f"jdbc:postgresql://{url.hostname}:{url.port}{url.path}?{DRIVER_OPTIONS}",
         f"{job['schema']}.{table}",
         properties={"user": unquote(url.username), "password": unquote(url.password), "batchsize": "20000"},
     )
