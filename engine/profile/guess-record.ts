@@ -1,5 +1,6 @@
 import iconv from 'iconv-lite';
 import { SaxesParser } from 'saxes';
+import { ByteBuilder } from '../parquet/byte-builder.js';
 import type { InputFile } from '../readers/bronze.js';
 import { fileBytes } from '../readers/file-bytes.js';
 import { declaredEncoding, markedEncoding } from '../readers/text/marked-encoding.js';
@@ -26,8 +27,9 @@ const outlineOf = (name: string): Outline => ({
 export async function guessRecords(files: InputFile[], encoding?: string): Promise<Map<InputFile, string>> {
   const document = outlineOf('');
   const filesOf = new Map<Outline, InputFile[]>();
+  const memory = new ByteBuilder();
   for (const file of files) {
-    const root = addOutline(document, await readHead(file, encoding).catch(() => ''));
+    const root = addOutline(document, await readHead(file, memory, encoding).catch(() => ''));
     if (root) (filesOf.get(root) ?? filesOf.set(root, []).get(root)!).push(file);
   }
   return new Map(
@@ -38,8 +40,8 @@ export async function guessRecords(files: InputFile[], encoding?: string): Promi
   );
 }
 
-async function readHead(file: InputFile, encoding?: string): Promise<string> {
-  for await (const head of fileBytes(file)) {
+async function readHead(file: InputFile, memory: ByteBuilder, encoding?: string): Promise<string> {
+  for await (const head of fileBytes(file, memory)) {
     const name = markedEncoding(head)?.encoding ?? encoding ?? declaredEncoding(head) ?? 'utf-8';
     return iconv.decode(head, iconv.encodingExists(name) ? name : 'utf-8');
   }

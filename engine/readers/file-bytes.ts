@@ -1,27 +1,64 @@
-import { createReadStream, readFileSync } from 'node:fs';
+import { closeSync, createReadStream, openSync, readSync } from 'node:fs';
 import { appendFile, open } from 'node:fs/promises';
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { codeOf, DataError, messageOf } from '../errors.js';
+import type { ByteBuilder } from '../parquet/byte-builder.js';
 import type { InputFile } from './bronze.js';
 import type { Reading } from './reading.js';
 
 export const CHUNK_BYTES = 2 ** 20;
 
-const isGzip = (head: Buffer): boolean => head[0] === 0x1f && head[1] === 0x8b;
+const isGzip = (head: Uint8Array): boolean => head[0] === 0x1f && head[1] === 0x8b;
 
-/** A file's bytes in chunks, unpacked if they are gzip, whatever the file is called. */
-export async function* fileBytes(file: InputFile): AsyncGenerator<Buffer> {
-  // For a small file, the trips to the thread pool would cost several times as much as the read.
-  const small = file.size <= CHUNK_BYTES;
-  const head = file.content
-    ? Buffer.from(file.content)
-    : small
-      ? readFileSync(file.localPath)
-      : await firstBytes(file.localPath, 2);
-  if (isGzip(head)) yield* unpack(file);
-  else if (small) yield head;
-  else yield* createReadStream(file.localPath, { highWaterMark: CHUNK_BYTES });
+/**
+ * A file's bytes in chunks, unpacked if they are gzip, whatever the file is called.
+ * Only the last is shorter than `CHUNK_BYTES`. A chunk may lie in `memory`, where the next one overwrites it.
+ */
+export async function* fileBytes(file: InputFile, memory: ByteBuilder): AsyncGenerator<Buffer, void> {
+  const content = contentOf(file);
+  if (content) return void (yield content);
+  const descriptor = openSync(file.localPath, 'r');
+  try {
+    let chunk = readChunk(descriptor, memory);
+    if (isGzip(chunk)) return yield* inChunks(unpack(file), memory);
+    for (; chunk.length === CHUNK_BYTES; chunk = readChunk(descriptor, memory)) yield chunk;
+    if (chunk.length > 0) yield chunk;
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+/** The whole of a file, if the caller has read it already and it is one short chunk as it is. */
+export function contentOf({ content }: InputFile): Buffer | undefined {
+  if (!content || content.length >= CHUNK_BYTES || isGzip(content)) return undefined;
+  return Buffer.from(content.buffer, content.byteOffset, content.length);
+}
+
+/** The system reads ahead by itself, so a trip to the thread pool would only add to the cost. */
+function readChunk(descriptor: number, memory: ByteBuilder): Buffer {
+  memory.clear();
+  const bytes = memory.reserve(CHUNK_BYTES);
+  let length = 0;
+  for (let count = -1; count !== 0 && length < CHUNK_BYTES; length += count) {
+    count = readSync(descriptor, bytes, length, CHUNK_BYTES - length, null);
+  }
+  return bytes.subarray(0, length);
+}
+
+async function* inChunks(pieces: AsyncGenerator<Buffer>, memory: ByteBuilder): AsyncGenerator<Buffer, void> {
+  memory.clear();
+  for await (const piece of pieces) {
+    for (let at = 0; at < piece.length;) {
+      const end = Math.min(piece.length, at + CHUNK_BYTES - memory.length);
+      memory.append(piece, at, end);
+      at = end;
+      if (memory.length < CHUNK_BYTES) continue;
+      yield memory.view();
+      memory.clear();
+    }
+  }
+  if (memory.length > 0) yield memory.view();
 }
 
 /** For formats that are not read from front to back: the path of the file, or of an unpacked copy. */

@@ -1,3 +1,4 @@
+import type { ByteBuilder } from '../parquet/byte-builder.js';
 import type { ColumnRule, Source } from '../definition/pipeline.js';
 import type { InputFile } from './bronze.js';
 import type { RecordSink } from './output/record-sink.js';
@@ -16,6 +17,9 @@ export interface Reading {
   warn: (finding: string) => void;
   /** Lets timers run, reports progress, and throws once the step is cancelled. Readers call it between chunks. */
   pause: () => Promise<void>;
+  signal: AbortSignal;
+  /** Memory that passes from one file of a batch to the next. Fresh buffers cost page faults and full collections. */
+  memory: { chunk: ByteBuilder; window: ByteBuilder };
   /** A new path in a folder that is removed when the step ends. */
   scratchFile: (extension: string) => string;
 }

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
+import { ByteBuilder } from '../parquet/byte-builder.js';
 import type { InputFile } from './bronze.js';
 import { readCsv } from './csv/read-csv.js';
 import type { Format } from './format.js';
@@ -48,11 +49,12 @@ export async function scanFiles(
   const { BronzeWriter } = await import('./output/bronze-writer.js');
   const writer = new BronzeWriter(out);
   const pause = pacer(signal, () => onProgress(writer.rows));
+  const memory = { chunk: new ByteBuilder(), window: new ByteBuilder() };
   try {
     for (const file of files) {
       const sink = new RecordSink(writer, file, limit);
       const warn = (finding: string) => warnings.add(file.path, finding);
-      const reading = { file, settings, sink, warn, pause, scratchFile };
+      const reading = { file, settings, sink, warn, pause, signal, memory, scratchFile };
       if (file.format !== 'parquet') await READERS[file.format](reading);
       records.set(file.id, file.format === 'parquet' ? await parquet!.add(reading) : sink.count);
     }

@@ -37,18 +37,16 @@ export async function writeBronze(
     scratch,
     limit,
   };
-  const has = (format: string) => scan.files.some((file) => file.format === format);
   const bytes = files.reduce((sum, file) => sum + file.size, 0);
 
   let scanned: Scanned;
-  if (has('parquet')) {
+  if (scan.files.some((file) => file.format === 'parquet')) {
     const parquet = new (await import('./parquet/parquet-files.js')).ParquetFiles(session, limit);
     const others = session.scratchFile('parquet');
     scanned = await scanFiles({ ...scan, out: others }, signal, onProgress, parquet);
     await parquet.writeWith(others, scanned.widestRecords, out);
   } else {
-    // The XML reader has threads of its own.
-    const threaded = bytes > WORTH_A_THREAD_BYTES && !has('xml') && !limit;
+    const threaded = bytes > WORTH_A_THREAD_BYTES && !limit;
     scanned = await (threaded ? inThread('scanFiles', scan, signal, onProgress) : scanFiles(scan, signal, onProgress));
   }
   const { records, warnings } = scanned;

@@ -8,6 +8,7 @@ export type Job<Input, Output> = (
 /** The work that can run on a thread. A thread loads only what it is asked for. */
 export const JOBS = {
   scanFiles: async () => (await import('../readers/scan-files.js')).scanFiles,
+  parseRecords: async () => (await import('../readers/xml/parse-records.js')).parseRecords,
 };
 
 export type JobName = keyof typeof JOBS;

@@ -1,9 +1,6 @@
-import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
-import { describe, expect, test, vi } from 'vitest';
-import { ByteBuilder } from '../../engine/parquet/byte-builder.js';
-import { ConverterThreads } from '../../engine/readers/xml/converter-threads.js';
+import { describe, expect, test } from 'vitest';
 import { parseRecord } from '../../engine/readers/xml/parse-record.js';
 import { QuickConverter } from '../../engine/readers/xml/quick-converter.js';
 import { readFiles, refusal } from './read-files.js';
@@ -11,9 +8,15 @@ import { readFiles, refusal } from './read-files.js';
 const read = (xml, settings = { record: 'item' }) => readFiles({ 'feed.xml': xml }, settings);
 const because = (words) => expect.stringContaining(words);
 
+// One converter meets all the records, as in a file, so that what it expects from the earlier ones is often wrong.
+const converter = new QuickConverter();
+
 function convertQuickly(xml) {
-  const [bytes, json] = [Buffer.from(xml), new ByteBuilder()];
-  return new QuickConverter().convert(bytes, 0, bytes.length, json) ? JSON.parse(json.view().toString()) : undefined;
+  const bytes = Buffer.from(xml);
+  converter.load(bytes);
+  if (converter.convert(0) !== bytes.length) return undefined;
+  expect(converter.breaks).toBe(xml.split('\n').length - 1);
+  return JSON.parse(converter.json.view().toString());
 }
 
 describe('a record as JSON', () => {
@@ -53,10 +56,12 @@ describe('a record as JSON', () => {
 });
 
 test('the quick converter agrees with the full parser, or gives up', () => {
-  const name = fc.constantFrom('a', 'b', 'ab', 'n:a', 'm:b', 'x-1');
+  const name = fc.constantFrom('a', 'b', 'ab', 'n:a', 'm:b', 'x-1', 'abc', 'abcd', 'abcdefg', 'abcdefgh', 'Aa', 'BB');
   const pieces = [
     'x',
     'n',
+    'plain text',
+    '&lt;&gt;&quot;&apos;',
     ' ',
     '\n',
     '\r\n',
@@ -185,17 +190,19 @@ describe('entities', () => {
   });
 });
 
-test('a large file is converted on other threads, and keeps its order and lines', async () => {
-  const convert = vi.spyOn(ConverterThreads.prototype, 'convert');
-  const text = 'é'.repeat(500);
-  const item = (id) => `<item id="${id}">\r\n<![CDATA[</item>]]>${text}${id === 7000 ? '&' : ''}</item>\r\n`;
-  const ids = Array.from({ length: 8000 }, (_, id) => id);
-  const result = await readFiles(
-    { 'a.xml.gz': gzipSync(`<feed>${ids.map(item).join('')}</feed>`) },
-    { record: 'item' },
-  );
-  expect(convert).toHaveBeenCalled();
-  const good = ids.filter((id) => id !== 7000);
-  expect(result.loaded).toEqual(good.map((id) => ({ '@id': String(id), '#text': `\n</item>${text}` })));
-  expect([result.lines, result.rejects[0][0]]).toEqual([good.map((id) => id * 2 + 1), 14_001]);
+test('names that never recur are converted, however many they are', async () => {
+  const numbers = Array.from({ length: 20_000 }, (_, n) => n);
+  const { loaded } = await read(`<feed>${numbers.map((n) => `<item><k${n} a${n}="1"/></item>`).join('')}</feed>`);
+  expect(loaded).toEqual(numbers.map((n) => ({ [`k${n}`]: { [`@a${n}`]: '1' } })));
+});
+
+test.each(['\n', '\r\n', '\r'])('lines that end with %j are counted inside records too', async (end) => {
+  const xml =
+    '<feed>|<item|a="|">|<b>|x</b|>|<c><![CDATA[|]]></c>|</item>|<item/>|<item>|<!---->|</item><item/></feed>';
+  expect((await read(xml.replaceAll('|', end))).lines).toEqual([2, 11, 12, 14]);
+});
+
+test('records may change their prefix, and other elements may start with their name', async () => {
+  const xml = '<feed><item>1</item><items/><a:item>2</a:item><a:item2/><item>3</item></feed>';
+  expect((await read(xml)).loaded.map((record) => record['#text'])).toEqual(['1', '2', '3']);
 });

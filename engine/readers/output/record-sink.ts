@@ -32,7 +32,7 @@ export class RecordSink {
   }
 
   /**
-   * Adds the record whose text is `bytes` from `start` to `end`. `bytes` must not be changed afterwards.
+   * Adds the record whose text is `bytes` from `start` to `end`. Other text must come in another `Buffer` object.
    * `parsed` is a table's fields, or the JSON form of a record that is not JSON.
    */
   add(line: number, bytes: Buffer, start: number, end: number, parsed?: Uint8Array | Fields): void {

@@ -1,8 +1,9 @@
 import { isAscii, isUtf8 } from 'node:buffer';
+import { ByteBuilder } from '../../parquet/byte-builder.js';
 import { CodePageEvidence } from './code-page-evidence.js';
 import { wholeLength } from './utf8.js';
 
-/** Turns a chunk of a file into UTF-8 that ends with a whole character. */
+/** Turns a chunk of a file into UTF-8 that ends with a whole character. The next call may overwrite both. */
 export type Decoder = (chunk: Buffer, last: boolean) => Buffer;
 
 /** Thrown by a decoder. `before` is the text of the chunk up to the fault, from which the line is worked out. */
@@ -17,11 +18,18 @@ export class EncodingFault extends Error {
 
 /** Bytes that are not UTF-8 pass, so that only the records that hold them are rejected. */
 export function utf8Decoder(): Decoder {
-  let held: Buffer = Buffer.alloc(0);
+  let held: number[] = [];
+  let joined: ByteBuilder | undefined;
   return (chunk, last) => {
-    const bytes = held.length ? Buffer.concat([held, chunk]) : chunk;
+    let bytes = chunk;
+    if (held.length > 0) {
+      (joined ??= new ByteBuilder()).clear();
+      joined.repeat(held, 1);
+      joined.append(chunk);
+      bytes = joined.view();
+    }
     if (last) return bytes;
-    held = bytes.subarray(wholeLength(bytes));
+    held = [...bytes.subarray(wholeLength(bytes))];
     return bytes.subarray(0, bytes.length - held.length);
   };
 }

@@ -1,5 +1,5 @@
 import { DataError, DefinitionError } from '../../errors.js';
-import { CHUNK_BYTES, fileBytes } from '../file-bytes.js';
+import { CHUNK_BYTES, contentOf, fileBytes } from '../file-bytes.js';
 import { MAX_RECORD_BYTES, recordTooLarge } from '../limits.js';
 import type { Reading } from '../reading.js';
 import { CR, isBreak, LF, QUOTE } from './ascii.js';
@@ -12,20 +12,19 @@ const LOOKAHEAD_BYTES = 2 * CHUNK_BYTES;
 
 /** A stretch of a file as UTF-8, which slides forward as its records are taken. */
 export class TextWindow {
+  /** The window's next position overwrites these. */
   bytes = EMPTY;
   /** Whether the window reaches the end of the file. */
   last = false;
   /** Whether lines end with a lone CR. In other files a lone CR is not counted as a line, as in `grep -n`. */
   endsLinesWithCr = false;
+  private chunks?: AsyncGenerator<Buffer, void>;
   private decoder?: Decoder;
   private line = 1;
   private nextLf = 0;
   private nextCr = 0;
 
-  constructor(
-    private readonly reading: Reading,
-    private readonly chunks: AsyncGenerator<Buffer> = fileBytes(reading.file),
-  ) {}
+  constructor(private readonly reading: Reading) {}
 
   /** Whether the window has grown as large as it may. */
   get atLimit(): boolean {
@@ -44,7 +43,7 @@ export class TextWindow {
         await this.slide(taken);
       }
     } finally {
-      await this.chunks.return(undefined);
+      if (this.chunks) await this.chunks.return(undefined);
     }
   }
 
@@ -74,6 +73,13 @@ export class TextWindow {
     return this.line;
   }
 
+  /** Saves the search for the line feeds between the last position and this one, which the caller has counted. */
+  passLines(position: number, lineFeeds: number): void {
+    if (lineFeeds === 0) return;
+    this.line += lineFeeds;
+    this.nextLf = this.find(LF, position);
+  }
+
   placeOf(position: number): string {
     return `${this.reading.file.path} line ${this.lineAt(position)}`;
   }
@@ -87,28 +93,34 @@ export class TextWindow {
     // A CR is held back until it is known whether an LF follows.
     if (taken === this.bytes.length && this.bytes[taken - 1] === CR) taken--;
     this.lineAt(taken);
-    const rest = this.bytes.subarray(taken);
-    const chunks: Buffer[] = [];
+    const text = this.reading.memory.window;
+    const rest = this.bytes.length - taken;
+    if (rest === 0) text.clear();
+    else text.bytes.copyWithin(0, taken, this.bytes.length);
+    text.length = rest;
     // Doubling the window keeps the scans of one long record linear in all.
-    let wanted = Math.max(CHUNK_BYTES, Math.min(rest.length, MAX_RECORD_BYTES + LOOKAHEAD_BYTES - rest.length));
-    while (wanted > 0 && !this.last) {
-      const next = await this.chunks.next();
-      if (next.done) this.last = true;
-      else wanted -= chunks[chunks.push(next.value) - 1]!.length;
-    }
-    const parts = rest.length ? [rest] : [];
+    let wanted = Math.max(CHUNK_BYTES, Math.min(rest, MAX_RECORD_BYTES + LOOKAHEAD_BYTES - rest));
     try {
-      const pieces = this.decoder ? chunks : [await this.chooseDecoder(join(chunks))];
-      for (const [index, piece] of (pieces.length ? pieces : [EMPTY]).entries()) {
-        if (index > 0) await this.reading.pause();
-        parts.push(this.decoder!(piece, this.last && index >= pieces.length - 1));
+      while (wanted > 0 && !this.last) {
+        let chunk = contentOf(this.reading.file) ?? (await this.nextChunk());
+        this.last = chunk.length < CHUNK_BYTES;
+        wanted -= chunk.length;
+        if (!this.decoder) chunk = await this.chooseDecoder(chunk);
+        text.append(this.decoder!(chunk, this.last));
+        if (wanted > 0 && !this.last) await this.reading.pause();
       }
     } catch (error) {
       if (!(error instanceof EncodingFault)) throw error;
-      this.show(join([...parts, error.before]));
+      text.append(error.before);
+      this.show(text.view());
       throw new DataError(`${this.placeOf(this.bytes.length)}: ${error.message}`);
     }
-    this.show(join(parts));
+    this.show(text.view());
+  }
+
+  private async nextChunk(): Promise<Buffer> {
+    const { file, memory } = this.reading;
+    return (await (this.chunks ??= fileBytes(file, memory.chunk)).next()).value ?? EMPTY;
   }
 
   private show(bytes: Buffer): void {
@@ -147,8 +159,4 @@ function firstLineEndsWithCr(bytes: Buffer): boolean {
   }
   while (bytes[at] === CR) at++;
   return at < bytes.length ? bytes[at] !== LF : bytes[at - 1] === CR;
-}
-
-function join(parts: Buffer[]): Buffer {
-  return parts.length === 1 ? parts[0]! : Buffer.concat(parts);
 }

@@ -1,139 +1,144 @@
 import { MAX_DEPTH } from '../limits.js';
-import type { ByteBuilder } from '../../parquet/byte-builder.js';
-import { skipSpace } from '../text/ascii.js';
+import { Literal } from './literal.js';
+import { NAME, Outline, type Place } from './outline.js';
 import { GIVE_UP, QuickText } from './quick-text.js';
 
-/** 2 for the ASCII bytes that may start a name, 1 for those that may only follow. */
-const NAME = new Uint8Array(256).map((_, byte) => {
-  const character = String.fromCharCode(byte);
-  return /[A-Za-z_]/.test(character) ? 2 : Number(/[\d.-]/.test(character));
-});
-const MAX_KEYS = 2048;
-const TEXT_KEY = Buffer.from('"#text":');
-const NULL = Buffer.from('null');
+const TEXT_KEY = new Literal('"#text":');
+const NULL = new Literal('null');
 
 /**
- * Turns an ordinary XML record into JSON in one pass over its bytes, several times as fast as a full parser.
+ * Turns an ordinary XML record into JSON in one pass over its bytes, many times as fast as a full parser.
  * It gives up on all else (comments, mixed text, declared entities, a child that recurs after another, any fault),
  * and `parseRecord` takes over.
  */
 export class QuickConverter extends QuickText {
-  private end = 0;
-  /** A hash of each key of the open elements, to notice one that recurs. */
-  private readonly keys = new Int32Array(MAX_KEYS);
-  /** What `readName` found: where the part after the prefix starts, and its hash. */
-  private local = 0;
-  private hash = 0;
+  private readonly outline = new Outline();
 
-  /** Appends the JSON of the element from `start` to `end`. Returns false, and appends nothing, if it gives up. */
-  convert(source: Buffer, start: number, end: number, into: ByteBuilder): boolean {
-    this.source = source;
-    this.end = end;
-    // `<a/>` becomes `"a": null,`, and nothing grows by more.
-    this.target = into.reserve((end - start) * 3 + 32);
-    this.to = into.length;
-    const nameEnd = this.readName(start + 1);
-    if (nameEnd === GIVE_UP || this.element(start + 1, nameEnd, 1, 0) !== end) return false;
-    into.length = this.to;
-    return true;
+  /** Appends the JSON of the element at `start` and returns the position after it, or gives up and appends nothing. */
+  convert(start: number): number {
+    const document = this.outline.document();
+    const place = this.confirm(document.firstChild, start) ?? this.find(document, start, false);
+    if (!place) return GIVE_UP;
+    document.firstChild = place;
+    this.to = this.json.length;
+    this.breaks = 0;
+    const end = this.element(place, start, 1);
+    if (end !== GIVE_UP) this.json.length = this.to;
+    return end;
   }
 
-  /** Writes the value of the element with this name, and returns the position after the element. */
-  private element(name: number, nameEnd: number, depth: number, firstKey: number): number {
-    const { source, target, end } = this;
-    if (depth > MAX_DEPTH) return GIVE_UP;
+  /** Writes the value of the element that starts at `at`, and returns the position after the element. */
+  private element(place: Place, at: number, depth: number): number {
+    const { source, target } = this;
     const value = this.to;
-    target[this.to++] = 0x7b;
-    let nextKey = firstKey;
-    let at = nameEnd;
-    while (source[at] !== 0x3e && source[at] !== 0x2f) {
-      const next = skipSpace(source, at);
-      if (next === at || next >= end) return GIVE_UP;
-      at = source[next] === 0x3e || source[next] === 0x2f ? next : this.attribute(next, firstKey, nextKey++);
-      if (at === GIVE_UP) return GIVE_UP;
-    }
+    place.visits++;
+    target[value] = 0x7b;
+    this.to = value + 1;
+    at += place.opening.length;
+    if (source[at] !== 0x3e && (at = this.attributes(place, at)) === GIVE_UP) return GIVE_UP;
     const isObject = depth === 1 || this.to > value + 1;
-    if (source[at] === 0x2f) {
-      if (source[at + 1] !== 0x3e) return GIVE_UP;
+    if (source[at++] === 0x2f) {
       this.finish(value, isObject);
-      return at + 2;
+      return source[at] === 0x3e ? at + 1 : GIVE_UP;
     }
 
-    // The text is written as if the element were a leaf, and taken back if a child follows.
+    const { breaks } = this;
+    const content = this.skipSpace(at);
+    if (source[content] === 0x3c && NAME[source[content + 1]!] === 2) {
+      if (depth === MAX_DEPTH || (at = this.children(place, content, depth)) === GIVE_UP) return GIVE_UP;
+      target[this.to - 1] = 0x7d;
+    } else {
+      this.breaks = breaks;
+      if ((at = this.leaf(at, value, isObject)) === GIVE_UP) return GIVE_UP;
+    }
+    if (!place.closing.isAt(this.sourceWords, at)) return GIVE_UP;
+    at += place.closing.length;
+    return source[at] === 0x3e || source[(at = this.skipSpace(at))] === 0x3e ? at + 1 : GIVE_UP;
+  }
+
+  /** Writes an element's text as its value, which starts at `value`. Returns the position of the next tag. */
+  private leaf(at: number, value: number, isObject: boolean): number {
+    const { target } = this;
     const members = this.to;
-    if (isObject) this.write(TEXT_KEY);
-    else this.to = value;
-    target[this.to++] = 0x22;
-    const text = this.to;
-    if ((at = this.copyText(at + 1, end, 0)) === GIVE_UP) return GIVE_UP;
-    const isLeaf = source[at + 1] === 0x2f;
-    const blank = this.isBlankSince(text);
-    if (isLeaf && (!blank || (this.to > text && !/\\[nr]/.test(target.toString('latin1', text, this.to))))) {
+    const quote = isObject ? TEXT_KEY.write(this.targetWords, members) : value;
+    target[quote] = 0x22;
+    this.to = quote + 1;
+    if ((at = this.copyText(at, 0)) === GIVE_UP) return GIVE_UP;
+    if (this.isLayoutSince(quote + 1)) {
+      this.to = members;
+      this.finish(value, isObject);
+    } else {
       target[this.to++] = 0x22;
       if (isObject) target[this.to++] = 0x7d;
-    } else {
-      this.to = members;
-      target[value] = 0x7b;
-      if (!blank || (!isLeaf && (at = this.children(at, depth, nextKey)) === GIVE_UP)) return GIVE_UP;
-      this.finish(value, isObject || !isLeaf);
     }
-
-    at += 2;
-    for (let i = name; i < nameEnd; i++) if (source[at++] !== source[i]) return GIVE_UP;
-    if (source[at] !== 0x3e) at = skipSpace(source, at);
-    return at < end && source[at] === 0x3e ? at + 1 : GIVE_UP;
+    return at;
   }
 
   /** Writes each child with a comma after it, and returns the position of the parent's end tag. */
-  private children(at: number, depth: number, firstKey: number): number {
+  private children(parent: Place, at: number, depth: number): number {
     const { source, target } = this;
-    let nextKey = firstKey;
-    let previous = 0;
-    let previousEnd = 0;
+    let previous: Place | undefined;
     // A space is left before each value, to become a bracket if the next child has the same name.
-    let slot = GIVE_UP;
-    for (; ; at = skipSpace(source, at)) {
-      if (at >= this.end || source[at] !== 0x3c) return GIVE_UP;
-      const isEnd = source[at + 1] === 0x2f;
-      const nameEnd = isEnd ? at : this.readName(at + 1);
-      if (nameEnd === GIVE_UP) return GIVE_UP;
-      let repeats = !isEnd && nameEnd - this.local === previousEnd - previous;
-      for (let i = previous; repeats && i < previousEnd; i++) repeats = source[i] === source[this.local + i - previous];
-      if (repeats) {
+    let slot = 0;
+    let inArray = false;
+    do {
+      const expected: Place | undefined = inArray ? previous : previous ? previous.next : parent.firstChild;
+      const child: Place | undefined = this.confirm(expected, at) ?? this.otherChild(parent, previous, at);
+      if (!child) return GIVE_UP;
+      if (previous !== undefined && child.twin === previous.twin) {
         target[slot] = 0x5b;
+        inArray = true;
       } else {
-        if (slot !== GIVE_UP && target[slot] === 0x5b) {
-          target[this.to - 1] = 0x5d;
-          target[this.to++] = 0x2c;
-        }
-        if (isEnd) return at;
-        if (!this.claimKey(firstKey, nextKey++)) return GIVE_UP;
-        previous = this.local;
-        previousEnd = nameEnd;
-        this.writeKey(nameEnd, false);
-        target[(slot = this.to++)] = 0x20;
+        if (inArray) this.closeArray();
+        inArray = false;
+        if (child.twin.metIn === parent.visits) return GIVE_UP;
+        child.twin.metIn = parent.visits;
+        this.to = child.key.write(this.targetWords, this.to);
+        slot = this.to - 1;
       }
-      if ((at = this.element(at + 1, nameEnd, depth + 1, nextKey)) === GIVE_UP) return GIVE_UP;
+      previous = child;
+      if ((at = this.element(child, at, depth + 1)) === GIVE_UP) return GIVE_UP;
       target[this.to++] = 0x2c;
-    }
+      if (source[(at = this.skipSpace(at))] !== 0x3c) return GIVE_UP;
+    } while (source[at + 1] !== 0x2f);
+    if (inArray) this.closeArray();
+    return at;
   }
 
-  private attribute(name: number, firstKey: number, key: number): number {
+  /** The child at `at`, when it is not the one that was expected. */
+  private otherChild(parent: Place, previous: Place | undefined, at: number): Place | undefined {
+    if (!previous) return (parent.firstChild = this.find(parent, at, false));
+    return (
+      this.confirm(previous, at) ?? (previous.next = this.confirm(previous.next, at) ?? this.find(parent, at, false))
+    );
+  }
+
+  /** Writes each attribute with a comma after it, and returns the position of the `>` or `/` that follows. */
+  private attributes(parent: Place, at: number): number {
     const { source, target } = this;
-    const nameEnd = this.readName(name);
-    if (nameEnd === GIVE_UP || !this.claimKey(firstKey, key)) return GIVE_UP;
-    const quote = source[nameEnd + 1]!;
-    if (source[nameEnd] !== 0x3d || (quote !== 0x22 && quote !== 0x27)) return GIVE_UP;
-    const text = this.local > name || source[name] === 0x78 ? source.toString('latin1', name, nameEnd) : '';
-    if (text.endsWith(':nil')) return GIVE_UP;
-    const before = this.to;
-    this.writeKey(nameEnd, true);
-    target[this.to++] = 0x22;
-    const close = this.copyText(nameEnd + 2, this.end, quote);
-    target[this.to++] = 0x22;
-    target[this.to++] = 0x2c;
-    if (text === 'xmlns' || text.startsWith('xmlns:')) this.to = before;
-    return close === GIVE_UP ? GIVE_UP : close + 1;
+    for (let previous: Place | undefined; ;) {
+      const start = this.skipSpace(at);
+      if (source[start] === 0x3e || source[start] === 0x2f) return start;
+      if (start === at) return GIVE_UP;
+      let place = previous ? previous.next : parent.firstAttribute;
+      if (!place?.opening.isAt(this.sourceWords, start)) {
+        if (!(place = this.find(parent, start, true))) return GIVE_UP;
+        if (previous) previous.next = place;
+        else parent.firstAttribute = place;
+      }
+      at = start + place.opening.length;
+      const quote = source[at]!;
+      if ((quote !== 0x22 && quote !== 0x27) || place.twin.metIn === parent.visits) return GIVE_UP;
+      place.twin.metIn = parent.visits;
+      const before = this.to;
+      this.to = place.key.write(this.targetWords, before);
+      if ((at = this.copyText(at + 1, quote)) === GIVE_UP) return GIVE_UP;
+      target[this.to++] = 0x22;
+      target[this.to++] = 0x2c;
+      if (place.declaresNamespace) this.to = before;
+      previous = place;
+      at++;
+    }
   }
 
   /** Ends an object in place of its last comma, or else takes the value back and writes null. */
@@ -142,42 +147,22 @@ export class QuickConverter extends QuickText {
       if (this.to > value + 1) this.to--;
       this.target[this.to++] = 0x7d;
     } else {
-      this.to = value;
-      this.write(NULL);
+      this.to = NULL.write(this.targetWords, value);
     }
   }
 
-  private readName(start: number): number {
-    const { source } = this;
-    for (let local = start, at = start; NAME[source[at] ?? 0] === 2; local = ++at) {
-      let hash = 0;
-      while (at < this.end && NAME[source[at]!] !== 0) hash = (Math.imul(hash, 31) + source[at++]!) | 0;
-      this.local = local;
-      this.hash = hash;
-      if (source[at] !== 0x3a) return at;
-      if (local > start) break;
-    }
-    return GIVE_UP;
+  private closeArray(): void {
+    this.target[this.to - 1] = 0x5d;
+    this.target[this.to++] = 0x2c;
   }
 
-  private claimKey(firstKey: number, key: number): boolean {
-    for (let other = firstKey; other < key; other++) if (this.keys[other] === this.hash) return false;
-    this.keys[key] = this.hash;
-    return key < MAX_KEYS;
+  /** Returns `place` if its start tag is at `at`. */
+  private confirm(place: Place | undefined, at: number): Place | undefined {
+    if (place === undefined || !place.opening.isAt(this.sourceWords, at)) return undefined;
+    return NAME[this.source[at + place.opening.length]!] === 0 ? place : undefined;
   }
 
-  private writeKey(nameEnd: number, isAttribute: boolean): void {
-    const { source, target } = this;
-    let to = this.to;
-    target[to++] = 0x22;
-    if (isAttribute) target[to++] = 0x40;
-    for (let at = this.local; at < nameEnd;) target[to++] = source[at++]!;
-    target[to++] = 0x22;
-    target[to++] = 0x3a;
-    this.to = to;
-  }
-
-  private write(bytes: Buffer): void {
-    for (let at = 0; at < bytes.length;) this.target[this.to++] = bytes[at++]!;
+  private find(parent: Place, at: number, isAttribute: boolean): Place | undefined {
+    return this.outline.find(parent, this.source, this.sourceWords, at, isAttribute);
   }
 }

@@ -1,83 +1,143 @@
+import { ByteBuilder } from '../../parquet/byte-builder.js';
 import { characterOf, PREDEFINED } from './entities.js';
+import { Literal, OVERSHOOT } from './literal.js';
 
 /** What a method returns when the input is not of the ordinary kind. */
 export const GIVE_UP = -1;
 
 /** 1 for the bytes that are the same in XML text and in a JSON string. */
 const PLAIN = new Uint8Array(256).map((_, byte) =>
-  Number(byte >= 0x20 && !Buffer.from('<>&"\'\\\xef', 'latin1').includes(byte)),
+  Number(byte >= 0x20 && !'<>&"\'\\\xef'.includes(String.fromCharCode(byte))),
 );
-const CDATA = Buffer.from('<![CDATA[');
+/** How many plain bytes each pair of bytes starts with. */
+const PLAIN_IN_PAIR = new Uint8Array(2 ** 16).map((_, pair) => PLAIN[pair & 0xff]! * (1 + PLAIN[pair >> 8]!));
+const CDATA = new Literal('<![CDATA[');
+const inJson = (text: string) => JSON.stringify(text).slice(1, -1);
+const REFERENCES = [...PREDEFINED].map(([name, text]) => ({
+  xml: new Literal(`&${name};`),
+  json: new Literal(inJson(text)),
+}));
+const wordsOf = (bytes: Buffer) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
 /** Copies XML text into JSON strings. The literal byte values are for speed. */
 export class QuickText {
-  source: Buffer = Buffer.alloc(0);
-  /** Must have room for twice the bytes that are copied. */
-  target: Buffer = Buffer.alloc(0);
+  /** What has been converted since the last `load`. */
+  readonly json = new ByteBuilder();
+  /** The line feeds that have been passed. */
+  breaks = 0;
+  private readonly padded = new ByteBuilder();
+  protected source = this.padded.bytes;
+  protected target = this.json.bytes;
+  protected sourceWords = wordsOf(this.source);
+  protected targetWords = wordsOf(this.target);
   /** Where the next byte of JSON goes. */
-  to = 0;
+  protected to = 0;
+
+  /** Takes a copy that ends in NULs. XML allows them nowhere, so no loop has to look out for the end. */
+  load(bytes: Buffer): void {
+    const { padded, json } = this;
+    padded.clear();
+    this.source = padded.reserve(bytes.length + 2 * OVERSHOOT);
+    this.source.set(bytes);
+    this.source.fill(0, bytes.length, bytes.length + 2 * OVERSHOOT);
+    json.clear();
+    // `<a/>` becomes `"a": null,`, and nothing grows by more.
+    this.target = json.reserve(bytes.length * 3 + 32);
+    this.sourceWords = wordsOf(this.source);
+    this.targetWords = wordsOf(this.target);
+  }
 
   /** Copies up to a tag, or, for an attribute's value, up to `quote`. Returns the position of that byte. */
-  copyText(at: number, end: number, quote: number): number {
-    const { source, target } = this;
-    let to = this.to;
-    for (let inCdata = false; at < end;) {
+  protected copyText(at: number, quote: number): number {
+    at = this.copyPlain(at);
+    const byte = this.source[at];
+    const ends = quote === 0 ? byte === 0x3c && this.source[at + 1] !== 0x21 : byte === quote;
+    return ends ? at : this.copyRest(at, quote);
+  }
+
+  protected skipSpace(at: number): number {
+    const { source } = this;
+    for (; ; at++) {
       const byte = source[at]!;
-      if (PLAIN[byte] === 1) {
-        target[to++] = byte;
-        at++;
-      } else if (byte === quote && quote !== 0) {
-        this.to = to;
-        return at;
-      } else if (byte === 0x3c && !inCdata) {
+      if (byte > 0x20) return at;
+      if (byte === 0x0a) this.breaks++;
+      else if (byte !== 0x20 && byte !== 0x09 && byte !== 0x0d) return at;
+    }
+  }
+
+  /** Whether the JSON text written since `from` is nothing, or white space with a line break. */
+  protected isLayoutSince(from: number): boolean {
+    const { target, to } = this;
+    let hasBreak = false;
+    for (let at = from; at < to; at++) {
+      if (target[at] === 0x20) continue;
+      if (target[at] !== 0x5c || target[++at] === 0x22 || target[at] === 0x5c) return false;
+      hasBreak ||= target[at] !== 0x74;
+    }
+    return hasBreak || from === to;
+  }
+
+  private copyPlain(from: number): number {
+    const { sourceWords, targetWords } = this;
+    const shift = this.to - from;
+    for (let at = from; ; at += 4) {
+      const word = sourceWords.getInt32(at, true);
+      targetWords.setInt32(at + shift, word, true);
+      const low = PLAIN_IN_PAIR[word & 0xffff]!;
+      const high = PLAIN_IN_PAIR[word >>> 16]!;
+      if (low + high === 4) continue;
+      at += low + (low >> 1) * high;
+      this.to = at + shift;
+      return at;
+    }
+  }
+
+  private copyRest(at: number, quote: number): number {
+    const { source, target } = this;
+    for (let inCdata = false; ; at = this.copyPlain(at)) {
+      const byte = source[at]!;
+      if (byte === quote && quote !== 0) return at;
+      if (byte === 0x3c && !inCdata) {
         if (quote !== 0) return GIVE_UP;
-        this.to = to;
         if (source[at + 1] !== 0x21) return at;
-        if (CDATA.compare(source, at, Math.min(end, at + CDATA.length)) !== 0) return GIVE_UP;
+        if (!CDATA.isAt(this.sourceWords, at)) return GIVE_UP;
         inCdata = true;
         at += CDATA.length;
       } else if (byte === 0x26 && !inCdata) {
-        this.to = to;
-        if ((at = this.copyReference(at, end)) === GIVE_UP) return GIVE_UP;
-        to = this.to;
+        if ((at = this.copyReference(at)) === GIVE_UP) return GIVE_UP;
       } else if (byte === 0x3e && source[at - 1] === 0x5d && source[at - 2] === 0x5d) {
         if (!inCdata) return GIVE_UP;
         inCdata = false;
-        to -= 2;
+        this.to -= 2;
         at++;
       } else if (byte < 0x20) {
         if (byte !== 0x09 && byte !== 0x0a && byte !== 0x0d) return GIVE_UP;
-        at += byte === 0x0d && source[at + 1] === 0x0a ? 2 : 1;
-        if (quote === 0) target[to++] = 0x5c;
-        target[to++] = quote !== 0 ? 0x20 : byte === 0x09 ? 0x74 : 0x6e;
+        if (byte === 0x0d && source[at + 1] === 0x0a) at++;
+        if (source[at++] === 0x0a) this.breaks++;
+        if (quote === 0) target[this.to++] = 0x5c;
+        target[this.to++] = quote !== 0 ? 0x20 : byte === 0x09 ? 0x74 : 0x6e;
       } else {
         // U+FFFE and U+FFFF are not allowed in XML.
         if (byte === 0xef && source[at + 1] === 0xbf && source[at + 2]! >= 0xbe) return GIVE_UP;
-        if (byte === 0x22 || byte === 0x5c) target[to++] = 0x5c;
-        target[to++] = byte;
+        if (byte === 0x22 || byte === 0x5c) target[this.to++] = 0x5c;
+        target[this.to++] = byte;
         at++;
       }
     }
-    return GIVE_UP;
   }
 
-  /** Whether the JSON text written since `from` is only white space. */
-  isBlankSince(from: number): boolean {
-    const { target } = this;
-    for (let at = from; at < this.to; at++) {
-      if (target[at] === 0x20) continue;
-      if (target[at] !== 0x5c || target[++at] === 0x22 || target[at] === 0x5c) return false;
+  private copyReference(at: number): number {
+    for (const { xml, json } of REFERENCES) {
+      if (!xml.isAt(this.sourceWords, at)) continue;
+      this.to = json.write(this.targetWords, this.to);
+      return at + xml.length;
     }
-    return true;
-  }
-
-  private copyReference(at: number, end: number): number {
+    const { source } = this;
     let close = at + 1;
-    while (close < end && close < at + 12 && this.source[close] !== 0x3b) close++;
-    const name = this.source.toString('latin1', at + 1, close);
-    const text = PREDEFINED.get(name) ?? characterOf(name);
-    if (text === undefined || this.source[close] !== 0x3b) return GIVE_UP;
-    this.to += this.target.write(JSON.stringify(text).slice(1, -1), this.to);
+    while (close < at + 12 && source[close] !== 0x3b && source[close] !== 0) close++;
+    const text = characterOf(source.toString('latin1', at + 1, close));
+    if (text === undefined || source[close] !== 0x3b) return GIVE_UP;
+    this.to += this.target.write(inJson(text), this.to);
     return close + 1;
   }
 }

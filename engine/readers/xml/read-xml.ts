@@ -1,53 +1,51 @@
 import { nestedTooDeeply } from '../limits.js';
 import type { Reading } from '../reading.js';
 import { TextWindow } from '../text/text-window.js';
-import { convertBlock, type Block, type ConvertedBlock } from './convert-block.js';
-import { ConverterThreads } from './converter-threads.js';
 import { entityBomb } from './entities.js';
-import { XmlSplitter } from './xml-splitter.js';
+import { FullParser } from './full-parser.js';
+import type { XmlFault } from './parse-record.js';
+import { XmlSplitter, type Block } from './xml-splitter.js';
 
-/** Up to here, starting threads takes longer than the work. */
-const INLINE_BYTES = 3 * 2 ** 20;
+/** Declared entities may make a block this many times as large, and no more. */
+const MAX_GROWTH = 20;
 
-interface Job {
-  block: Block;
-  bytes: Buffer;
-  lines: number[];
-}
-
-/** This thread finds the records. In a large file, others turn them into JSON meanwhile. */
+/** Ordinary records are turned into JSON as they are found. The others then go to the full parser. */
 export async function readXml(reading: Reading): Promise<void> {
   const window = new TextWindow(reading);
   const splitter = new XmlSplitter(reading, window);
-  const underWay: [Job, Promise<ConvertedBlock>][] = [];
-  let threads: ConverterThreads | undefined;
-  let size = 0;
-  try {
-    await window.scan(async () => {
-      const { block, lines, taken } = splitter.takeRecords();
-      const job = { block, lines, bytes: window.bytes };
-      if ((size += taken) > INLINE_BYTES && ConverterThreads.available) threads ??= new ConverterThreads();
-      if (!threads) addRecords(reading, job, convertBlock(block));
-      else if (lines.length > 0) underWay.push([job, threads.convert(block)]);
-      const room = window.last || taken > INLINE_BYTES ? 0 : (threads?.capacity ?? 0);
-      for (const [earlier, converted] of underWay.splice(0, underWay.length - room)) {
-        addRecords(reading, earlier, await converted);
-      }
-      return taken;
-    });
-  } finally {
-    await threads?.close();
-  }
+  const parser = new FullParser(reading.signal);
+  await window.scan(async () => {
+    const block = splitter.takeRecords();
+    const { bytes, entities } = block;
+    const maxLength = MAX_GROWTH * Math.max(bytes.length, 2 ** 20);
+    const records = block.records
+      .filter((record) => record.jsonEnd === record.jsonStart)
+      .map(({ start, end }) => bytes.toString('utf8', start, end));
+    // Another file may be read on this thread meanwhile, with the same converter.
+    if (records.length > 0) block.json = Buffer.from(block.json);
+    addRecords(
+      reading,
+      block,
+      records.length > 0 ? await parser.parse({ records, entities, maxLength }) : [],
+      maxLength,
+    );
+    return block.taken;
+  });
 }
 
-function addRecords({ sink, file }: Reading, { block, bytes, lines }: Job, converted: ConvertedBlock): void {
-  for (const [index, line] of lines.entries()) {
-    const [start, end] = [block.starts[index]!, block.ends[index]!];
-    const fault = converted.faults.get(index);
-    if (fault?.kind === 'deep') throw nestedTooDeeply(`${file.path} line ${line}`);
-    if (fault?.kind === 'bomb') throw entityBomb(`${file.path} line ${line}`);
-    if (fault) sink.reject(line, bytes, start, end, fault.reason);
-    else
-      sink.add(line, bytes, start, end, converted.json.subarray(converted.ends[index - 1] ?? 0, converted.ends[index]));
+function addRecords({ sink, file }: Reading, block: Block, parsed: (string | XmlFault)[], maxLength: number): void {
+  const { bytes } = block;
+  let [next, length] = [0, 0];
+  for (const { line, start, end, jsonStart, jsonEnd } of block.records) {
+    let json = jsonEnd > jsonStart ? block.json.subarray(jsonStart, jsonEnd) : parsed[next++]!;
+    if (typeof json === 'string') json = Buffer.from(json);
+    if (json instanceof Uint8Array) {
+      if ((length += json.length) > maxLength) throw entityBomb(`${file.path} line ${line}`);
+      sink.add(line, bytes, start, end, json);
+    } else if (json.kind === 'malformed') {
+      sink.reject(line, bytes, start, end, json.reason);
+    } else {
+      throw (json.kind === 'deep' ? nestedTooDeeply : entityBomb)(`${file.path} line ${line}`);
+    }
   }
 }

@@ -3,49 +3,89 @@ import { MAX_DEPTH, nestedTooDeeply } from '../limits.js';
 import type { Reading } from '../reading.js';
 import { skipSpace } from '../text/ascii.js';
 import type { TextWindow } from '../text/text-window.js';
-import type { Block } from './convert-block.js';
 import { readEntities, type Entities } from './entities.js';
 import { BANG, ElementEnds, endsName, GREATER, INCOMPLETE, LESS, markupEnd, QUESTION, SLASH } from './markup.js';
 import { localName } from './parse-record.js';
+import { QuickConverter } from './quick-converter.js';
+import { GIVE_UP } from './quick-text.js';
 
 const MAX_NAMES_COUNTED = 1000;
 
-/** Finds the record elements, and checks the document around them. What is inside them is checked later. */
+/** The whole records in a window. */
+export interface Block {
+  bytes: Buffer;
+  /** The JSON of the ordinary records. The next block of any file on this thread overwrites it. */
+  json: Uint8Array;
+  /** A record that needs the full parser has an empty stretch of `json`. */
+  records: { line: number; start: number; end: number; jsonStart: number; jsonEnd: number }[];
+  entities: Entities;
+  /** How many of the window's bytes are done with. */
+  taken: number;
+}
+
+const quick = new QuickConverter();
+
+/** Finds the record elements, converts the ordinary ones, and checks the document around them. */
 export class XmlSplitter {
   private entities: Entities = new Map();
   private readonly open: string[] = [];
   /** How often each element occurs outside the records, to suggest a `record` if there are none. */
   private readonly others = new Map<string, number>();
-  private found = false;
+  /** The name of the last record, with its prefix. */
+  private found?: Buffer;
 
   constructor(
     private readonly reading: Reading,
     private readonly window: TextWindow,
   ) {}
 
-  /** The whole records in the window, their lines, and how many of its bytes are done with. */
-  takeRecords(): { block: Block; lines: number[]; taken: number } {
-    const { bytes, last } = this.window;
+  takeRecords(): Block {
+    const { window } = this;
+    const { bytes, last } = window;
     const elementEnds = new ElementEnds(bytes);
-    const [starts, ends, lines]: [number[], number[], number[]] = [[], [], []];
+    const records: Block['records'] = [];
+    quick.load(bytes);
     let at = 0;
     while ((at = this.skipText(at)) < bytes.length) {
-      let end = markupEnd(bytes, at);
-      const name = end === INCOMPLETE ? undefined : this.meet(at, end);
-      if (name && bytes[end - 2] !== SLASH) end = elementEnds.find(name, end);
-      if (end === INCOMPLETE) {
-        if (last) throw this.cutOff(at, name ? `this <${name.toString()}> is closed` : 'this markup ends');
-        break;
+      if (!this.repeatsRecord(at)) {
+        const end = markupEnd(bytes, at);
+        if (end === INCOMPLETE && last) throw this.cutOff(at, 'this markup ends');
+        if (end === INCOMPLETE) break;
+        if (!this.meet(at, end)) {
+          at = end;
+          continue;
+        }
       }
-      if (name) {
-        starts.push(at);
-        ends.push(end);
-        lines.push(this.window.lineAt(at));
-      }
+      const line = window.lineAt(at);
+      const jsonStart = quick.json.length;
+      let end = quick.convert(at);
+      if (end !== GIVE_UP) window.passLines(end, quick.breaks);
+      else if ((end = this.recordEnd(at, elementEnds)) === INCOMPLETE) break;
+      records.push({ line, start: at, end, jsonStart, jsonEnd: quick.json.length });
       at = end;
     }
     if (last) this.finish();
-    return { block: { bytes, starts, ends, entities: this.entities }, lines, taken: at };
+    const json = new Uint8Array(quick.json.bytes.buffer, 0, quick.json.length);
+    return { bytes, json, records, entities: this.entities, taken: at };
+  }
+
+  /** Whether the tag at `at` has the name of the last record. */
+  private repeatsRecord(at: number): boolean {
+    const { found } = this;
+    const { bytes } = this.window;
+    if (!found || at + found.length + 1 >= bytes.length) return false;
+    for (let i = 0; i < found.length; i++) if (bytes[++at] !== found[i]) return false;
+    return endsName(bytes[at + 1]);
+  }
+
+  /** Finds the end of a record that may be broken inside. */
+  private recordEnd(start: number, elementEnds: ElementEnds): number {
+    const { bytes, last } = this.window;
+    let end = markupEnd(bytes, start);
+    if (end === INCOMPLETE && last) throw this.cutOff(start, 'this markup ends');
+    if (end !== INCOMPLETE && bytes[end - 2] !== SLASH) end = elementEnds.find(this.found!, end);
+    if (end === INCOMPLETE && last) throw this.cutOff(start, `this <${this.found!.toString()}> is closed`);
+    return end;
   }
 
   private skipText(at: number): number {
@@ -57,14 +97,14 @@ export class XmlSplitter {
     return next < 0 ? bytes.length : next;
   }
 
-  /** Takes note of markup outside the records. Returns the name in it if it starts a record. */
-  private meet(start: number, end: number): Buffer | undefined {
+  /** Takes note of markup outside the records. Returns whether it starts a record. */
+  private meet(start: number, end: number): boolean {
     const { bytes } = this.window;
     const kind = bytes[start + 1];
     if (kind === BANG && bytes.toString('latin1', start, start + 9) === '<!DOCTYPE') {
       this.entities = readEntities(bytes.toString('utf8', start, end), this.window.placeOf(start));
     }
-    if (kind === BANG || kind === QUESTION) return undefined;
+    if (kind === BANG || kind === QUESTION) return false;
     const from = start + (kind === SLASH ? 2 : 1);
     let to = from;
     while (to < end && !endsName(bytes[to])) to++;
@@ -72,19 +112,19 @@ export class XmlSplitter {
     const name = bytes.toString('utf8', from, Math.min(to, from + 500)).replaceAll('\0', '\\x00');
     const { record } = this.reading.settings;
     if (kind !== SLASH && (name === record || localName(name) === record)) {
-      this.found = true;
-      return bytes.subarray(from, to);
+      this.found = Buffer.from(bytes.subarray(from, to));
+      return true;
     }
     if (name === '' || bytes[end - 1] !== GREATER) throw this.malformed(start, 'a tag is not complete');
     if (kind === SLASH) {
       const due = this.open.pop();
       if (due !== name)
         throw this.malformed(start, `</${name}> ${due ? `comes where </${due}> is due` : 'closes nothing'}`);
-      return undefined;
+      return false;
     }
     if (!this.found && this.others.size < MAX_NAMES_COUNTED) this.others.set(name, (this.others.get(name) ?? 0) + 1);
     if (bytes[end - 2] !== SLASH && this.open.push(name) > MAX_DEPTH) throw nestedTooDeeply(this.window.placeOf(start));
-    return undefined;
+    return false;
   }
 
   private finish(): void {

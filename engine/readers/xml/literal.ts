@@ -1,0 +1,39 @@
+/** How many bytes past its end a literal, or other work done four bytes at a time, may read or write. */
+export const OVERSHOOT = 4;
+
+/** A short text that is compared and written four bytes at a time. */
+export class Literal {
+  readonly length: number;
+  /** The words before the last. */
+  private readonly words: number[] = [];
+  private readonly last: number;
+  private readonly lastMask: number;
+
+  /** `text` is ASCII, and not empty. */
+  constructor(text: string) {
+    for (let at = 0; at < text.length; at++) {
+      this.words[at >> 2] = (this.words[at >> 2] ?? 0) | (text.charCodeAt(at) << (8 * (at & 3)));
+    }
+    this.length = text.length;
+    this.last = this.words.pop()!;
+    this.lastMask = (-1 >>> (8 * (-text.length & 3))) | 0;
+  }
+
+  /** Reads no further than the first word that differs. */
+  isAt(source: DataView, at: number): boolean {
+    const { words } = this;
+    for (let word = 0; word < words.length; word++, at += 4) {
+      if (source.getInt32(at, true) !== words[word]) return false;
+    }
+    return (source.getInt32(at, true) & this.lastMask) === this.last;
+  }
+
+  /** Returns the position after the text. */
+  write(target: DataView, to: number): number {
+    const { words } = this;
+    let at = to;
+    for (let word = 0; word < words.length; word++, at += 4) target.setInt32(at, words[word]!, true);
+    target.setInt32(at, this.last, true);
+    return to + this.length;
+  }
+}
