@@ -5,7 +5,8 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { sharedInstance } from '../duckdb/instance.js';
 import { AccessError } from '../errors.js';
 import { explainLocalFault } from './local-faults.js';
-import { localStore, makeFolder } from './local-store.js';
+import { localStore } from './local-store.js';
+import { makeFolder } from './place-files.js';
 import { isS3, joinPath, segmentsOf } from './paths.js';
 import { statFile } from './storage.js';
 import { type FoundFile, storeOf } from './store.js';
@@ -67,7 +68,7 @@ async function archive(file: FoundFile, destination: string, spare: string, clai
       // An equal file is the copy that an interrupted attempt made.
       if (taken.size === file.size && (await digest(candidate, spare)) === (await digest(file.path, spare))) break;
     } else if (await canRename(file.path, candidate)) {
-      await localStore.move(file.path, candidate);
+      await localStore.move([{ from: file.path, to: candidate }]);
       return true;
     } else {
       if (!(await source.download(file.path, spare))) return true;

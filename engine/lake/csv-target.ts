@@ -4,7 +4,7 @@ import { basename, dirname, join } from 'node:path';
 import type { Session } from '../duckdb/session.js';
 import { ident, literal } from '../sql/quote.js';
 import { explainLocalFault, unlessMissing } from './local-faults.js';
-import { flush, makeFolder, temporaryBeside } from './local-store.js';
+import { flush, makeFolder, temporaryBeside } from './place-files.js';
 import { isS3, joinPath } from './paths.js';
 import type { LakeStage } from './stage-lake-table.js';
 import { putFile, removeFiles, statFile } from './storage.js';

@@ -21,6 +21,15 @@ export function explainLocalFault(error: unknown, action: string, path: string):
   return finding ? new AccessError(`Cannot ${action} ${path}: ${finding}`, { cause: error }) : error;
 }
 
+/** As `explainLocalFault`, for a file that has to be there. */
+export function explainReadFault(error: unknown, path: string): unknown {
+  return ['ENOENT', 'ENOTDIR'].includes(codeOf(error) ?? '') ? fileGone(path) : explainLocalFault(error, 'read', path);
+}
+
+export function fileGone(path: string): AccessError {
+  return new AccessError(`Cannot read ${path}: the file does not exist. Put it back, or run again without it.`);
+}
+
 export function isMissing(error: unknown): boolean {
   return ['ENOENT', 'ENOTDIR', 'ELOOP'].includes(codeOf(error) ?? '');
 }

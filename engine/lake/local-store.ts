@@ -1,11 +1,12 @@
-import { randomBytes } from 'node:crypto';
-import { type BigIntStats, constants, existsSync } from 'node:fs';
-import { copyFile, link, mkdir, open, readdir, readFile, rename, rm, rmdir, stat, unlink } from 'node:fs/promises';
-import { basename, dirname, join } from 'node:path';
+import { type BigIntStats, constants } from 'node:fs';
+import { copyFile, link, readdir, readFile, rmdir, stat, unlink } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
 import pMap from 'p-map';
 import { codeOf } from '../errors.js';
-import { explainLocalFault, unlessMissing } from './local-faults.js';
-import type { FoundFile, Store } from './store.js';
+import { fileGone, unlessMissing } from './local-faults.js';
+import { flush, placeFiles, type Publish } from './place-files.js';
+import type { FoundFile, Move, Store } from './store.js';
+import { transferEach } from './transfer-each.js';
 
 export const localStore: Store = {
   async stat(path) {
@@ -20,16 +21,12 @@ export const localStore: Store = {
     return (await unlessMissing('read', path, copying)) ?? false;
   },
 
-  async put(localPath, path) {
-    await flush(localPath);
-    await place(localPath, path, rename);
-  },
+  put: (from, to) => putLocalFiles([{ from, to }]),
 
   async putIfAbsent(localPath, path) {
     let won = true;
-    await flush(localPath);
     // Unlike a rename, a link refuses a name that is taken.
-    await place(localPath, path, (from, to) =>
+    await putLocalFiles([{ from: localPath, to: path }], (from, to) =>
       link(from, to).catch((error: unknown) => {
         if (codeOf(error) !== 'EEXIST') throw error;
         won = false;
@@ -38,15 +35,7 @@ export const localStore: Store = {
     return won;
   },
 
-  async move(from, to) {
-    try {
-      await place(from, to, rename);
-      return true;
-    } catch (error) {
-      if (codeOf(error) === 'ENOENT' && !existsSync(from)) return false;
-      throw error;
-    }
-  },
+  move: (moves) => placeFiles(moves),
 
   async remove(paths) {
     await pMap(paths, (path) => unlessMissing('remove', path, unlink(path)), { concurrency: 16 });
@@ -68,9 +57,11 @@ export function foundFile(path: string, stats: BigIntStats): FoundFile {
   return { path, size: Number(stats.size), stamp: `${stats.size}:${stats.mtimeNs}:${stats.ctimeNs}` };
 }
 
-/** A hidden name, which readers skip, that still tells whose file it is. */
-export function temporaryBeside(path: string): string {
-  return join(dirname(path), `.${basename(path)}.${randomBytes(4).toString('hex')}.tmp`);
+/** Makes freshly written files durable under their new names. */
+export async function putLocalFiles(moves: readonly Move[], publish?: Publish): Promise<void> {
+  await transferEach(moves, ({ from }) => flush(from));
+  const gone = moves[(await placeFiles(moves, publish)).indexOf(false)];
+  if (gone) throw fileGone(gone.from);
 }
 
 /** Removes `folder` and its parents while they are empty and `mayGo` agrees. */
@@ -82,59 +73,4 @@ export async function pruneFolders(folder: string, mayGo: (folder: string) => bo
       if (codeOf(error) !== 'ENOENT') return;
     }
   }
-}
-
-/** Makes a file's content, or a folder's list of names, survive a power cut. */
-export async function flush(path: string): Promise<void> {
-  const handle = await open(path, 'r');
-  try {
-    await handle.sync();
-  } catch (error) {
-    // Windows and some network file systems cannot do it for folders.
-    if (!['EPERM', 'EINVAL', 'ENOTSUP'].includes(codeOf(error) ?? '')) throw error;
-  } finally {
-    await handle.close();
-  }
-}
-
-type Publish = (from: string, to: string) => Promise<void>;
-
-async function place(from: string, to: string, publish: Publish): Promise<void> {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      await makeFolder(dirname(to));
-      await publish(from, to).catch((error: unknown) => {
-        if (codeOf(error) !== 'EXDEV') throw error;
-        return placeCopy(from, to, publish);
-      });
-      break;
-    } catch (error) {
-      // Another process may prune the folder between its making and the file's arrival.
-      const pruned = codeOf(error) === 'ENOENT' && existsSync(from);
-      if (!pruned || attempt === 20) throw explainLocalFault(error, 'write', to);
-    }
-  }
-  await unlessMissing('write', to, flush(dirname(to)));
-  await rm(from, { force: true });
-}
-
-async function placeCopy(from: string, to: string, publish: Publish): Promise<void> {
-  const temporary = temporaryBeside(to);
-  try {
-    await copyFile(from, temporary);
-    await flush(temporary);
-    await publish(temporary, to);
-  } finally {
-    await rm(temporary, { force: true });
-  }
-}
-
-/** Not `mkdir -p`: each new folder's name has to be flushed in its parent. */
-export async function makeFolder(folder: string): Promise<void> {
-  if (existsSync(folder) || folder === dirname(folder)) return;
-  await makeFolder(dirname(folder));
-  await mkdir(folder).catch((error: unknown) => {
-    if (codeOf(error) !== 'EEXIST') throw error;
-  });
-  await flush(dirname(folder));
 }

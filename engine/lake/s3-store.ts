@@ -16,7 +16,8 @@ import { Upload } from '@aws-sdk/lib-storage';
 import { AccessError } from '../errors.js';
 import { joinPath } from './paths.js';
 import { callS3, locate, nameOf, statusOf } from './s3-client.js';
-import type { FoundFile, Store } from './store.js';
+import type { FoundFile, Move, Store } from './store.js';
+import { transferEach } from './transfer-each.js';
 
 const PART_BYTES = 8 * 2 ** 20;
 const MAX_PARTS = 10_000;
@@ -51,24 +52,7 @@ export const s3Store: Store = {
 
   putIfAbsent: (localPath, path) => putIfUnchanged(localPath, path, undefined),
 
-  async move(from, to, signal) {
-    const { Bucket, Key } = locate(from);
-    const CopySource = [Bucket, ...Key.split('/')].map(encodeURIComponent).join('/');
-    try {
-      await callS3(
-        'write',
-        to,
-        (client, location) => client.send(new CopyObjectCommand({ ...location, CopySource }), { abortSignal: signal }),
-        signal,
-      );
-    } catch (error) {
-      // Servers differ in how they report a missing source.
-      if (error instanceof AccessError && !(await s3Store.stat(from))) return false;
-      throw error;
-    }
-    await s3Store.remove([from]);
-    return true;
-  },
+  move: (moves, signal) => transferEach(moves, (move) => moveObject(move, signal)),
 
   async remove(paths) {
     for (const bucket of new Set(paths.map((path) => locate(path).Bucket))) {
@@ -131,6 +115,25 @@ function get<T>(path: string, consume: (body: Readable) => Promise<T>, signal?: 
     },
     signal,
   );
+}
+
+async function moveObject({ from, to }: Move, signal?: AbortSignal): Promise<boolean> {
+  const { Bucket, Key } = locate(from);
+  const CopySource = [Bucket, ...Key.split('/')].map(encodeURIComponent).join('/');
+  try {
+    await callS3(
+      'write',
+      to,
+      (client, location) => client.send(new CopyObjectCommand({ ...location, CopySource }), { abortSignal: signal }),
+      signal,
+    );
+  } catch (error) {
+    // Servers differ in how they report a missing source.
+    if (error instanceof AccessError && !(await s3Store.stat(from))) return false;
+    throw error;
+  }
+  await s3Store.remove([from]);
+  return true;
 }
 
 async function upload(

@@ -4,8 +4,7 @@ import { ident, idents, literal } from '../sql/quote.js';
 import { deltaSelect, storedType } from './delta-types.js';
 import { partitionFolder } from './partition-folder.js';
 import { joinPath } from './paths.js';
-import { putFile } from './storage.js';
-import { transferEach } from './transfer-each.js';
+import { putFiles } from './storage.js';
 
 export interface LakeFile {
   /** Relative to the table's folder. */
@@ -40,14 +39,15 @@ export async function stageLakeTable(session: Session, stage: LakeStage): Promis
       : await copyTo(session, rows, `file_size_bytes '256MB'`, () => ({}));
   // Tables of one attempt may share the prefix and the staging folder.
   const batch = crypto.randomUUID().slice(0, 8);
-  const stageOne = async ({ localPath, ...file }: WrittenFile, index: number): Promise<LakeFile> => {
+  const files = written.map(({ partition, size, rows }, index) => {
     const name = `${prefix}-${batch}-${String(index).padStart(5, '0')}`;
     const staged = joinPath(stagingFolder, `${name}.staged`);
-    await putFile(localPath, staged, session.signal);
-    const folder = partitionFolder(partitionBy, file.partition);
-    return { path: `${folder && `${folder}/`}${name}.parquet`, staged, ...file };
-  };
-  return transferEach(written, stageOne);
+    const folder = partitionFolder(partitionBy, partition);
+    return { path: `${folder && `${folder}/`}${name}.parquet`, staged, partition, size, rows };
+  });
+  const moves = written.map(({ localPath }, index) => ({ from: localPath, to: files[index]!.staged }));
+  await putFiles(moves, session.signal);
+  return files;
 }
 
 /** Checks that a table can be partitioned so, and returns those columns. */

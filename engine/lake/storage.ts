@@ -2,11 +2,11 @@ import { accessSync, constants, existsSync } from 'node:fs';
 import { access, mkdir, mkdtemp, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
-import { AccessError, codeOf } from '../errors.js';
-import { explainLocalFault } from './local-faults.js';
-import { localStore, pruneFolders } from './local-store.js';
+import { AccessError } from '../errors.js';
+import { explainLocalFault, explainReadFault, fileGone } from './local-faults.js';
+import { localStore, pruneFolders, putLocalFiles } from './local-store.js';
 import { isS3 } from './paths.js';
-import { type FoundFile, storeOf } from './store.js';
+import { type FoundFile, type Move, storeOf } from './store.js';
 import { transferEach } from './transfer-each.js';
 
 /** The most that S3 copies in one request. */
@@ -33,24 +33,18 @@ export async function localCopies(paths: readonly string[], folder: string, sign
           .replace(/[^\w.-]/g, '_')}`,
       );
       if (await (await storeOf(path)).download(path, copy, signal)) return copy;
-    } else {
-      // For thousands of small files, trips to the thread pool would cost more than reading them.
-      if (index % 256 === 255) await setImmediate();
-      if (isReadable(path)) return path;
+      throw fileGone(path);
     }
-    throw new AccessError(`Cannot read ${path}: the file does not exist. Put it back, or run again without it.`);
+    // For thousands of small files, trips to the thread pool would cost more than reading them.
+    if (index % 256 === 255) await setImmediate();
+    try {
+      accessSync(path, constants.R_OK);
+    } catch (error) {
+      throw explainReadFault(error, path);
+    }
+    return path;
   };
   return transferEach(paths, fetchOne);
-}
-
-function isReadable(path: string): boolean {
-  try {
-    accessSync(path, constants.R_OK);
-    return true;
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return false;
-    throw explainLocalFault(error, 'read', path);
-  }
 }
 
 /** Consumes the local file. The destination appears whole or not at all, and is durable once this returns. */
@@ -59,20 +53,33 @@ export async function putFile(localPath: string, destination: string, signal?: A
   await (await storeOf(destination)).put(localPath, destination, signal);
 }
 
-/** Moves a file between any two places, by way of `spare` if it must. False if the file is missing. */
-export async function moveFile(
-  from: { path: string; size: number },
-  to: string,
-  spare: string,
+/** As `putFile`, for many files. */
+export async function putFiles(moves: readonly Move[], signal?: AbortSignal): Promise<void> {
+  signal?.throwIfAborted();
+  if (moves.some(({ to }) => isS3(to))) await transferEach(moves, ({ from, to }) => putFile(from, to, signal));
+  else await putLocalFiles(moves);
+}
+
+/** Moves files to one store from any, by way of a `spare` local file if it must. Gives those that were there to move. */
+export async function moveFiles<Sized extends Move & { size: number }>(
+  moves: readonly Sized[],
+  spare: () => string,
   signal?: AbortSignal,
-): Promise<boolean> {
-  const source = await storeOf(from.path);
-  if (isS3(to) ? isS3(from.path) && from.size <= MAX_COPY_BYTES : !isS3(from.path)) {
-    return source.move(from.path, to, signal);
-  }
-  if (!(await source.download(from.path, spare, signal))) return false;
+): Promise<Sized[]> {
+  const isDirect = ({ from, to, size }: Sized) => (isS3(to) ? isS3(from) && size <= MAX_COPY_BYTES : !isS3(from));
+  const [direct, others] = [moves.filter(isDirect), moves.filter((move) => !isDirect(move))];
+  const moved = [
+    ...(direct[0] ? await (await storeOf(direct[0].to)).move(direct, signal) : []),
+    ...(await transferEach(others, (move) => moveByCopy(move, spare(), signal))),
+  ];
+  return [...direct, ...others].filter((_, index) => moved[index]);
+}
+
+async function moveByCopy({ from, to }: Move, spare: string, signal?: AbortSignal): Promise<boolean> {
+  const source = await storeOf(from);
+  if (!(await source.download(from, spare, signal))) return false;
   await putFile(spare, to, signal);
-  await source.remove([from.path]);
+  await source.remove([from]);
   return true;
 }
 

@@ -8,6 +8,11 @@ export interface FoundFile {
   stamp: string;
 }
 
+export interface Move {
+  from: string;
+  to: string;
+}
+
 /** What the lake needs of a disk or of S3. Every write appears whole or not at all, and is durable once it returns. */
 export interface Store {
   stat(path: string): Promise<FoundFile | undefined>;
@@ -19,8 +24,8 @@ export interface Store {
   put(localPath: string, path: string, signal?: AbortSignal): Promise<void>;
   /** Consumes the local file. False if the path is taken: of several racing writers, one wins. */
   putIfAbsent(localPath: string, path: string): Promise<boolean>;
-  /** Moves a file within this store. False if it is missing. */
-  move(from: string, to: string, signal?: AbortSignal): Promise<boolean>;
+  /** Moves files within this store. False for each that is missing. */
+  move(moves: readonly Move[], signal?: AbortSignal): Promise<boolean[]>;
   remove(paths: string[]): Promise<void>;
   /** Every file below a folder. */
   list(folder: string): Promise<string[]>;

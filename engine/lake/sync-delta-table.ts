@@ -10,7 +10,7 @@ import { commit, readLog } from './delta-log.js';
 import { deltaSchema, storedType } from './delta-types.js';
 import { joinPath } from './paths.js';
 import type { LakeFile } from './stage-lake-table.js';
-import { moveFile, removeFiles, statFile } from './storage.js';
+import { moveFiles, removeFiles, statFile } from './storage.js';
 import { storeOf } from './store.js';
 import { transferEach } from './transfer-each.js';
 
@@ -91,15 +91,16 @@ async function moveIntoPlace(
   files: LakeFile[],
   placed: Set<string>,
 ): Promise<LakeFile | undefined> {
-  const arrive = async ({ path, staged, size }: LakeFile) => {
-    const destination = joinPath(folder, path);
-    const spare = session.scratchFile('parquet');
-    const moved = staged && (await moveFile({ path: staged, size }, destination, spare, session.signal));
-    if (moved) placed.add(path);
-    return moved || (await statFile(destination));
-  };
-  const arrived = await transferEach(files, arrive);
-  return files.find((_, index) => !arrived[index]);
+  const moves = files.flatMap(({ staged, path, size }) =>
+    staged ? { from: staged, to: joinPath(folder, path), size, path } : [],
+  );
+  const moved = await moveFiles(moves, () => session.scratchFile('parquet'), session.signal);
+  const arrived = new Set(moved.map(({ path }) => path));
+  for (const path of arrived) placed.add(path);
+
+  const others = files.filter(({ path }) => !arrived.has(path));
+  const found = await transferEach(others, ({ path }) => statFile(joinPath(folder, path)));
+  return others.find((_, index) => !found[index]);
 }
 
 function changedMetaData({ metaData }: DeltaSnapshot, table: WantedTable): Action['metaData'] {

@@ -105,9 +105,11 @@ describe.each(KINDS)('on %s', (kind) => {
     let callsLeft = Infinity;
     for (const method of ['move', 'putIfAbsent', 'remove']) {
       const real = store[method];
-      const spy = vi.spyOn(store, method).mockImplementation((...args) => {
-        return callsLeft-- > 0 ? real(...args) : Promise.reject(new Error('crash'));
-      });
+      const call = (...args) => (callsLeft-- > 0 ? real(...args) : Promise.reject(new Error('crash')));
+      const spy = vi.spyOn(store, method).mockImplementation((...args) =>
+        // A crash may also come between two moves of one call.
+        method === 'move' ? pMap(args[0], async (move) => (await call([move]))[0], { concurrency: 1 }) : call(...args),
+      );
       onTestFinished(() => spy.mockRestore());
     }
     const folder = fresh(kind);
