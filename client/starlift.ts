@@ -89,10 +89,10 @@ export class Starlift {
     return this.deployAndRun(pipeline, { replay: options.run ?? true }, options);
   }
 
-  /** The latest first, of one pipeline or of all. */
+  /** The latest first, of one pipeline, of all, or with `dev` of all development copies. */
   async runs(pipeline?: string, options: CopyOptions & { limit?: number } = {}): Promise<RunRecord[]> {
     const name = pipeline === undefined ? undefined : await this.nameOf(pipeline, options);
-    return listRuns(await this.connections.database(), { pipeline: name, limit: options.limit });
+    return listRuns(await this.connections.database(), { pipeline: name, dev: options.dev, limit: options.limit });
   }
 
   async *rejects(pipeline: string, options: CopyOptions & RejectFilter = {}): AsyncGenerator<Reject> {

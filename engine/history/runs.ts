@@ -21,6 +21,8 @@ export interface RunRecord extends Pick<RunSummary, 'sources' | 'tables' | 'warn
 
 export interface RunFilter {
   pipeline?: string;
+  /** Only the runs of development copies. */
+  dev?: boolean;
   run?: number;
   limit?: number;
 }
@@ -28,7 +30,7 @@ export interface RunFilter {
 const iso = (column: string) => `to_char(${column} at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"') as ${column}`;
 
 /** Runs, the latest first. */
-export function listRuns(db: Queryable, { pipeline, run, limit }: RunFilter = {}): Promise<RunRecord[]> {
+export function listRuns(db: Queryable, { pipeline, dev = false, run, limit }: RunFilter = {}): Promise<RunRecord[]> {
   return db.query<RunRecord>(
     `select run_id, pipeline, kind, status, workflow_id, ${iso('started_at')}, ${iso('ended_at')},
             round(extract(epoch from ended_at - started_at), 3)::float8 as seconds,
@@ -38,8 +40,9 @@ export function listRuns(db: Queryable, { pipeline, run, limit }: RunFilter = {}
             coalesce(summary -> 'warnings', '[]') as warnings
      from starlift.control
      where ($1::text is null or pipeline = $1) and ($2::bigint is null or run_id = $2)
+       and (not $4 or pipeline in (select name from starlift.pipelines where dev))
      order by run_id desc limit $3`,
-    [pipeline, run, limit],
+    [pipeline, run, limit, dev],
   );
 }
 

@@ -42,6 +42,10 @@ test('params, the development copy and failures, as JSON', async () => {
   expect(missing).toMatchObject({ code: 1, json: { status: 'FAILED', error: expect.stringContaining('nowhere') } });
   expect(missing.stderr).not.toMatch(/^\s+at /m);
 
+  const pipelinesOf = async (...flags) => (await box.cli('runs', '--json', ...flags)).json.map((run) => run.pipeline);
+  expect(await pipelinesOf()).toEqual(['store', 'store-dev']);
+  expect(await pipelinesOf('--dev')).toEqual(['store-dev']);
+
   const misspelt = await box.cli('run', 'store', '--set', 'inptu=x', '--json');
   expect(misspelt).toMatchObject({ code: 2, json: { status: 'FAILED', error: expect.stringContaining('"input"?') } });
 });
