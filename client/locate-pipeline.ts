@@ -3,6 +3,7 @@ import { join, resolve } from 'node:path';
 import { findExample, listExamples } from '../activities/shipped-examples.js';
 import type { Queryable } from '../engine/control/database.js';
 import { findDeployment, type Deployment } from '../engine/control/deployments.js';
+import { deployedName } from '../engine/definition/deployed-name.js';
 import type { Definition } from '../engine/definition/pipeline.js';
 import { AccessError, DefinitionError } from '../engine/errors.js';
 import type { Connections } from './connections.js';
@@ -60,7 +61,7 @@ export async function locateDeployment(
   const deployed = isPath(reference) ? undefined : await findDeployment(db, reference);
   if (deployed && (deployed.dev || !dev)) return { name: deployed.name, deployment: deployed };
   const base = deployed?.name ?? (await locatePipeline(reference, () => Promise.resolve(db))).definition.name;
-  const name = dev ? `${base}-dev` : base;
+  const name = deployedName(base, dev);
   return { name, deployment: await findDeployment(db, name) };
 }
 

@@ -1,7 +1,10 @@
 import type { GivenParams } from '../definition/apply-params.js';
+import { deployedName } from '../definition/deployed-name.js';
 import type { Definition, Params } from '../definition/pipeline.js';
 import { DefinitionError } from '../errors.js';
 import { hashOf } from '../hash-of.js';
+import { ident } from '../sql/quote.js';
+import { anyTableMissing } from './any-table-missing.js';
 import type { Database, Queryable } from './database.js';
 
 export interface Deployment {
@@ -35,6 +38,12 @@ export async function findDeployment(db: Queryable, name: string): Promise<Deplo
   return found;
 }
 
+/** Takes the lock that a deploy holds on a pipeline's schema, until the transaction ends. */
+export async function lockDeploys(tx: Queryable, schema: string, mode: 'shared' | 'exclusive'): Promise<void> {
+  const lock = mode === 'shared' ? 'pg_advisory_xact_lock_shared' : 'pg_advisory_xact_lock';
+  await tx.query(`select ${lock}(hashtext('starlift.deploy ' || $1))`, [schema]);
+}
+
 /** Checks a definition and stores it, with its rules and lookups. */
 export async function deploy(
   database: Database,
@@ -42,7 +51,7 @@ export async function deploy(
   options: DeployOptions = {},
 ): Promise<{ name: string; changed: boolean }> {
   const { dev = false, shipped = false } = options;
-  const name = dev ? `${definition.name}-dev` : definition.name;
+  const name = deployedName(definition.name, dev);
   const hash = hashOf([definition, shipped]);
   const stored = await findDeployment(database, name);
   if (stored && stored.dev !== dev) {
@@ -51,12 +60,18 @@ export async function deploy(
     );
   }
   const changed = stored?.hash !== hash || (!!options.defaults && !sameDefaults(options.defaults, stored.defaults));
-  if (changed || options.defaults || Object.keys(definition.lookups).length) {
+  if (changed || options.defaults || (await lacksLookup(database, stored, definition))) {
     const { storeDefinition } = await import('./store-definition.js');
     const inherited = [options.defaults ?? stored?.defaults ?? {}];
     await storeDefinition(database, definition, { ...options, dev, shipped, hash, inherited, validate: changed });
   }
   return { name, changed };
+}
+
+/** Deploying an unchanged pipeline brings back a lookup's table that was dropped. */
+async function lacksLookup(db: Queryable, { schema }: Deployment, { lookups }: Definition): Promise<boolean> {
+  const tables = Object.keys(lookups).map((name) => ident(schema, name));
+  return tables.length > 0 && (await anyTableMissing(db, tables));
 }
 
 function sameDefaults(a: GivenParams, b: GivenParams): boolean {

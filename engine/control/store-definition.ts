@@ -6,7 +6,7 @@ import { DefinitionError } from '../errors.js';
 import { validatePipeline } from '../model/validate-pipeline.js';
 import { deployRules } from './column-rules.js';
 import type { Database } from './database.js';
-import type { DeployOptions } from './deployments.js';
+import { lockDeploys, type DeployOptions } from './deployments.js';
 import { deployLookups } from './lookups.js';
 
 export async function storeDefinition(
@@ -27,7 +27,7 @@ export async function storeDefinition(
   });
 
   await database.transaction(async (tx) => {
-    await tx.query(`select pg_advisory_xact_lock(hashtext('starlift.deploy ' || $1))`, [pipeline.schema]);
+    await lockDeploys(tx, pipeline.schema, 'exclusive');
     const [stored] = await tx.query<{ name: string; lookup_hashes: Record<string, string> }>(
       'select name, lookup_hashes from starlift.pipelines where schema_name = $1',
       [pipeline.schema],

@@ -1,6 +1,7 @@
 import { dirname } from 'node:path';
 import { applyParams, type ParamOptions } from './apply-params.js';
 import { checkNames } from './check-names.js';
+import { deployedName, schemaOf } from './deployed-name.js';
 import { parseDocument } from './parse-document.js';
 import { entriesOf, isRecord, PipelineText, type KeyPath } from './pipeline-text.js';
 import type { Definition, Pipeline } from './pipeline.js';
@@ -12,11 +13,11 @@ export function resolvePipeline(definition: Definition, options: ParamOptions & 
   const { params, document: filled } = applyParams(definition, text, options);
   const document = parseDocument(text, filled);
   const dev = options.dev ?? false;
-  const name = dev ? `${document.name}-dev` : document.name;
+  const name = deployedName(document.name, dev);
 
   const pipeline: Pipeline = {
     name,
-    schema: name.replaceAll('-', '_').toLowerCase(),
+    schema: schemaOf(name),
     folder: dirname(definition.file),
     description: document.description,
     dev,

@@ -15,8 +15,11 @@ interface Place {
   progress: Progress;
 }
 
-/** Synchronous calls are several times faster than promises, so the walk makes them in slices this long. */
-const SLICE_MILLISECONDS = 10;
+/**
+ * Synchronous calls are several times faster than promises, so the walk makes them in slices. These are short, because
+ * work beside the walk gets one turn, and so at most one query, between two of them.
+ */
+const SLICE_MILLISECONDS = 0.5;
 
 export async function listLocalFiles(pattern: string, exclude: string[], signal?: AbortSignal): Promise<FoundFile[]> {
   const { root, stats, rest } = existingPart(resolve(pattern));
@@ -33,21 +36,24 @@ export async function listLocalFiles(pattern: string, exclude: string[], signal?
   const links: Place[] = [];
   let sliceStart = performance.now();
 
-  async function visit({ path, real, progress }: Place, isFolder: boolean): Promise<void> {
-    if (performance.now() - sliceStart > SLICE_MILLISECONDS) {
-      await yieldToEvents();
-      signal?.throwIfAborted();
-      sliceStart = performance.now();
-    }
-    if (excluded.some((folder) => contains(folder, real))) return;
-    if (!isFolder) {
-      const stats = glob.matches(progress) && !files.has(real) ? statOf(path) : undefined;
-      if (stats?.isFile()) files.set(real, foundFile(path, stats));
-      return;
-    }
-    if (walked.has(`${progress.join()}:${real}`)) return;
+  const isDue = () => performance.now() - sliceStart > SLICE_MILLISECONDS;
+  async function pause(): Promise<void> {
+    await yieldToEvents();
+    signal?.throwIfAborted();
+    sliceStart = performance.now();
+  }
+  const isExcluded = (real: string) => excluded.some((folder) => contains(folder, real));
+
+  function visitFile({ path, real, progress }: Place): void {
+    const stats = glob.matches(progress) && !files.has(real) && !isExcluded(real) ? statOf(path) : undefined;
+    if (stats?.isFile()) files.set(real, foundFile(path, stats));
+  }
+
+  async function visitFolder({ path, real, progress }: Place): Promise<void> {
+    if (isExcluded(real) || walked.has(`${progress.join()}:${real}`)) return;
     walked.add(`${progress.join()}:${real}`);
     for (const entry of entriesOf(path)) {
+      if (isDue()) await pause();
       const next = glob.enter(progress, entry.name);
       if (next.length === 0) continue;
       const child = { path: within(path) + entry.name, real: within(real) + entry.name, progress: next };
@@ -55,17 +61,21 @@ export async function listLocalFiles(pattern: string, exclude: string[], signal?
         throw new AccessError(`Cannot read ${child.path}: its name is not UTF-8. Rename it.`);
       }
       if (entry.isSymbolicLink()) links.push(child);
-      else await visit(child, entry.isDirectory());
+      else if (entry.isDirectory()) await visitFolder(child);
+      else visitFile(child);
     }
   }
 
-  await visit({ path: root, real: realRoot, progress: glob.start }, true);
+  await visitFolder({ path: root, real: realRoot, progress: glob.start });
   // Links come last, so that a new link to a loaded file does not give that file a new path.
   for (const link of links) {
+    if (isDue()) await pause();
     const target = statOf(link.path);
     if (!target) continue;
     const real = realpathSync(link.path);
-    if (!contains(real, link.real)) await visit({ ...link, real }, target.isDirectory());
+    if (contains(real, link.real)) continue;
+    if (target.isDirectory()) await visitFolder({ ...link, real });
+    else visitFile({ ...link, real });
   }
   return [...files.values()];
 }

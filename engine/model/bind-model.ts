@@ -27,9 +27,13 @@ const sizesOf = (columns: SizedColumn[]): Sizes =>
 
 /**
  * Binds all of a pipeline's SQL without data. The session must hold the lookups.
- * Each table is told whether it could take just the new rows of the `grown` sources.
+ * Each table is told whether it could take just the new rows of the `grown` sources, which are needed last.
  */
-export async function bindModel(session: Session, pipeline: Pipeline, grown: string[] = []): Promise<BoundModel> {
+export async function bindModel(
+  session: Session,
+  pipeline: Pipeline,
+  grown: string[] | Promise<string[]> = [],
+): Promise<BoundModel> {
   const catalog = new Catalog(await readFunctions(session), new Set(pipeline.sources.map(({ name }) => lower(name))));
   const model: BoundModel = { tables: [], sources: {}, checks: {}, ruleLookups: {} };
   const sizes = new Map<string, Sizes>();
@@ -49,6 +53,7 @@ export async function bindModel(session: Session, pipeline: Pipeline, grown: str
     catalog.addView(name, viewTrees.get(name)!);
   }
 
+  const shapes = new Map<BoundTable, { tree: Query; ordered: boolean }>();
   const done = new Set<string>();
   const underway: string[] = [];
   async function once(path: string[], work: () => Promise<void>): Promise<void> {
@@ -130,16 +135,13 @@ export async function bindModel(session: Session, pipeline: Pipeline, grown: str
         const size = column.type === 'VARCHAR' ? found?.get(lower(column.name)) : undefined;
         return size && size < Infinity ? { ...column, size } : column;
       });
-      const growing = new Set(reads.sources.filter((name) => grown.includes(name)).map(lower));
       const bound: BoundTable = {
         ...layOutTable(pipeline, table, sized, ordered, model.tables),
         query,
         reads,
         volatile: catalog.isVolatile(tree),
-        obstacle: growing.size
-          ? (rowByRowObstacle(catalog, tree, growing) ?? (ordered ? 'an order by' : undefined))
-          : undefined,
       };
+      shapes.set(bound, { tree, ordered });
       model.tables.push(bound);
       if (catalog.sources.has(lower(table.name))) return;
       // A placeholder's natural key may be longer than the dimension's own.
@@ -161,6 +163,12 @@ export async function bindModel(session: Session, pipeline: Pipeline, grown: str
       model.checks[name] = await bindReads(['checks', name], catalog.addQuery(await parseQuery(session, sql)));
       await seeing(model.checks[name], () => session.describe(sql));
     });
+  }
+  const withNewRows = await grown;
+  for (const [table, { tree, ordered }] of shapes) {
+    const growing = new Set(table.reads.sources.filter((name) => withNewRows.includes(name)).map(lower));
+    if (growing.size)
+      table.obstacle = rowByRowObstacle(catalog, tree, growing) ?? (ordered ? 'an order by' : undefined);
   }
   makeRoomForPlaceholders(model.tables);
   return { ...model, tables: orderForPlaceholders(model.tables) };

@@ -11,7 +11,7 @@ import { createLookupTables } from './lookup-table.js';
 export function bindPipeline(
   pipeline: Pipeline,
   lookups: Record<string, Lookup>,
-  grown?: string[],
+  grown?: string[] | Promise<string[]>,
 ): Promise<BoundModel> {
   return withSession(async (session) => {
     await createLookupTables(session, lookups);

@@ -28,6 +28,8 @@ export function buildFacts(context: StepContext, runId: number): Promise<Record<
 
 /** Paths are ordered by their bytes, whatever the database's collation. */
 async function orderFiles({ database }: StepContext, run: OpenRun): Promise<void> {
+  // The order only settles which of several rows with one identity wins.
+  if (!run.model.tables.some(({ name, identity }) => identity.length && !Object.hasOwn(run.builds, name))) return;
   const [files] = await database.query<{ ids: string | null }>(
     `select json_agg(file_id order by path collate "C", file_id)::text as ids from (
        select file_id, path from starlift.files where pipeline = $1

@@ -1,5 +1,6 @@
 import type { Transaction } from '../control/database.js';
 import { recordLakeChange } from '../control/lake-manifest.js';
+import { withoutNestedLoops } from '../control/ledger.js';
 import { writePublished, type Published } from '../control/published.js';
 import { readRun } from '../control/runs.js';
 import { DataError } from '../errors.js';
@@ -84,10 +85,7 @@ async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Pr
   }
 
   return attempt.commit(async (tx) => {
-    // The ledger's new rows have no statistics, and Postgres would join thousands of them in a nested loop.
-    await tx.query('set local enable_nestloop = off');
-    await publishLedger(tx, run, ingested, staged.rejects);
-    await tx.query('set local enable_nestloop to default');
+    await withoutNestedLoops(tx, () => publishLedger(tx, run, ingested, staged.rejects));
     if (ingested.size) warnings.push(...(await ledgerWarnings(tx, run)));
     for (const change of staged.lake) await recordLakeChange(tx, pipeline.name, run.id, change);
     await writePublished(tx, pipeline.name, run.id, { ...plan.work.next, tables });

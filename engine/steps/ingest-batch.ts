@@ -1,13 +1,11 @@
 import { stat } from 'node:fs/promises';
-import { setImmediate } from 'node:timers/promises';
-import { readBatchFiles, updateBatchFiles } from '../control/ledger.js';
+import { readBatchFiles, noteIngested } from '../control/ledger.js';
 import { withSession } from '../duckdb/session.js';
-import { localCopies } from '../lake/storage.js';
 import { writeBronze } from '../readers/write-bronze.js';
-import { takeIn } from './hash-file.js';
 import { DEV_SUBSET } from './plan-new-files.js';
 import { RunLake } from './run-lake.js';
 import { readPlan, runStep, type StepContext } from './run-step.js';
+import { takeIn } from './take-in.js';
 
 export interface WrittenPart {
   path: string;
@@ -31,36 +29,15 @@ export function ingestBatch(context: StepContext, runId: number, batch: number):
         readBatchFiles(database, runId, batch),
       ]);
       const source = pipeline.sources.find(({ name }) => name === work.batches[batch]!.source)!;
-      const copies = await localCopies(
-        listed.map((file) => file.path),
-        session.scratch,
-        signal,
+      const out = session.scratchFile('parquet');
+      const { files, result } = await takeIn(listed, session, (inputs) =>
+        writeBronze(session, source, inputs, out, {
+          limit: pipeline.dev ? DEV_SUBSET.records : undefined,
+          onProgress: (records) => context.progress({ records }),
+        }),
       );
 
-      const files = [];
-      const changes = new Map<string, () => boolean>();
-      for (const [index, { file_id: id, path, size }] of listed.entries()) {
-        if (index % 256 === 0) await setImmediate();
-        const localPath = copies[index]!;
-        const { changed, ...taken } = await takeIn(localPath, size, signal);
-        if (changed) changes.set(path, changed);
-        files.push({ id, path, localPath, ...taken });
-      }
-
-      const out = session.scratchFile('parquet');
-      const { records, warnings } = await writeBronze(session, source, files, out, {
-        limit: pipeline.dev ? DEV_SUBSET.records : undefined,
-        onProgress: (records) => context.progress({ records }),
-      });
-      // The ledger's hash must be of the very bytes that were read.
-      for (const [path, changed] of changes) {
-        if (changed()) {
-          throw new Error(
-            `${path} changed while it was read.\nWrite files under a hidden name, and rename them when they are whole.`,
-          );
-        }
-      }
-
+      const { records, warnings } = result;
       const counted = files.map(({ id, size, sha256 }) => ({ file_id: id, size, sha256, read: records.get(id) ?? 0 }));
       const rows = counted.reduce((sum, file) => sum + file.read, 0);
       const { size } = await stat(out);
@@ -68,7 +45,7 @@ export function ingestBatch(context: StepContext, runId: number, batch: number):
       const path = await lake.save(out, `bronze/${source.name}/process_date=${processDate}`);
 
       return attempt.commit(async (tx) => {
-        await updateBatchFiles(tx, runId, batch, counted);
+        await noteIngested(tx, runId, batch, counted);
         await tx.query(
           `update starlift.control set bronze_count = bronze_count + $2, status = case when $3 = 1 + (
              select count(finished_at) from starlift.steps where run_id = $1 and step = 'ingestBronze') then 'BRONZE' else status end

@@ -25,7 +25,9 @@ async function copiedFiles(tx: Queryable, run: OpenRun): Promise<string[]> {
 /** An export that fails often leaves an empty file. */
 async function emptiedFiles(tx: Queryable, run: OpenRun): Promise<string[]> {
   const rows = await tx.query<{ path: string }>(
-    `select path from starlift.run_files where run_id = $1 and action in ('load', 'drop') group by source, path
+    `select path from starlift.run_files where run_id = $1 and action in ('load', 'drop')
+       and exists (select from starlift.run_files where run_id = $1 and action = 'drop')
+     group by source, path
      having bool_or(action = 'drop') and sum(read) = 0 order by path limit 10`,
     [run.id],
   );

@@ -1,16 +1,11 @@
-import { mkdtemp, rm } from 'node:fs/promises';
-import { join } from 'node:path';
-import pMap from 'p-map';
 import { readDeliveries, type Delivery, type RunFile } from '../control/ledger.js';
 import type { Published } from '../control/published.js';
 import type { Pipeline, Source } from '../definition/pipeline.js';
 import { placeOf } from '../definition/place-of.js';
-import { withSession } from '../duckdb/session.js';
 import { DataError } from '../errors.js';
-import { listFiles, type FoundFile } from '../lake/list-files.js';
-import { localCopies } from '../lake/storage.js';
+import { hashFiles } from '../lake/hash-files.js';
+import { listFiles } from '../lake/list-files.js';
 import { followMovedFiles } from './follow-renames.js';
-import { takeIn } from './hash-file.js';
 import { locationOf } from './locations.js';
 import { inLake } from './run-lake.js';
 import type { StepContext } from './run-step.js';
@@ -50,10 +45,11 @@ export async function planNewFiles(
     .slice(0, pipeline.dev ? DEV_SUBSET.files : undefined);
   const seen = new Map(seenRows.map((row) => [row.path, row]));
   await followMovedFiles(database, pipeline, published, source.name, found, seen);
-  const touched = found.filter((file) => seen.has(file.path) && seen.get(file.path)!.stamp !== file.stamp);
-  const hashes = await hashAll(touched, signal);
+  const known = found.filter((file) => seen.has(file.path));
+  const touched = known.filter((file) => seen.get(file.path)!.stamp !== file.stamp).map((file) => file.path);
+  const hashes = new Map((await hashFiles(touched, signal)).map((sha256, index) => [touched[index]!, sha256]));
 
-  const paths = (source.archive ? found.filter((file) => seen.has(file.path)) : touched).map((file) => file.path);
+  const paths = source.archive ? known.map((file) => file.path) : touched;
   const live = new Map<string, Delivery[]>();
   for (const delivery of paths.length
     ? await readDeliveries(database, pipeline.name, 'live and source = $2 and path = any($3)', source.name, paths)
@@ -84,18 +80,4 @@ export async function planNewFiles(
     const corrected = (replaces ? loaded : []).map(({ file_id }): RunFile => ({ ...entry, action: 'drop', file_id }));
     return [...corrected, { ...entry, action: 'load', replaces }];
   });
-}
-
-async function hashAll(files: FoundFile[], signal: AbortSignal): Promise<Map<string, string>> {
-  if (!files.length) return new Map();
-  return withSession(async ({ scratch }) => {
-    const hash = async ({ path, size }: FoundFile): Promise<[string, string]> => {
-      const folder = await mkdtemp(join(scratch, 'file-'));
-      const [copy] = await localCopies([path], folder, signal);
-      const { sha256 } = await takeIn(copy!, size, signal);
-      await rm(folder, { recursive: true });
-      return [path, sha256];
-    };
-    return new Map(await pMap(files, hash, { concurrency: 16, signal }));
-  }, signal);
 }

@@ -6,15 +6,19 @@ import { BRONZE_COLUMNS, ROWS_PER_FILE } from '../readers/bronze.js';
 import { stageTable, type Stage } from '../warehouse/stager.js';
 import type { Ingested, WrittenPart } from './ingest-batch.js';
 import { cleanedOf, type OpenRun } from './open-model-run.js';
-import { rulesHash } from './plan-work.js';
+import { rulesHash } from './plan-hashes.js';
 import type { RunPlan } from './run-plan.js';
 
 /** What every publish writes, with or without new rows: the paths seen, and which runs are undone. */
-export async function publishSightings(tx: Transaction, runId: number, { pipeline, request }: RunPlan): Promise<void> {
+export async function publishSightings(tx: Transaction, runId: number, plan: RunPlan): Promise<void> {
+  const { pipeline, published, request } = plan;
+  // A first load can meet no earlier sighting, and looking for one takes a third of the time.
+  const onConflict = published.declared.length
+    ? 'on conflict (pipeline, source, path) do update set stamp = excluded.stamp, sha256 = excluded.sha256'
+    : '';
   await tx.query(
     `insert into starlift.seen_files select $2, source, path, stamp, sha256 from starlift.run_files
-     where run_id = $1 and action in ('load', 'seen')
-     on conflict (pipeline, source, path) do update set stamp = excluded.stamp, sha256 = excluded.sha256`,
+     where run_id = $1 and action in ('load', 'seen') ${onConflict}`,
     [runId, pipeline.name],
   );
   const named = request.undo ?? request.replay;

@@ -1,6 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { mkdtemp } from 'node:fs/promises';
-import { isAbsolute, join } from 'node:path';
+import { isAbsolute } from 'node:path';
 import type { Session } from '../duckdb/session.js';
 import { AccessError } from '../errors.js';
 import { isS3, joinPath } from '../lake/paths.js';
@@ -53,11 +52,7 @@ export class RunLake implements PartStore {
     const wanted = paths.filter((path) => !this.copies.has(path));
     if (wanted.length) {
       const places = wanted.map((path) => inLake(this.lake, this.pipeline, path));
-      const copies = await localCopies(
-        places,
-        await mkdtemp(join(this.session.scratch, 'parts-')),
-        this.session.signal,
-      );
+      const copies = await localCopies(places, this.session.scratch, this.session.signal);
       wanted.forEach((path, index) => this.copies.set(path, copies[index]!));
     }
     return paths.map((path) => this.copies.get(path)!);

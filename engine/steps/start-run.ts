@@ -1,18 +1,22 @@
+import { anyTableMissing } from '../control/any-table-missing.js';
 import { withEditedRules } from '../control/column-rules.js';
 import type { Queryable } from '../control/database.js';
-import { findDeployment } from '../control/deployments.js';
+import { findDeployment, lockDeploys } from '../control/deployments.js';
 import { insertRunFiles, type RunFile } from '../control/ledger.js';
 import { claimPath } from '../control/locations.js';
 import { readLookups } from '../control/lookups.js';
 import { readPublished } from '../control/published.js';
 import { abandonRun, releaseTurn, takeTurn, type RunRow, type WorkflowIds } from '../control/runs.js';
+import { schemaOf } from '../definition/deployed-name.js';
 import { resolvePipeline } from '../definition/resolve-pipeline.js';
+import { bindPipeline } from '../model/validate-pipeline.js';
 import { followRenamedTables } from './follow-renames.js';
+import { planHash, rulesHash } from './plan-hashes.js';
 import { planNewFiles } from './plan-new-files.js';
 import { planUndo } from './plan-undo.js';
-import { planHash, planWork, rulesHash } from './plan-work.js';
+import { grownSources, planWork } from './plan-work.js';
 import { assertLakeFree, lakeClaim } from './run-lake.js';
-import type { RunPlan, RunRequest } from './run-plan.js';
+import type { RunPlan, RunRequest, Work } from './run-plan.js';
 import { runStep, type StepContext } from './run-step.js';
 
 export type Start =
@@ -51,9 +55,9 @@ export async function startRun(
 
   const plan = await runStep(context, run.run_id, 'startControlRun', 0, async (attempt) => {
     const plan = await attempt.transaction((tx) => pin(tx, request, run));
-    const files = await planFiles(context, plan);
-    if (await hasWork(database, plan, files)) {
-      plan.work = await planWork(database, plan, files);
+    const { work, files } = await planRun(context, plan);
+    plan.work = work;
+    if (work) {
       await claimPath(database, request.pipeline, lakeClaim(request.pipeline), () =>
         assertLakeFree(context.lake, request.pipeline),
       );
@@ -78,10 +82,7 @@ export async function startRun(
 
 /** Reads the definition, the rules and the lookups, while no deploy can change one without the others. */
 async function pin(tx: Queryable, request: RunRequest, run: RunRow): Promise<RunPlan> {
-  await tx.query(
-    `select pg_advisory_xact_lock_shared(hashtext('starlift.deploy ' || schema_name)) from starlift.pipelines where name = $1`,
-    [request.pipeline],
-  );
+  await lockDeploys(tx, schemaOf(request.pipeline), 'shared');
   const { definition, defaults, dev } = (await findDeployment(tx, request.pipeline))!;
   const published = await readPublished(tx, request.pipeline);
   const { params = {}, cwd } = request;
@@ -100,6 +101,20 @@ async function pin(tx: Queryable, request: RunRequest, run: RunRow): Promise<Run
   };
 }
 
+async function planRun(context: StepContext, plan: RunPlan): Promise<{ work?: Work; files: RunFile[] }> {
+  const { request, pipeline, lookups, published } = plan;
+  const listing = planFiles(context, plan);
+  const grown = listing.then(grownSources, () => []);
+  const bind = () => bindPipeline(pipeline, lookups, grown);
+  // Where there is work whatever the files are, DuckDB binds the SQL while they are listed.
+  const binding = request.replay || published.hash !== planHash(plan) ? bind() : undefined;
+  await Promise.allSettled([listing, binding]);
+
+  const files = await listing;
+  if (!binding && !(await hasWork(context.database, plan, files))) return { files };
+  return planWork(context.database, plan, await (binding ?? bind()), files);
+}
+
 async function planFiles(context: StepContext, { request, pipeline, published }: RunPlan): Promise<RunFile[]> {
   if (request.undo) return planUndo(context.database, pipeline, request.undo, true);
   if (typeof request.replay === 'number') return planUndo(context.database, pipeline, request.replay, false);
@@ -109,14 +124,13 @@ async function planFiles(context: StepContext, { request, pipeline, published }:
   ).flat();
 }
 
-async function hasWork(db: Queryable, plan: RunPlan, files: RunFile[]): Promise<boolean> {
-  const { request, published } = plan;
-  if (request.replay || published.hash !== planHash(plan) || files.some((file) => file.action !== 'seen')) return true;
+async function hasWork(db: Queryable, { published }: RunPlan, files: RunFile[]): Promise<boolean> {
+  if (files.some((file) => file.action !== 'seen')) return true;
   const tables = Object.values(published.tables).filter((table) => table.fingerprint && table.target === 'postgres');
-  const dropped = await db.query('select from unnest($1::text[]) name where to_regclass(name) is null', [
+  return anyTableMissing(
+    db,
     tables.map((table) => table.location),
-  ]);
-  return dropped.length > 0;
+  );
 }
 
 /** The user is told for as long as older files have not been through today's rules. */

@@ -96,6 +96,10 @@ test('a changed param or lookup recomputes only what depends on it', async () =>
 
   await project.run({ params: { suffix: '!' } });
   expect((await project.rows(ORDERS))[0]).toEqual([1, 'c1', 'Oslo!']);
+
+  await project.sql('drop table {s}.regions');
+  await project.redeploy({ ...document, description: 'Changed elsewhere' });
+  expect(await project.rows('select * from {s}.regions')).toEqual([['Oslo', '007']]);
 });
 
 test("an operator's rule holds until a deploy changes that rule, and replay applies it to stored files", async () => {

@@ -1,0 +1,43 @@
+import type { PublishedSource } from '../control/published.js';
+import type { Source } from '../definition/pipeline.js';
+import { hashOf } from '../hash-of.js';
+import type { BoundModel } from '../model/bound-table.js';
+import { planHash } from './plan-hashes.js';
+import type { RunPlan, Work } from './run-plan.js';
+
+const REMEMBERED_PATTERNS = 1000;
+const REMEMBERED_FOLDERS = 10;
+
+/** What the run's publish will store, but for the tables. */
+export function nextPublished(plan: RunPlan, model: BoundModel): Work['next'] {
+  const { pipeline, published } = plan;
+  const declared = pipeline.sources.map((source) => [source.name, describeSource(plan, model, source)] as const);
+  return {
+    hash: model.tables.some((table) => table.volatile) ? '' : planHash(plan),
+    references: hashOf(model.tables.map((table) => [table.name, table.references])),
+    given: plan.given,
+    declared: declared.map(([name]) => name),
+    folders: [...new Set([pipeline.folder, ...published.folders])].slice(0, REMEMBERED_FOLDERS),
+    sources: { ...published.sources, ...Object.fromEntries(declared) },
+  };
+}
+
+function describeSource(
+  { pipeline, lookups, published, request }: RunPlan,
+  model: BoundModel,
+  source: Source,
+): PublishedSource {
+  const inputs = [
+    ...pipeline.ruleParams[source.name]!.map((name) => [`the param ${name}`, pipeline.params[name]] as const),
+    ...model.ruleLookups[source.name]!.map((name) => [`the lookup ${name}`, lookups[name]] as const),
+  ];
+  const listed = request.undo || request.replay ? [] : [source.path];
+  return {
+    columns: model.sources[source.name]!,
+    inputs: Object.fromEntries(inputs.map(([name, value]) => [name, hashOf(value)])),
+    patterns: [...new Set([...listed, ...(published.sources[source.name]?.patterns ?? [])])].slice(
+      0,
+      REMEMBERED_PATTERNS,
+    ),
+  };
+}

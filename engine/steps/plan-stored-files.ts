@@ -1,0 +1,106 @@
+import type { Queryable } from '../control/database.js';
+import { readDeliveries, type Delivery, type RunFile } from '../control/ledger.js';
+import type { PublishedSource } from '../control/published.js';
+import { hashOf } from '../hash-of.js';
+import { typeOf } from '../model/bound-table.js';
+import { packBatches } from './pack-batches.js';
+import { runFileOf } from './plan-undo.js';
+import type { Batch, RunPlan, Work } from './run-plan.js';
+
+export interface PlannedBatch {
+  batch: Batch;
+  files: RunFile[];
+}
+
+interface StoredPlan {
+  /** The files to reclean that the run had not listed. */
+  replayed: RunFile[];
+  batches: PlannedBatch[];
+  silver: Work['silver'][string];
+  /** Why rows that were loaded before may differ. */
+  rewritten?: string;
+}
+
+/** What a run does to the files that a source has loaded before. `now` is the source as the run will publish it. */
+export async function planStoredFiles(
+  db: Queryable,
+  { pipeline, published, request }: RunPlan,
+  source: string,
+  now: PublishedSource,
+  files: RunFile[],
+): Promise<StoredPlan> {
+  const before = published.sources[source];
+  const replayCause = request.replay ? 'its files were replayed' : before && outdatedBy(before, now);
+  const retyped = now.columns.some(({ name, type }) => (typeOf(before?.columns ?? [], name) ?? type) !== type);
+  const reshaped = !!before && hashOf(before.columns) !== hashOf(now.columns);
+
+  const listed = files.filter((file) => file.source === source && ['drop', 'reclean'].includes(file.action));
+  const stored =
+    replayCause || reshaped || listed.length ? await readDeliveries(db, pipeline.name, 'source = $2', source) : [];
+  const live = stored.filter((delivery) => delivery.live);
+  const listedIds = new Set(listed.map((file) => file.file_id));
+  const replayed = (replayCause ? live : [])
+    .filter(({ file_id }) => !listedIds.has(file_id))
+    .map((delivery) => runFileOf('reclean', delivery));
+  const leaving = new Map([...listed, ...replayed].map((file) => [file.file_id, file]));
+
+  const recleaned = stored.filter(({ file_id }) => leaving.get(file_id)?.action === 'reclean');
+  const recleans = packByPart(recleaned, 'bronze_part').map(({ parts, deliveries }): PlannedBatch => ({
+    batch: { source, kind: 'reclean', parts },
+    files: deliveries.map(({ file_id }) => leaving.get(file_id)!),
+  }));
+
+  // Silver's parts all have the same columns, so a change of columns rewrites them all.
+  const removed = new Set(
+    live.filter(({ file_id }) => reshaped || leaving.has(file_id)).map((delivery) => delivery.silver_part!),
+  );
+  const staying = live.filter((delivery) => removed.has(delivery.silver_part!) && !leaving.has(delivery.file_id));
+  const rewrites = packByPart(staying, 'silver_part').map(({ parts }): PlannedBatch => ({
+    batch: { source, kind: 'rewrite', parts },
+    files: [],
+  }));
+
+  const kept = (await silverParts(db, pipeline.name, source)).filter((part) => !removed.has(part));
+  const cause = replayCause ?? (request.undo ? 'a run was undone' : 'a file was corrected');
+  return {
+    replayed,
+    batches: [...recleans, ...rewrites],
+    silver: { kept, removed: [...removed] },
+    rewritten: leaving.size ? cause : retyped ? 'a type changed' : undefined,
+  };
+}
+
+/** Why all of a source's stored files have to be cleaned again, if they do. */
+function outdatedBy(before: PublishedSource, now: PublishedSource): string | undefined {
+  const input = Object.keys(now.inputs).find((name) => before.inputs[name] && before.inputs[name] !== now.inputs[name]);
+  if (input) return `${input} changed`;
+  // A new column would be null in every stored row, which no clean load would give.
+  const added = now.columns.find(({ name }) => !typeOf(before.columns, name));
+  return added && `the column ${added.name} is new`;
+}
+
+/** Batches of deliveries in which each part is read by one batch alone. */
+function packByPart(deliveries: Delivery[], column: 'bronze_part' | 'silver_part') {
+  const byPart = new Map<string, Delivery[]>();
+  for (const delivery of deliveries) {
+    const part = delivery[column]!;
+    if (!byPart.has(part)) byPart.set(part, []);
+    byPart.get(part)!.push(delivery);
+  }
+  const weigh = ([, members]: [string, Delivery[]]) => ({
+    bytes: members.reduce((sum, { size }) => sum + size, 0),
+    files: members.length,
+  });
+  return packBatches([...byPart], weigh).map((batch) => ({
+    parts: batch.map(([part]) => part),
+    deliveries: batch.flatMap(([, members]) => members),
+  }));
+}
+
+async function silverParts(db: Queryable, pipeline: string, source: string): Promise<string[]> {
+  const rows = await db.query<{ part: string }>(
+    `select folder || '/' || path as part from starlift.lake_files where pipeline = $1 and folder = $2 order by path`,
+    [pipeline, `silver/${source}`],
+  );
+  return rows.map((row) => row.part);
+}
