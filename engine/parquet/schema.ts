@@ -10,6 +10,8 @@ export interface LeafType {
   converted?: keyof typeof CONVERTED_TYPES;
   precision?: number;
   scale?: number;
+  /** Of a timestamp: it has no zone. */
+  isLocal?: boolean;
 }
 
 /** A column, or a part of a nested one. It is optional unless it says otherwise. */
@@ -48,6 +50,6 @@ function encodeField(field: Field): Encoded[] {
   if ('children' in field)
     return [struct({ ...common, 5: i32(field.children.length) }), ...field.children.flatMap(encodeField)];
   const decimal = field.converted === 'DECIMAL' && { 7: i32(field.scale!), 8: i32(field.precision!) };
-  const logical = field.converted === 'TIMESTAMP_MICROS' ? LOCAL_TIMESTAMP : undefined;
+  const logical = field.isLocal ? LOCAL_TIMESTAMP : undefined;
   return [struct({ 1: i32(PHYSICAL_TYPES[field.physical]), ...common, ...decimal, 10: logical })];
 }

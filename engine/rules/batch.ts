@@ -1,6 +1,7 @@
 import type { Source } from '../definition/pipeline.js';
 import type { Session } from '../duckdb/session.js';
 import type { Drift } from './drift.js';
+import type { Lacks } from './json/lacks.js';
 import { extractedType, slot, type ColumnPlan } from './plan.js';
 import { isNumber } from './type-tree.js';
 
@@ -19,11 +20,14 @@ export interface Batch {
   session: Session;
   source: Source;
   columns: ColumnPlan[];
+  /** Local bronze files, and the relation of the batch's records in them. */
+  parts: string[];
   bronze: string;
   files: Map<number, BatchFile>;
-  /** The table of `extractedColumns`, with one row per record. */
+  /** The view of `extractedColumns`, with one row per record. */
   extracted: string;
   drift: Drift;
+  lacks: Lacks;
   /** Names a temporary table that is dropped when the batch is done. */
   tempTable(hint: string): string;
 }
@@ -37,8 +41,6 @@ export function extractedColumns(columns: ColumnPlan[]): [name: string, type: st
     ['__bytes', 'bigint'],
     // Why the whole record is broken.
     ['__error', 'varchar'],
-    // The indexes of the columns for which a JSON or XML record has no key.
-    ['__lacks', 'integer[]'],
     // By column, why the value has the wrong shape; null if all fit.
     ['__misfits', 'varchar[]'],
     ...columns.map((column): [string, string] => [slot('found', column), extractedType(column)]),

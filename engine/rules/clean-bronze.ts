@@ -1,18 +1,17 @@
+import { rename } from 'node:fs/promises';
 import type { Source } from '../definition/pipeline.js';
-import { QUICK_PARQUET } from '../duckdb/parquet-columns.js';
 import type { Session } from '../duckdb/session.js';
+import { concatenate } from '../parquet/concatenate.js';
 import { fileIdOf } from '../readers/bronze.js';
-import { ident, literal, scanParquet } from '../sql/quote.js';
-import { applyCleans } from './apply-cleans.js';
-import { extractedColumns, type Batch, type BatchFile } from './batch.js';
-import { compileFinalValue, compileNotes, compileTyping } from './compile-rules.js';
+import { ident, scanParquet } from '../sql/quote.js';
+import { applyRules, type Outputs } from './apply-rules.js';
+import type { Batch, BatchFile } from './batch.js';
 import { Drift } from './drift.js';
-import { extractFields } from './extract-fields.js';
-import { extractObjects } from './json/extract-objects.js';
-import { planColumns, slot } from './plan.js';
-import { settleSpellings } from './settle-spellings.js';
-import { addGuarded } from './user-sql.js';
-import { tallyNotes, writeRejects, type RuleCount } from './write-rejects.js';
+import { Lacks } from './json/lacks.js';
+import { planColumns } from './plan.js';
+import { fieldsOf, isPlain } from './shred/lay-out.js';
+import { shredBronze, type Shredding } from './shred/shred-bronze.js';
+import { writeRejects, type RuleCount } from './write-rejects.js';
 
 export interface CleanResult {
   files: { id: number; read: number; loaded: number; rejected: number }[];
@@ -20,37 +19,69 @@ export interface CleanResult {
   warnings: string[];
 }
 
-interface Outputs {
-  silver: string;
-  rejects: string;
+/** Local bronze files, and the ids of the deliveries to take from them, if not all. */
+export interface BronzeParts {
+  parts: string[];
+  only?: number[];
 }
 
-const ROW_GROUP_BYTES = 24 * 2 ** 20;
-
-/** Puts the records of the relation `bronze` through the source's rules, and writes each to silver or to the rejects. */
+/** Puts bronze records through the source's rules, and writes each to silver or to the rejects. */
 export async function cleanBronze(
   session: Session,
   source: Source,
-  bronze: string,
+  bronze: BronzeParts,
   out: Outputs,
 ): Promise<CleanResult> {
   const tables: string[] = [];
-  const tempTable = (hint: string) => tables[tables.push(ident(session.tempName(hint))) - 1]!;
   const batch: Batch = {
     session,
     source,
-    bronze,
+    ...(await open(session, bronze)),
     columns: planColumns(source),
-    files: await listFiles(session, bronze),
-    extracted: tempTable('extracted'),
+    extracted: ident(session.tempName('extracted')),
     drift: new Drift(source.name),
-    tempTable,
+    lacks: new Lacks(),
+    tempTable: (hint) => tables[tables.push(ident(session.tempName(hint))) - 1]!,
   };
-  await extract(batch);
-  const ruleCounts = await applyRules(batch, out);
+  const hasTables = [...batch.files.values()].some((file) => file.firstFields);
+  const shredded = !hasTables && batch.columns.every(isPlain) && (await shredBronze(batch, 'silver'));
+  const ruleCounts = shredded ? await completeSilver(batch, shredded, out) : await applyRules(batch, out);
   const files = await reconcile(batch, out);
-  await session.run(tables.map((table) => `drop table ${table}`).join('; '));
+  if (tables.length) await session.run(tables.map((table) => `drop table ${table}`).join('; '));
   return { files, ruleCounts, warnings: batch.drift.warnings() };
+}
+
+/** Adds to the records that went straight to silver what the rules make of the others. */
+async function completeSilver(batch: Batch, { files, left, defaults }: Shredding, out: Outputs): Promise<RuleCount[]> {
+  const { session, columns } = batch;
+  const pieces = [...files];
+  let counts: RuleCount[] = [];
+  if (left.length) {
+    pieces.push(session.scratchFile('parquet'));
+    const rest = { ...batch, ...(await open(session, { parts: left })) };
+    counts = await applyRules(rest, { ...out, silver: pieces.at(-1)! });
+  } else {
+    batch.lacks.report(columns, batch.drift);
+    await writeRejects(batch, undefined, out.rejects, 'format parquet');
+  }
+  if (pieces.length > 1) await concatenate(pieces, fieldsOf(columns, 'silver'), out.silver);
+  else await rename(pieces[0]!, out.silver);
+
+  for (const { name, index } of columns.filter(({ index }) => defaults[index])) {
+    const earlier = counts.find(({ column, rule }) => column === name && rule === 'default');
+    if (earlier) earlier.count += defaults[index]!;
+    else counts.push({ column: name, rule: 'default', count: defaults[index]! });
+  }
+  return counts;
+}
+
+async function open(
+  session: Session,
+  { parts, only }: BronzeParts,
+): Promise<Pick<Batch, 'parts' | 'bronze' | 'files'>> {
+  const filter = only ? `where ${fileIdOf('_row')} in (select unnest([${only.join()}]))` : '';
+  const bronze = `(from ${scanParquet(parts)} ${filter})`;
+  return { parts, bronze, files: await listFiles(session, bronze) };
 }
 
 async function listFiles(session: Session, bronze: string): Promise<Map<number, BatchFile>> {
@@ -60,44 +91,6 @@ async function listFiles(session: Session, bronze: string): Promise<Map<number, 
     from ${bronze} group by id order by id`,
   );
   return new Map(files.map((file) => [file.id, file]));
-}
-
-async function extract(batch: Batch): Promise<void> {
-  const columns = extractedColumns(batch.columns).map((column) => column.join(' '));
-  await batch.session.run(`create temp table ${batch.extracted} (${columns.join(', ')})`);
-  const total = [...batch.files.values()].reduce((sum, file) => sum + file.read, 0);
-  const left = total - (await extractFields(batch));
-  if (left) await extractObjects(batch, left, total);
-}
-
-async function applyRules(batch: Batch, out: Outputs): Promise<RuleCount[]> {
-  const { session, columns } = batch;
-  const cleaned = await applyCleans(batch);
-  let typed = compileTyping(columns, cleaned, await settleSpellings(batch, cleaned));
-  for (const column of columns.filter(({ check }) => check)) {
-    typed = await addGuarded(
-      batch,
-      typed,
-      column.check!,
-      slot('check', column),
-      `the check of column "${column.name}"`,
-    );
-  }
-
-  const notes = batch.tempTable('notes');
-  await session.run(`create temp table ${notes} as select _row, ${compileNotes(columns)} as notes from ${typed}`);
-  const { ruleCounts, rejecting } = await tallyNotes(batch, notes);
-
-  // The writer holds a row group per thread in memory, so wide records get shorter ones.
-  const bytes = await session.number(`select avg(__bytes) from ${batch.extracted}`);
-  const options = `${QUICK_PARQUET}, row_group_size ${Math.max(2048, Math.min(122_880, Math.floor(ROW_GROUP_BYTES / (bytes || 1))))}`;
-  const values = columns.map((column) => `${compileFinalValue(column)} as ${ident(column.name)}`);
-  const loaded = rejecting ? `${typed} anti join (select _row from ${rejecting}) using (_row)` : typed;
-  await session.run(
-    `copy (select ${values.join(', ')}, _row, _file, _line from ${loaded}) to ${literal(out.silver)} (${options})`,
-  );
-  await writeRejects(batch, rejecting, out.rejects, options);
-  return ruleCounts;
 }
 
 /** Counts what is in the written files, and holds it against what was read. */

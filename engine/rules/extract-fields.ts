@@ -16,8 +16,8 @@ interface FirstRecord {
 /** Bronze does not keep the delimiter, but commas between the fields show in the record's text. */
 export const COMMA_DELIMITED = `(len(_values) = 1 or len(split(_raw, ',')) > len(split(array_to_string(_values, ''), ',')))`;
 
-/** Extracts the records of CSV and Excel files, each file by its own header. Returns how many there were. */
-export async function extractFields(batch: Batch): Promise<number> {
+/** Extracts the records of CSV and Excel files into `table`, each file by its own header. Returns how many there were. */
+export async function extractFields(batch: Batch, table: string): Promise<number> {
   const { session, columns, bronze } = batch;
   const firstRows = [...batch.files.values()].flatMap((file) => file.firstFields ?? []);
   if (!firstRows.length) return 0;
@@ -50,7 +50,7 @@ export async function extractFields(batch: Batch): Promise<number> {
     const inFiles = layouts.size > 1 ? `and ${inIds(ids)}` : '';
     const records = `${bronze} where _values is not null and _error is null ${inFiles}`;
     count += await session.run(
-      `insert into ${batch.extracted} by name select ${selectFields(columns, positions, workbooks)} from ${records}`,
+      `insert into ${table} by name select ${selectFields(columns, positions, workbooks)} from ${records}`,
     );
     if (unnamed.length) await reportUnnamed(batch, records, unnamed);
   }

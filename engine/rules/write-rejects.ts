@@ -12,7 +12,7 @@ export interface RuleCount {
 /** The `notes` table with one row per failed rule or used default. */
 const findings = (notes: string) =>
   `(select _row, index, split_part(note, ':', 1) as rule, note[strpos(note, ':') + 1:] as reason
-  from (select _row, unnest(notes, recursive := true) from ${notes} where notes is not null))`;
+  from (select _row, unnest(notes, recursive := true) from ${notes}))`;
 
 /** The findings of these kinds, with the reasons of failed casts spelled out. */
 function explained({ columns }: Batch, notes: string, kinds: { index: number; rule: string }[]): string {

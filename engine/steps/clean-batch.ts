@@ -1,15 +1,10 @@
 import { stat } from 'node:fs/promises';
 import { readBatchFiles, updateBatchFiles } from '../control/ledger.js';
-import { asStored, writePart } from '../duckdb/parquet-columns.js';
 import { withSession } from '../duckdb/session.js';
 import { StarliftError } from '../errors.js';
-import { hashOf } from '../hash-of.js';
 import { createLookupTables } from '../model/lookup-table.js';
-import { expose } from '../model/relations.js';
-import { fileIdOf } from '../readers/bronze.js';
 import { cleanBronze } from '../rules/clean-bronze.js';
 import type { SourceCounts } from '../run-summary.js';
-import { scanParquet } from '../sql/quote.js';
 import type { Ingested, WrittenPart } from './ingest-batch.js';
 import { rewriteSilver } from './rewrite-silver.js';
 import { RunLake, WORK_FOLDER } from './run-lake.js';
@@ -45,17 +40,9 @@ export function cleanBatch(context: StepContext, runId: number, index: number): 
         const parts = isNew
           ? [(await readResult<Ingested>(database, runId, 'ingestBronze', index)).bronze.path]
           : batch.parts;
-        const only = isNew
-          ? ''
-          : `where ${fileIdOf('_row')} in (select unnest([${listed.map((file) => file.file_id).join()}]))`;
-        await expose(session, '__bronze', `from ${scanParquet(await lake.fetch(parts))} ${only}`);
+        const only = isNew ? undefined : listed.map((file) => file.file_id);
         await createLookupTables(session, plan.lookups);
-        cleaned = await cleanBronze(session, source, '__bronze', out);
-        const columns = work.model.sources[source.name]!;
-        if (hashOf(asStored(columns)) !== hashOf(columns)) {
-          const native = `from ${scanParquet([out.silver])}`;
-          await writePart(session, native, columns, (out.silver = session.scratchFile('parquet')));
-        }
+        cleaned = await cleanBronze(session, source, { parts: await lake.fetch(parts), only }, out);
       }
 
       const byId = new Map(cleaned.files.map((file) => [file.id, file]));

@@ -9,6 +9,7 @@ export type Job<Input, Output> = (
 export const JOBS = {
   scanFiles: async () => (await import('../readers/scan-files.js')).scanFiles,
   parseRecords: async () => (await import('../readers/xml/parse-records.js')).parseRecords,
+  shredSlice: async () => (await import('../rules/shred/shred-slice.js')).shredSlice,
 };
 
 export type JobName = keyof typeof JOBS;

@@ -1,12 +1,14 @@
 import { writeFile } from 'node:fs/promises';
 import { stringify } from 'lossless-json';
 import type { Definition, Source } from '../definition/pipeline.js';
+import { readParts } from '../duckdb/parquet-columns.js';
 import type { Session } from '../duckdb/session.js';
 import { messageOf } from '../errors.js';
 import { createLookupTable } from '../model/lookup-table.js';
 import { formatOfPath } from '../readers/format.js';
 import { writeBronze, type ReadSettings } from '../readers/write-bronze.js';
 import { cleanBronze } from '../rules/clean-bronze.js';
+import { silverColumns } from '../rules/silver-columns.js';
 import { ident, scanParquet } from '../sql/quote.js';
 import { startsPath } from './check-test-names.js';
 import type { Row, UnitTest } from './read-unit-tests.js';
@@ -34,8 +36,10 @@ export async function loadSource(session: Session, test: UnitTest, source: Sourc
     [{ id, path: source.name, localPath, size: Buffer.byteLength(content) }],
     bronze,
   );
-  await cleanBronze(session, source, scanParquet([bronze]), out);
-  await session.run(`create temp view ${ident(source.name)} as from ${scanParquet([out.silver])}`);
+  await cleanBronze(session, source, { parts: [bronze] }, out);
+  await session.run(
+    `create temp view ${ident(source.name)} as ${readParts([out.silver], await silverColumns(session, source))}`,
+  );
   return session.all<Reject>(
     `select file as source, line, "column", reason from ${scanParquet([out.rejects])} order by _row`,
   );

@@ -21,8 +21,8 @@ export function cleanFiles(files, columns, { setup = '', ...settings } = {}) {
     });
     const [bronze, silver, rejects] = [1, 2, 3].map(() => session.scratchFile('parquet'));
     await writeBronze(session, source, inputs, bronze);
-    await session.run(`create temp view bronze as from ${scanParquet([bronze])}; ${setup}`);
-    const result = await cleanBronze(session, source, 'bronze', { silver, rejects });
+    if (setup) await session.run(setup);
+    const result = await cleanBronze(session, source, { parts: [bronze] }, { silver, rejects });
     return {
       ...result,
       rows: await session.all<Record<string, unknown>>(

@@ -1,7 +1,4 @@
-import fc from 'fast-check';
-import { expect, test, vi } from 'vitest';
-import * as fastPath from '../../engine/rules/json/fast-path.js';
-import * as slowPath from '../../engine/rules/json/pick-remaining.js';
+import { expect, test } from 'vitest';
 import { cleanFiles, jsonLines } from './clean-files.js';
 
 const clean = (records, columns, settings?) => cleanFiles({ 'a.json': jsonLines(...records) }, columns, settings);
@@ -118,73 +115,8 @@ test('XML gives one or many of a child, and the text of an element with attribut
   expect(rejects).toMatchObject([{ column: 'p', reason: '["1","2"] is not a single value' }]);
 });
 
-test('ordinary records never take the slow path', async () => {
-  const slow = vi.spyOn(slowPath, 'pickRemaining');
-  const record = (n) => ({
-    id: n,
-    ...(n % 2 && { größe: n / 4 }),
-    extra: { a: [n, 'é\n'] },
-    items: n % 3 ? [{ Sku: `"${n}` }] : null,
-  });
-  const records = Array.from({ length: 500 }, (_, n) => JSON.stringify(record(n), null, 1));
-  const { rows } = await clean(records, { id: 'bigint', größe: 'decimal(9,2)', items: 'struct(sku text)[]' });
-  expect(rows[1]).toEqual({ id: '1', größe: '0.25', items: [{ sku: '"1' }] });
-  expect(slow).not.toHaveBeenCalled();
-  slow.mockRestore();
+test('JSON text keeps the order of its keys, whichever way the record is read', async () => {
+  const value = '{"b":1,"10":{"2":0,"1":0},"2":"é"}';
+  const { rows } = await clean([`{"v":${value}}`, `{"v":${value},"n":1,"n":1}`], { v: 'json', n: 'integer' });
+  expect(rows.map(({ v }) => v)).toEqual([value, value]);
 });
-
-test('the fast path and the slow path agree', async () => {
-  const scalar = fc.constantFrom(
-    'null',
-    '""',
-    '"x"',
-    '" 1 "',
-    '"1.5"',
-    '1',
-    '-0',
-    '1.10',
-    '2.5',
-    '1e2',
-    '0.000001',
-    'true',
-    '99999999999999999999',
-    '"\\u00e9"',
-  );
-  const objectOf = (keys, value) =>
-    fc
-      .subarray(keys)
-      .chain((chosen) => fc.tuple(...chosen.map((key) => value(key).map((text) => `"${key}":${text}`))))
-      .map((members) => `{${members}}`);
-  const mostly = (usual) =>
-    fc.oneof(
-      { arbitrary: usual, weight: 12 },
-      { arbitrary: fc.oneof(scalar, fc.constantFrom('[]', '{}', '[1]', '{"k":1}')), weight: 1 },
-    );
-  const listOf = (item) => fc.array(item, { maxLength: 2 }).map((items) => `[${items}]`);
-  const inner = mostly(objectOf(['k', 'N', 'z'], () => mostly(scalar)));
-  const record = objectOf(['a', 'B', 'o', 'l', 'u'], (key) =>
-    key === 'o' ? inner : key === 'l' ? mostly(listOf(inner)) : mostly(scalar),
-  );
-  const leaf = fc.constantFrom('text', 'integer', 'decimal(30,6)', 'double', 'varchar(2)');
-  const rule = (type, more = {}) => ({ type, on_fail: 'default', ...more });
-  const columns = fc.tuple(leaf, leaf, leaf, fc.nat(3)).map(([x, y, z, variant]) => ({
-    a: rule(x),
-    b: [rule(y), rule('json'), rule('text', { clean: 'upper(value)' }), rule(y, { from: 'a' })][variant],
-    k: rule(z, { from: 'o.k' }),
-    l: rule(`struct(n ${y}, k ${x}, never text)[]`),
-    ...(variant === 0 && { o: rule(`struct(n ${z})`) }),
-  }));
-  await fc.assert(
-    fc.asyncProperty(
-      fc.array(record, { minLength: 1, maxLength: 40, size: 'max' }),
-      columns,
-      async (records, columns) => {
-        const fast = await clean(records, columns);
-        const disabled = vi.spyOn(fastPath, 'compileFastPath').mockReturnValue(undefined);
-        const slow = await clean(records, columns).finally(() => disabled.mockRestore());
-        expect({ ...fast, warnings: fast.warnings.sort() }).toEqual({ ...slow, warnings: slow.warnings.sort() });
-      },
-    ),
-    { seed: 6, numRuns: Number(process.env.STARLIFT_PROPERTY_RUNS ?? 15), endOnFailure: true },
-  );
-}, 600_000);

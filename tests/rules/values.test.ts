@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { asStored } from '../../engine/duckdb/parquet-columns.js';
 import { withSession } from '../../engine/duckdb/session.js';
 import { joinType, splitType } from '../../engine/rules/column-type.js';
 import { silverColumns } from '../../engine/rules/silver-columns.js';
@@ -9,6 +10,7 @@ import { cleanFiles, readValues, REJECTED as X, sourceOf } from './clean-files.j
 const CASES = [
   ['integer', { '3': 3, '3.0': 3, ' -7 ': -7, '+007': 7, '1e3': 1000, '1.5e1': 15, '': null, ' ': null, '1.5': X, '15e-1': X, '0x10': X, '1_000': X, '2147483648': X, '.': X, '-': X, NULL: X, '٣': X }],
   ['bigint', { '9223372036854775807': '9223372036854775807', '9007199254740993.0': '9007199254740993', '9223372036854775808': X }],
+  ['interval', { '-1 day': '-1 day', '00:00:00.000001': '00:00:00.000001', '2000 hours': '2000:00:00', soon: X }],
   ['hugeint', { '12345678901234567890123': '12345678901234567890123' }],
   ['utinyint', { '255': 255, '256': X, '-1': X }],
   ['decimal(5,2)', { '1.5': '1.50', '1.5000': '1.50', '.5': '0.50', '5.': '5.00', '1.25e1': '12.50', '1.005': X, '1000': X, '1e-3': X, '12,50 EUR': X, NaN: X }],
@@ -115,7 +117,7 @@ test('silver holds the types that silverColumns gives', async () => {
   const types = [...CASES.map(([rule]) => rule), 'timestamp_ns', 'interval', 'blob', 'struct(a hugeint, "b c" json)[]'];
   const columns = Object.fromEntries(types.map((type, index) => [`c${index}`, type]));
   const written = await cleanFiles({ 'a.json': '{"c0": 1}' }, columns);
-  expect(written.types).toEqual(await withSession((session) => silverColumns(session, sourceOf(columns))));
+  expect(written.types).toEqual(asStored(await withSession((session) => silverColumns(session, sourceOf(columns)))));
 });
 
 test.each([

@@ -1,7 +1,7 @@
 import { literal } from '../../sql/quote.js';
 import { hasFamily, isNumber, isTemporal, type Leaf } from '../type-tree.js';
 import { castNumber, PLAIN_NUMBER } from './numbers.js';
-import { bind, matches, shown, trimmed } from './sql-forms.js';
+import { matches, shown, trimmed } from './sql-forms.js';
 import { castTemporal } from './times.js';
 
 /** The text that a leaf's rules see: null if empty, and trimmed unless the type is text. */
@@ -23,11 +23,6 @@ export function castLeaf(text: string, leaf: Leaf, format?: string): string {
     return String.raw`case when json_valid(${text}) and not regexp_matches(${bare}, '(?i)"|,\s*[\]}]|nan|inf') then ${text}::json end`;
   }
   if (leaf.stored === 'blob') return `coalesce(try_cast(${text} as blob), encode(${text}))`;
-  if (leaf.stored === 'interval') {
-    // Parquet holds an interval as unsigned months, days and milliseconds.
-    const survives = `not contains(i::varchar, '-') and microsecond(i) % 1000 = 0 and hour(i) < 1193`;
-    return bind('i', `try_cast(${text} as interval)`, `case when ${survives} then i end`);
-  }
   return `try_cast(${text} as ${leaf.name})::${leaf.stored}`;
 }
 

@@ -16,6 +16,9 @@ export const isJsonNumber = (value: Json): value is JsonNumber => value instance
 export const isObject = (value: Json): value is JsonObject =>
   typeof value === 'object' && value !== null && !Array.isArray(value) && !isJsonNumber(value);
 
+/** JavaScript lists keys that are numbers first, so an object with such a key has its order kept here. */
+const keyOrders = new WeakMap<JsonObject, string[]>();
+
 class Unreadable extends Error {}
 
 // Python and Parquet write NaN and Infinity bare.
@@ -65,12 +68,15 @@ class Parser {
   private object(): JsonObject {
     const object = Object.create(null) as JsonObject;
     if (this.take('}')) return object;
+    let order: string[] | undefined;
     do {
       if (this.next() !== '"') throw this.expected('a key in double quotes');
       const key = this.string();
       if (!this.take(':')) throw this.expected('":"');
       const earlier: Json | undefined = object[key];
       const value: Json = this.value();
+      if (key < ':' && !order) keyOrders.set(object, (order = Object.keys(object)));
+      if (earlier === undefined) order?.push(key);
       object[key] = earlier === undefined || stringify(earlier) === stringify(value) ? value : REPEATED;
     } while (this.take(','));
     if (!this.take('}')) throw this.expected('"," or "}"');
@@ -133,7 +139,9 @@ export function stringify(value: Json): string {
   if (isJsonNumber(value)) return value.text;
   if (Array.isArray(value)) return `[${value.map(stringify).join(',')}]`;
   if (!isObject(value)) return JSON.stringify(value);
-  const members = Object.entries(value).map(([key, member]) => `${JSON.stringify(key)}:${stringify(member)}`);
+  const members = (keyOrders.get(value) ?? Object.keys(value)).map(
+    (key) => `${JSON.stringify(key)}:${stringify(value[key]!)}`,
+  );
   return `{${members.join(',')}}`;
 }
 

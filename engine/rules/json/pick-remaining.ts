@@ -8,8 +8,8 @@ import { RecordPicker } from './pick-columns.js';
 
 type BronzeRecord = [row: bigint, file: string, line: bigint | null, error: string | null, xml: boolean, text: string];
 
-/** The slow path: takes apart, one by one, the records that are broken or of an unusual shape. */
-export async function pickRemaining(batch: Batch, records: string): Promise<void> {
+/** The slow path: takes apart into `table`, one by one, the records that are broken or of an unusual shape. */
+export async function pickRemaining(batch: Batch, records: string, table: string): Promise<void> {
   const { session } = batch;
   // A connection cannot insert while it streams, so the rows go by way of a file.
   const path = session.scratchFile('json');
@@ -30,7 +30,7 @@ export async function pickRemaining(batch: Batch, records: string): Promise<void
   }
   const types = extractedColumns(batch.columns).map(([name, type]) => `${name}: ${literal(type)}`);
   await session.run(
-    `insert into ${batch.extracted} from read_json(${pathLiteral(path)}, format = 'newline_delimited',
+    `insert into ${table} from read_json(${pathLiteral(path)}, format = 'newline_delimited',
       columns = {${types.join(', ')}}, hive_partitioning = false, maximum_object_size = ${longest + 1024})`,
   );
 }
@@ -48,7 +48,8 @@ function extract(batch: Batch, [row, file, line, error, isXml, text]: BronzeReco
     if (isNumber(column.tree)) extracted[slot('native', column)] = picked[column.index]!.native ?? false;
   }
   extracted.__bytes = text.length;
-  extracted.__lacks = picked.flatMap(({ lacking }, index) => (lacking ? index : []));
+  const lacking = picked.flatMap(({ lacking }, index) => (lacking ? index : []));
+  batch.lacks.note({ id: Number(row >> 32n), path: file }, 1, lacking);
   if (picked.some(({ misfit }) => misfit)) extracted.__misfits = picked.map(({ misfit }) => misfit ?? null);
   return extracted;
 }

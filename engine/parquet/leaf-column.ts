@@ -1,0 +1,123 @@
+import { ByteBuilder } from './byte-builder.js';
+import type { Page } from './parquet-file.js';
+import { viewOf } from './parquet-reader.js';
+import type { LeafType } from './schema.js';
+import { varint } from './thrift.js';
+
+/**
+ * Collects one leaf of a column of any nesting, value by value, and can take a record back.
+ * Parquet gives each value two levels: how many of the fields on its path are not null (definition), and at which of
+ * the lists on its path it starts a new item (repetition).
+ */
+export class LeafColumn {
+  /** Plain values, but with a byte for a boolean. */
+  readonly values = new ByteBuilder();
+  private viewed = this.values.bytes;
+  private view = viewOf(this.viewed);
+  private definitions: Uint8Array = new Uint8Array(1024);
+  private repetitions: Uint8Array = new Uint8Array(1024);
+  private count = 0;
+  private keptCount = 0;
+  private keptLength = 0;
+  private readonly spare: ByteBuilder[] = [];
+
+  constructor(
+    private readonly type: LeafType,
+    /** The definition level of a value that is not null. */
+    readonly defined: number,
+    /** The number of lists around it. */
+    private readonly lists = 0,
+  ) {}
+
+  /** Makes room, and returns a view of `values`. The caller raises their length. */
+  reserve(bytes: number): DataView {
+    if (this.values.reserve(bytes) !== this.viewed) this.view = viewOf((this.viewed = this.values.bytes));
+    return this.view;
+  }
+
+  int32(value: number): void {
+    this.reserve(4).setInt32(this.values.length, value, true);
+    this.values.length += 4;
+  }
+
+  /** `value` must be a safe integer. */
+  int64(value: number): void {
+    this.int32(value | 0);
+    this.int32(Math.floor(value / 2 ** 32));
+  }
+
+  /** Ends an entry: the value just written, or a null if `definition` is less than `defined`. */
+  endEntry(repetition: number, definition: number): void {
+    if (this.count === this.definitions.length) {
+      this.definitions = doubled(this.definitions);
+      this.repetitions = doubled(this.repetitions);
+    }
+    this.definitions[this.count] = definition;
+    this.repetitions[this.count++] = repetition;
+  }
+
+  /** Returns the column's size. */
+  keep(): number {
+    this.keptCount = this.count;
+    this.keptLength = this.values.length;
+    return this.keptLength + this.count;
+  }
+
+  /** Forgets all since the last `keep`. */
+  takeBack(): void {
+    this.count = this.keptCount;
+    this.values.length = this.keptLength;
+  }
+
+  /** Empties the column. */
+  takePages(): Page[] {
+    const body = this.spare.pop() ?? new ByteBuilder();
+    const { count } = this;
+    body.clear();
+    if (this.lists) writeLevels(this.repetitions.subarray(0, count), this.lists, body);
+    writeLevels(this.definitions.subarray(0, count), this.defined, body);
+    if (this.type.physical === 'BOOLEAN') packBits(this.values.view(), 1, body);
+    else body.append(this.values.view());
+    this.values.clear();
+    this.count = 0;
+    this.keep();
+    return [{ body, values: count, release: () => void this.spare.push(body) }];
+  }
+}
+
+function doubled(levels: Uint8Array): Uint8Array {
+  const larger = new Uint8Array(levels.length * 2);
+  larger.set(levels);
+  return larger;
+}
+
+/** As one run of Parquet's hybrid encoding: a repeat if all are equal, and else packed bits. */
+function writeLevels(levels: Uint8Array, highest: number, body: ByteBuilder): void {
+  const start = body.length;
+  body.uint32(0);
+  let equal = 1;
+  while (equal < levels.length && levels[equal] === levels[0]) equal++;
+  if (equal === levels.length) body.repeat([...varint(equal * 2), levels[0]!], 1);
+  else {
+    body.repeat(varint(Math.ceil(levels.length / 8) * 2 + 1), 1);
+    packBits(levels, 32 - Math.clz32(highest), body);
+  }
+  body.bytes.writeUInt32LE(body.length - start - 4, start);
+}
+
+/** Lowest bit first, in whole groups of eight values. */
+function packBits(values: Uint8Array, width: number, body: ByteBuilder): void {
+  const end = body.length + Math.ceil(values.length / 8) * width;
+  const bytes = body.reserve(end - body.length);
+  let [to, pending, bits] = [body.length, 0, 0];
+  for (let at = 0; at < values.length; at++) {
+    pending |= values[at]! << bits;
+    if ((bits += width) < 8) continue;
+    bytes[to++] = pending;
+    pending >>= 8;
+    bits -= 8;
+  }
+  if (bits) bytes[to++] = pending;
+  bytes.fill(0, to, end);
+  body.length = end;
+}

@@ -1,0 +1,36 @@
+import { DataError } from '../../errors.js';
+import type { Drift } from '../drift.js';
+import type { ColumnPlan } from '../plan.js';
+
+/** Finds the columns that a JSON, XML or Parquet file lacks: those for which none of its sound records has a key. */
+export class Lacks {
+  private readonly files = new Map<number, { path: string; records: number; columns: number[] }>();
+
+  /** `columns` are the indexes of those that all of these records lack. */
+  note({ id, path }: { id: number; path: string }, records: number, columns: number[]): void {
+    const earlier = this.files.get(id) ?? { records: 0, columns };
+    this.files.set(id, {
+      path,
+      records: earlier.records + records,
+      columns: earlier.columns.filter((index) => columns.includes(index)),
+    });
+  }
+
+  report(columns: ColumnPlan[], drift: Drift): void {
+    const lacking = [...this.files.values()]
+      .filter((file) => file.columns.length)
+      .sort((a, b) => (a.path < b.path ? -1 : 1));
+    for (const column of columns) {
+      for (const { path, records } of lacking.filter((file) => file.columns.includes(column.index))) {
+        // One record without the key is a bad record. Only several make it a fact about the file.
+        if (records > 1 && column.required && column.default === undefined && !column.clean) {
+          throw new DataError(
+            `${path}: the required column "${column.name}" is missing: no record has "${column.from ?? column.name}".\n` +
+              'If it has another name or path there, give that as from. Otherwise correct the file, or drop required.',
+          );
+        }
+        drift.lacking(column.name, path);
+      }
+    }
+  }
+}

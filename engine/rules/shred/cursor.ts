@@ -1,0 +1,102 @@
+import type { LeafColumn } from '../../parquet/leaf-column.js';
+
+/** In place of a position: the record is not of the ordinary kind, and is left to the slow path. */
+export const ODD = -1;
+
+/** Takes the JSON value at a position into columns. */
+export interface Reader {
+  /** Returns the position after the value, or `ODD`. `repetition` is the level of the first entry that it writes. */
+  read(at: number, repetition: number): number;
+}
+
+/** The reader of a declared column, or of a part of one. */
+export interface Sink extends Reader {
+  leaves: LeafColumn[];
+  /** Writes that there is no value. False if that makes the record odd. */
+  absent(repetition: number): boolean;
+}
+
+/** Of the four bytes of `word`, sets the top bit of the first quote or backslash, and perhaps of later bytes. */
+export function stopsIn(word: number): number {
+  const quotes = word ^ 0x22222222;
+  const slashes = word ^ 0x5c5c5c5c;
+  return (((quotes - 0x01010101) & ~quotes) | ((slashes - 0x01010101) & ~slashes)) & 0x80808080;
+}
+
+export const firstStop = (stops: number): number => (31 - Math.clz32(stops & -stops)) >> 3;
+
+/** 1 for the bytes of numbers and of words such as `true`. */
+const BARE = new Uint8Array(256).map((_, byte) => Number(/[\w+.-]/.test(String.fromCharCode(byte))));
+
+/**
+ * The record in hand, and what has been noticed in it. Bronze holds only valid JSON, so nothing here checks syntax.
+ * Every byte of a record passes through this folder, hence the literal byte values.
+ */
+export class Cursor {
+  bytes: Buffer = Buffer.alloc(0);
+  view: DataView = new DataView(new ArrayBuffer(0));
+  end = 0;
+  isXml = false;
+  /** The indexes of the columns that it has no key for, and of those that took their default. */
+  readonly lacking: number[] = [];
+  readonly defaulted: number[] = [];
+  /** Its keys that no accepted record has had. */
+  readonly newKeys: { isNew: boolean }[] = [];
+
+  skipSpace(at: number): number {
+    while (this.bytes[at]! <= 0x20) at++;
+    return at;
+  }
+
+  /** Whether the value is `null` or `""`. */
+  isEmpty(at: number): boolean {
+    const first = this.bytes[at];
+    return first === 0x6e || (first === 0x22 && this.bytes[at + 1] === 0x22);
+  }
+
+  afterEmpty(at: number): number {
+    return at + (this.bytes[at] === 0x6e ? 4 : 2);
+  }
+
+  afterBare(at: number): number {
+    const { bytes } = this;
+    while (BARE[bytes[++at]!] === 1);
+    return at;
+  }
+
+  /** `ODD` if the string holds a character that text cannot store. */
+  afterString(start: number): number {
+    const { bytes, view } = this;
+    let suspect = false;
+    for (let at = start + 1; ;) {
+      const stops = stopsIn(view.getInt32(at, true));
+      if (stops === 0) at += 4;
+      else if (bytes[(at += firstStop(stops))] === 0x5c) {
+        suspect ||= bytes[at + 1] === 0x75;
+        at += 2;
+      } else return suspect && this.decode(start, at + 1) === undefined ? ODD : at + 1;
+    }
+  }
+
+  afterValue(at: number): number {
+    const { bytes, end } = this;
+    if (bytes[at] === 0x22) return this.afterString(at);
+    if ((bytes[at]! | 0x20) !== 0x7b) return this.afterBare(at);
+    for (let depth = 0; at < end && at !== ODD;) {
+      const byte = bytes[at]!;
+      if (byte === 0x22) at = this.afterString(at);
+      else {
+        at++;
+        if ((byte | 0x20) === 0x7b) depth++;
+        else if ((byte | 0x20) === 0x7d && --depth === 0) return at;
+      }
+    }
+    return ODD;
+  }
+
+  /** The text of a string with its quotes; undefined if it holds NUL or half a character. */
+  decode(start: number, end: number): string | undefined {
+    const text = JSON.parse(this.bytes.toString('utf8', start, end)) as string;
+    return text.includes('\0') || !text.isWellFormed() ? undefined : text;
+  }
+}

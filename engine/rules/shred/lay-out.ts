@@ -1,0 +1,83 @@
+import { LeafColumn } from '../../parquet/leaf-column.js';
+import { listField, TEXT, type Field } from '../../parquet/schema.js';
+import { slot, type ColumnPlan } from '../plan.js';
+import { hasFamily, isNumber, partsOf, type Leaf, type TypeTree } from '../type-tree.js';
+import type { Cursor, Sink } from './cursor.js';
+import { LeafSink, type LeafSettings } from './leaf-sink.js';
+import { ListSink, StructSink, type Place } from './nested-sinks.js';
+import { Want } from './object-reader.js';
+import { plainType } from './plain-types.js';
+
+/** `silver`: typed, with defaults, and only records that pass every rule. `text`: as extracted, for the rules to read. */
+export type Form = 'silver' | 'text';
+
+/** Whether the column's rules need no SQL for a record whose value is plainly spelled. */
+export function isPlain({ clean, check, format, tree }: ColumnPlan): boolean {
+  const isPlainPart = (part: TypeTree) =>
+    part.kind === 'leaf'
+      ? part.family === 'text' || !!plainType(part)
+      : part.kind === 'struct' || (part.kind === 'list' && part.length === undefined);
+  return !clean && !check && !format && partsOf(tree).every(isPlainPart);
+}
+
+const PROVENANCE: Field[] = [
+  { name: '_row', physical: 'INT64' },
+  { name: '_file', ...TEXT },
+  { name: '_line', physical: 'INT64' },
+];
+
+/** The Parquet columns of shredded records: those of `sinkOf`'s leaves in order, and then the provenance. */
+export function fieldsOf(columns: ColumnPlan[], form: Form): Field[] {
+  const fieldOf = (name: string, type: TypeTree): Field => {
+    if (type.kind === 'leaf') return { name, ...((form === 'silver' && plainType(type)?.stored) || TEXT) };
+    if (type.kind !== 'struct') return listField(name, fieldOf(name, type.item));
+    return { name, children: type.fields.map((field) => fieldOf(field.name, field.type)) };
+  };
+  const extracted = (column: ColumnPlan): Field[] => [
+    column.structured ? fieldOf(slot('found', column), column.tree) : { name: slot('found', column), ...TEXT },
+    ...(isNumber(column.tree) ? [{ name: slot('native', column), physical: 'BOOLEAN' } as const] : []),
+  ];
+  const declared = columns.flatMap((column) =>
+    form === 'text' ? extracted(column) : fieldOf(column.name, column.tree),
+  );
+  return [...declared, ...PROVENANCE];
+}
+
+export function sinkOf(cursor: Cursor, column: ColumnPlan, form: Form): Sink {
+  const { tree, clean } = column;
+  const settingsOf = (leaf: Leaf): LeafSettings =>
+    form === 'silver' ? { plain: plainType(leaf), size: leaf.size } : {};
+  const nested = (type: TypeTree, place: Place): Sink => {
+    const inner = (levels: number, lists: number) => placeAt(place.level + levels, place.lists + lists);
+    if (type.kind === 'leaf') return new LeafSink(cursor, place, settingsOf(type));
+    if (type.kind !== 'struct') return new ListSink(cursor, place, nested(type.item, inner(2, 1)));
+    const fields = type.fields.map((field) => new Want([field.name], nested(field.type, inner(1, 0)), true));
+    return new StructSink(cursor, place, fields);
+  };
+
+  const top = placeAt(0, 0, form === 'silver' && (!!column.required || column.default !== undefined));
+  if (column.structured) return nested(tree, top);
+  if (form === 'silver')
+    return new LeafSink(cursor, top, { ...settingsOf(tree as Leaf), fallback: fallbackOf(column) });
+  const isScalar = tree.kind === 'leaf' && !hasFamily(tree, 'json');
+  return new LeafSink(cursor, top, {
+    takesNested: isScalar ? (clean ? 'json' : undefined) : 'all',
+    keepsQuotes: !isScalar && !clean,
+    marksNumbers: isNumber(tree),
+  });
+}
+
+const placeAt = (level: number, lists: number, refusesNull = false): Place => ({ level, lists, refusesNull });
+
+/** Undefined if the column has no default, or one that is not plainly spelled. */
+function fallbackOf({ default: text, tree, index }: ColumnPlan): LeafSettings['fallback'] {
+  if (text === undefined) return undefined;
+  const plain = plainType(tree as Leaf);
+  const column = new LeafColumn(plain?.stored ?? TEXT, 1);
+  const bytes = Buffer.from(text);
+  // Read as if bare, a default's fraction is plain too. It is known to be of its type.
+  if (plain && !plain.write(bytes, 0, bytes.length, isNumber(tree) && /^-?\d+\.\d+$/.test(text), column))
+    return undefined;
+  if (!plain) column.values.sizedText(text);
+  return { bytes: Buffer.from(column.values.view()), column: index };
+}

@@ -1,0 +1,133 @@
+import { LeafColumn } from '../../parquet/leaf-column.js';
+import { TEXT } from '../../parquet/schema.js';
+import { copyCompact } from './compact-json.js';
+import { firstStop, ODD, stopsIn, type Cursor, type Sink } from './cursor.js';
+import type { Place } from './nested-sinks.js';
+import { ObjectReader, Want } from './object-reader.js';
+import type { PlainType } from './plain-types.js';
+
+export interface LeafSettings {
+  /** Without one, the value is stored as text. */
+  plain?: PlainType;
+  /** The most characters that the text may have. */
+  size?: number;
+  /** What stands in for no value, as Parquet holds it, and the column whose default that is. */
+  fallback?: { bytes: Uint8Array; column: number };
+  /** The formats in which a list or an object is taken, as JSON text. */
+  takesNested?: 'json' | 'all';
+  /** Text too is taken as JSON, in its quotes. */
+  keepsQuotes?: boolean;
+  /** Has a second leaf, which says whether the file held a number. */
+  marksNumbers?: boolean;
+}
+
+const [FALSE, TRUE] = [Uint8Array.of(0), Uint8Array.of(1)];
+
+/** Takes single values, as text or as their type. */
+export class LeafSink implements Sink {
+  readonly leaves: LeafColumn[];
+  private readonly column: LeafColumn;
+  private readonly numbers: LeafColumn | undefined;
+  private readonly settings: LeafSettings;
+  private element: ObjectReader | undefined = undefined;
+
+  constructor(
+    private readonly cursor: Cursor,
+    private readonly place: Place,
+    { plain, size, fallback, takesNested, keepsQuotes, marksNumbers }: LeafSettings,
+  ) {
+    // With the same properties in all, V8 compiles one version of each method.
+    this.settings = { plain, size, fallback, takesNested, keepsQuotes };
+    this.column = new LeafColumn(plain?.stored ?? TEXT, place.level + 1, place.lists);
+    this.numbers = marksNumbers ? new LeafColumn({ physical: 'BOOLEAN' }, 1) : undefined;
+    this.leaves = this.numbers ? [this.column, this.numbers] : [this.column];
+  }
+
+  absent(repetition: number): boolean {
+    const { fallback } = this.settings;
+    if (fallback) {
+      this.column.values.append(fallback.bytes);
+      this.cursor.defaulted.push(fallback.column);
+    } else if (this.place.refusesNull) return false;
+    this.endEntry(repetition, fallback !== undefined, false);
+    return true;
+  }
+
+  read(at: number, repetition: number): number {
+    const { cursor, column, settings } = this;
+    if (cursor.isEmpty(at)) return this.absent(repetition) ? cursor.afterEmpty(at) : ODD;
+    const first = cursor.bytes[at]!;
+    const isNested = (first | 0x20) === 0x7b;
+    const start = column.values.length;
+    let end: number;
+    if (isNested && settings.takesNested !== 'all' && (cursor.isXml || !settings.takesNested)) {
+      return cursor.isXml && first === 0x7b ? this.readElement(at, repetition) : ODD;
+    } else if (isNested || settings.keepsQuotes) {
+      end = copyCompact(cursor, at, column);
+    } else if (settings.plain) {
+      const quote = first === 0x22 ? 1 : 0;
+      end = quote ? cursor.afterString(at) : cursor.afterBare(at);
+      if (end === ODD || !settings.plain.write(cursor.bytes, at + quote, end - quote, !quote, column)) return ODD;
+    } else {
+      end = first === 0x22 ? this.copyString(at) : this.copyBare(at);
+      if (settings.size !== undefined && this.exceeds(start + 4, settings.size)) return ODD;
+    }
+    // -Infinity is no number in JSON.
+    this.endEntry(repetition, true, first > 0x22 && first <= 0x39 && cursor.bytes[at + 1] !== 0x49);
+    return end;
+  }
+
+  private endEntry(repetition: number, hasValue: boolean, isNumber: boolean): void {
+    this.column.endEntry(repetition, hasValue ? this.place.level + 1 : this.place.level);
+    this.numbers?.values.append(isNumber ? TRUE : FALSE);
+    this.numbers?.endEntry(0, 1);
+  }
+
+  /** An XML element with attributes and no children counts as its text. */
+  private readElement(at: number, repetition: number): number {
+    if (!this.element) {
+      const text = Object.assign(new Want(['#text'], this, true), { exactOnly: true });
+      this.element = new ObjectReader(this.cursor, [text], /^[@#]/);
+    }
+    return this.element.readObject(at, repetition);
+  }
+
+  private copyString(quote: number): number {
+    const { cursor, column } = this;
+    const { view } = cursor;
+    const out = column.reserve(cursor.end - quote + 8);
+    const start = column.values.length;
+    for (let at = quote + 1, to = start + 4; ; at += 4, to += 4) {
+      const word = view.getInt32(at, true);
+      out.setInt32(to, word, true);
+      const stops = stopsIn(word);
+      if (stops === 0) continue;
+      const rest = firstStop(stops);
+      if (cursor.bytes[at + rest] !== 0x22) return this.copyEscaped(quote);
+      out.setInt32(start, to + rest - start - 4, true);
+      column.values.length = to + rest;
+      return at + rest + 1;
+    }
+  }
+
+  private copyEscaped(quote: number): number {
+    const end = this.cursor.afterString(quote);
+    if (end !== ODD) this.column.values.sizedText(this.cursor.decode(quote, end)!);
+    return end;
+  }
+
+  private copyBare(at: number): number {
+    const { cursor, column } = this;
+    const end = cursor.afterBare(at);
+    column.int32(end - at);
+    column.values.append(cursor.bytes, at, end);
+    return end;
+  }
+
+  private exceeds(start: number, size: number): boolean {
+    const { bytes, length } = this.column.values;
+    let characters = length - start;
+    for (let at = start; at < length && characters > size; at++) if ((bytes[at]! & 0xc0) === 0x80) characters--;
+    return characters > size;
+  }
+}

@@ -1,0 +1,158 @@
+import type { LeafColumn } from '../../parquet/leaf-column.js';
+import type { LeafType } from '../../parquet/schema.js';
+import { splitType } from '../column-type.js';
+import type { Leaf } from '../type-tree.js';
+
+/**
+ * A type's plain spellings: those that the rules would cast to the same value in any file. A number in quotes is plain
+ * only if it is whole, because the others help to settle the file's decimal mark.
+ */
+export interface PlainType {
+  /** As DuckDB would store it. */
+  stored: LeafType;
+  /** Writes the value, unless its spelling is not plain. `isBare` says that the file had no quotes around it. */
+  write(bytes: Buffer, start: number, end: number, isBare: boolean, column: LeafColumn): boolean;
+}
+
+/** Undefined for text, and for the types that only the rules can cast. */
+export function plainType({ family, stored, scale }: Leaf): PlainType | undefined {
+  if (/^(smallint|int2|int16|short)$/.test(stored)) return scaled({ physical: 'INT32', converted: 'INT_16' }, 2 ** 15);
+  if (/^(integer|int|int4|int32|signed)$/.test(stored)) return scaled({ physical: 'INT32' }, 2 ** 31);
+  if (/^(bigint|int8|int64|long)$/.test(stored)) return BIGINT;
+  if (/^(double( precision)?|float8)$/.test(stored)) return DOUBLE;
+  if (family === 'boolean') return BOOLEAN;
+  if (family === 'date') return DATE;
+  if (stored === 'timestamp' || stored === 'timestamptz') return timestamp(stored === 'timestamp', scale);
+  const precision = family === 'decimal' ? splitType(stored).size! : Infinity;
+  if (precision > 18) return undefined;
+  const physical = precision > 9 ? 'INT64' : 'INT32';
+  return scaled({ physical, converted: 'DECIMAL', precision, scale }, Math.min(2 ** 53, POWERS[precision]!));
+}
+
+const POWERS = Array.from({ length: 19 }, (_, power) => Number(`1e${power}`));
+
+/** The digits after the point of the number that `digitsOf` last read. */
+let decimals = 0;
+
+/** A number without its point, or NaN unless it is a minus, a point and no more digits than a double holds. */
+function digitsOf(bytes: Buffer, start: number, end: number, isBare: boolean): number {
+  const first = bytes[start] === 0x2d ? start + 1 : start;
+  let value = 0;
+  decimals = 0;
+  for (let at = first; at < end; at++) {
+    const digit = bytes[at]! - 0x30;
+    if (digit >= 0 && digit <= 9) value = value * 10 + digit;
+    else if (digit === -2 && isBare) decimals = end - at - 1;
+    else return NaN;
+  }
+  return first === end || end - first > (decimals ? 16 : 15) ? NaN : first > start ? -value : value;
+}
+
+/** A type that is stored as a whole number of less than `limit`. */
+function scaled(stored: LeafType, limit: number): PlainType {
+  const { scale = 0, physical } = stored;
+  return {
+    stored,
+    write(bytes, start, end, isBare, column) {
+      const digits = digitsOf(bytes, start, end, isBare);
+      const value = decimals > scale ? NaN : digits * POWERS[scale - decimals]!;
+      if (!(Math.abs(value) < limit)) return false;
+      if (physical === 'INT32') column.int32(value);
+      else column.int64(value);
+      return true;
+    },
+  };
+}
+
+const SAFE_BIGINT = scaled({ physical: 'INT64' }, 2 ** 53);
+
+const BIGINT: PlainType = {
+  stored: SAFE_BIGINT.stored,
+  write(bytes, start, end, isBare, column) {
+    if (SAFE_BIGINT.write(bytes, start, end, isBare, column)) return true;
+    const text = bytes.toString('latin1', start, end);
+    const value = /^-?\d{1,19}$/.test(text) ? BigInt(text) : undefined;
+    if (value === undefined || BigInt.asIntN(64, value) !== value) return false;
+    column.reserve(8).setBigInt64(column.values.length, value, true);
+    column.values.length += 8;
+    return true;
+  },
+};
+
+const DOUBLE: PlainType = {
+  stored: { physical: 'DOUBLE' },
+  write(bytes, start, end, isBare, column) {
+    // The quotient of two exact doubles is the double nearest to the number.
+    let value = digitsOf(bytes, start, end, isBare) / POWERS[decimals]!;
+    if (Number.isNaN(value)) {
+      const text = isBare ? bytes.toString('latin1', start, end) : '';
+      if (!/^-?\d{1,30}(\.\d{1,30})?([eE][+-]?\d\d?)?$/.test(text)) return false;
+      value = Number(text);
+    }
+    column.reserve(8).setFloat64(column.values.length, value, true);
+    column.values.length += 8;
+    return true;
+  },
+};
+
+const BOOLEAN: PlainType = {
+  stored: { physical: 'BOOLEAN' },
+  write(bytes, start, end, isBare, column) {
+    const word = isBare && bytes[start]! > 0x60 ? undefined : bytes.toString('latin1', start, end);
+    if (word !== undefined && word !== 'true' && word !== 'false') return false;
+    column.reserve(1).setUint8(column.values.length++, bytes[start] === 0x74 ? 1 : 0);
+    return true;
+  },
+};
+
+/** NaN unless all are digits. */
+function numberAt(bytes: Buffer, at: number, digits: number): number {
+  let value = 0;
+  for (const end = at + digits; at < end; at++)
+    value = bytes[at]! >= 0x30 && bytes[at]! <= 0x39 ? value * 10 + bytes[at]! - 0x30 : NaN;
+  return value;
+}
+
+const DAY_MS = 86_400_000;
+
+/** The days from 1970 to a date spelled 2024-03-31, or NaN. */
+function dayAt(bytes: Buffer, at: number): number {
+  const [year, month, day] = [numberAt(bytes, at, 4), numberAt(bytes, at + 5, 2), numberAt(bytes, at + 8, 2)];
+  const spelled = bytes[at + 4] === 0x2d && bytes[at + 7] === 0x2d && year >= 1000 && month >= 1 && month <= 12;
+  const time = Date.UTC(year, month - 1, day);
+  return spelled && day >= 1 && (day <= 28 || time < Date.UTC(year, month, 1)) ? time / DAY_MS : NaN;
+}
+
+const DATE: PlainType = {
+  stored: { physical: 'INT32', converted: 'DATE' },
+  write(bytes, start, end, _, column) {
+    const day = end - start === 10 ? dayAt(bytes, start) : NaN;
+    if (!Number.isNaN(day)) column.int32(day);
+    return !Number.isNaN(day);
+  },
+};
+
+/** The microseconds from midnight to a time spelled T10:30:00.25Z, with or without its fraction and Z, or NaN. */
+function timeAt(bytes: Buffer, at: number, end: number, scale: number): number {
+  if (bytes[end - 1] === 0x5a) end--;
+  const [hour, minute, second] = [numberAt(bytes, at + 1, 2), numberAt(bytes, at + 4, 2), numberAt(bytes, at + 7, 2)];
+  const marked = (bytes[at] === 0x54 || bytes[at] === 0x20) && bytes[at + 3] === 0x3a && bytes[at + 6] === 0x3a;
+  if (!marked || !(hour < 24 && minute < 60 && second < 60)) return NaN;
+  const whole = (hour * 3600 + minute * 60 + second) * 1e6;
+  const digits = end - at - 10;
+  if (digits === -1) return whole;
+  if (bytes[at + 9] !== 0x2e || digits < 1 || digits > scale) return NaN;
+  return whole + numberAt(bytes, at + 10, digits) * POWERS[6 - digits]!;
+}
+
+function timestamp(isLocal: boolean, scale: number): PlainType {
+  return {
+    stored: { physical: 'INT64', converted: 'TIMESTAMP_MICROS', isLocal },
+    write(bytes, start, end, _, column) {
+      const time = end - start === 10 ? 0 : timeAt(bytes, start + 10, end, scale);
+      const value = end - start < 10 ? NaN : dayAt(bytes, start) * DAY_MS * 1000 + time;
+      if (Number.isSafeInteger(value)) column.int64(value);
+      return Number.isSafeInteger(value);
+    },
+  };
+}

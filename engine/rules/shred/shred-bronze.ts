@@ -1,0 +1,76 @@
+import { availableParallelism } from 'node:os';
+import { ParquetReader } from '../../parquet/parquet-reader.js';
+import { inThread } from '../../threads/in-thread.js';
+import { runJob } from '../../threads/jobs.js';
+import type { Batch } from '../batch.js';
+import type { Form } from './lay-out.js';
+import type { Slice } from './shred-slice.js';
+
+export interface Shredding {
+  /** Parquet files with the shredded records, in their order, and the mean size of one. */
+  files: string[];
+  recordBytes: number;
+  /** Bronze files with the other records. */
+  left: string[];
+  /** By column, how often its default was used. */
+  defaults: number[];
+}
+
+/** Less is read sooner than a thread starts. */
+const WORTH_A_THREAD_BYTES = 8 * 2 ** 20;
+/** An ordinary batch is smaller, and shares the cores with other batches. One huge file is shared among threads. */
+const SLICE_BYTES = 96 * 2 ** 20;
+
+/** Shreds a batch's JSON, XML and Parquet records. Undefined, with nothing noted, if the form does not suit them. */
+export async function shredBronze(batch: Batch, form: Form): Promise<Shredding | undefined> {
+  const { session, columns, drift, lacks } = batch;
+  const files: Slice['files'] = new Map();
+  for (const { id, path, firstFields } of batch.files.values()) files.set(id, { path, isTable: !!firstFields });
+  const { shares, bytes } = shareOut(batch.parts);
+  const slices = shares.map((groups) => {
+    return { columns, form, groups, files, out: session.scratchFile('parquet'), left: session.scratchFile('parquet') };
+  });
+  const run = bytes > WORTH_A_THREAD_BYTES ? inThread : runJob;
+  // No thread may outlive the scratch folder that it writes to.
+  const jobs = slices.map((slice) => run('shredSlice', slice, session.signal));
+  await Promise.allSettled(jobs);
+  const results = await Promise.all(jobs);
+  if (!results.every((result) => result !== undefined)) return undefined;
+
+  let records = 0;
+  for (const file of results.flatMap((result) => result.files)) {
+    for (const name of file.undeclared) drift.undeclared(name, file.path[0]);
+    const lacking = file.lacking.flatMap((count, column) => (count === file.records ? column : []));
+    if (file.records) lacks.note({ id: file.id, path: file.path[0] }, file.records, lacking);
+    records += file.records;
+  }
+  return {
+    files: slices.map((slice) => slice.out),
+    recordBytes: results.reduce((sum, result) => sum + result.bytes, 0) / (records || 1),
+    left: slices.filter((_, index) => results[index]!.left > 0).map((slice) => slice.left),
+    defaults: columns.map(({ index }) => results.reduce((sum, result) => sum + result.defaults[index]!, 0)),
+  };
+}
+
+/** Deals the row groups, in order, into shares of about the same size. */
+function shareOut(parts: string[]): { shares: Slice['groups'][]; bytes: number } {
+  const groups = parts.flatMap((part) => {
+    const reader = new ParquetReader(part);
+    reader.close();
+    return reader.groups.map(({ chunks }, number) => {
+      return { part, number, bytes: chunks.reduce((sum, chunk) => sum + chunk.unpackedSize, 0) };
+    });
+  });
+  const bytes = groups.reduce((sum, group) => sum + group.bytes, 0);
+  const count = Math.max(1, Math.min(availableParallelism(), Math.ceil(bytes / SLICE_BYTES)));
+  const shares = Array.from({ length: count }, (): Slice['groups'] => []);
+  let dealt = 0;
+  for (const { part, number, bytes: size } of groups) {
+    const share = shares[Math.floor((dealt / bytes) * count)]!;
+    const last = share.at(-1);
+    if (last?.part === part) last.to = number + 1;
+    else share.push({ part, from: number, to: number + 1 });
+    dealt += size;
+  }
+  return { shares, bytes };
+}

@@ -1,0 +1,106 @@
+import { DictionaryColumn } from '../../parquet/column-writers.js';
+import { LeafColumn } from '../../parquet/leaf-column.js';
+import type { Page } from '../../parquet/parquet-file.js';
+import type { Values } from '../../parquet/parquet-reader.js';
+import { parseRecord } from '../json/parse-record.js';
+import { pathOf, RecordPicker } from '../json/pick-columns.js';
+import type { ColumnPlan } from '../plan.js';
+import { Cursor, ODD } from './cursor.js';
+import { sinkOf, type Form } from './lay-out.js';
+import { ObjectReader, Want } from './object-reader.js';
+
+/** What the accepted records of one file have shown. */
+export interface FileTally {
+  id: number;
+  /** In an array, so that equal paths can be known by their identity. */
+  path: [string];
+  records: number;
+  /** By column, the number of records without its key. */
+  lacking: number[];
+  undeclared: string[];
+}
+
+/** Takes records apart into Parquet columns, in one pass over their bytes. */
+export class Shredder {
+  /** By column, how often its default was used. */
+  readonly defaults: number[];
+  /** The records, and their size, since the last `takePages`. */
+  rows = 0;
+  size = 0;
+  private readonly cursor = new Cursor();
+  private readonly root: ObjectReader;
+  private readonly leaves: LeafColumn[];
+  private readonly row = new LeafColumn({ physical: 'INT64' }, 1);
+  private readonly file = new DictionaryColumn('text');
+  private readonly line = new LeafColumn({ physical: 'INT64' }, 1);
+
+  constructor(
+    private readonly columns: ColumnPlan[],
+    form: Form,
+  ) {
+    const wants = columns.map(
+      (column) => new Want(pathOf(column), sinkOf(this.cursor, column, form), column.from !== undefined, column.index),
+    );
+    this.root = new ObjectReader(this.cursor, wants);
+    this.leaves = wants.flatMap(({ sink }) => sink.leaves);
+    this.defaults = columns.map(() => 0);
+  }
+
+  /** Adds the record whose JSON is at `at` in `texts`. Returns false, and adds nothing, if the record is odd. */
+  add(texts: Values, at: number, isXml: boolean, file: FileTally, record: number, line: number): boolean {
+    const { cursor, leaves } = this;
+    const start = at + 4;
+    cursor.bytes = texts.bytes;
+    cursor.view = texts.view;
+    cursor.end = start + texts.view.getInt32(at, true);
+    cursor.isXml = isXml;
+    const accepted = texts.bytes[start] === 0x7b && this.root.readObject(start, 0) !== ODD;
+    if (accepted) {
+      this.size = 0;
+      for (let index = 0; index < leaves.length; index++) this.size += leaves[index]!.keep();
+      this.addProvenance(file, record, line);
+      if (cursor.newKeys.length) this.findUndeclared(start, file);
+    } else {
+      for (const leaf of leaves) leaf.takeBack();
+      cursor.newKeys.length = 0;
+    }
+    drain(cursor.lacking, accepted ? file.lacking : undefined);
+    drain(cursor.defaulted, accepted ? this.defaults : undefined);
+    return accepted;
+  }
+
+  takePages(): Page[][] {
+    this.rows = this.size = 0;
+    return [...this.leaves, this.row, this.file, this.line].map((column) => column.takePages());
+  }
+
+  private addProvenance(file: FileTally, record: number, line: number): void {
+    this.row.int32(record);
+    this.row.int32(file.id);
+    this.row.endEntry(0, 1);
+    this.file.add(file.path);
+    this.line.int64(line);
+    this.line.endEntry(0, 1);
+    this.rows++;
+    file.records++;
+  }
+
+  /** The slow path knows which keys count as read, and has to look at each only once. */
+  private findUndeclared(start: number, file: FileTally): void {
+    const { bytes, end, isXml, newKeys } = this.cursor;
+    const record = parseRecord(bytes.toString('utf8', start, end));
+    for (const key of newKeys.splice(0)) key.isNew = false;
+    if (typeof record === 'string') throw new Error(`${file.path[0]}: bronze is damaged: ${record}.`);
+    const picker = new RecordPicker(record, isXml, file.path[0]);
+    for (const column of this.columns) picker.pick(column);
+    file.undeclared = [...new Set([...file.undeclared, ...picker.undeclared()])];
+  }
+}
+
+/** Empties a list of columns, and counts each. */
+function drain(columns: number[], counts?: number[]): void {
+  while (columns.length > 0) {
+    const column = columns.pop()!;
+    if (counts) counts[column] = (counts[column] ?? 0) + 1;
+  }
+}

@@ -1,0 +1,182 @@
+import fc from 'fast-check';
+import { afterEach, expect, test, vi } from 'vitest';
+import * as rules from '../../engine/rules/apply-rules.js';
+import * as slowPath from '../../engine/rules/json/pick-remaining.js';
+import { Shredder } from '../../engine/rules/shred/shredder.js';
+import { cleanFiles, jsonLines } from './clean-files.js';
+
+afterEach(() => vi.restoreAllMocks());
+
+const clean = (records, columns, settings?) => cleanFiles({ 'a.json': jsonLines(...records) }, columns, settings);
+
+/** Cleans as usual, and again with every record sent down the slow path and through the rules' SQL. */
+async function expectAgreement(files, columns, settings?) {
+  const outcome = () =>
+    cleanFiles(files, columns, settings).then(
+      (result) => ({
+        ...result,
+        warnings: result.warnings.sort(),
+        ruleCounts: result.ruleCounts.map((count) => JSON.stringify(count)).sort(),
+      }),
+      (error) => ({ [error.name]: error.message }),
+    );
+  const fast = await outcome();
+  const refusing = vi.spyOn(Shredder.prototype, 'add').mockReturnValue(false);
+  const slow = await outcome().finally(() => refusing.mockRestore());
+  expect(fast).toEqual(slow);
+  expect(fast).not.toHaveProperty('Error');
+  return fast;
+}
+
+const ordinary = (n) => ({
+  id: n,
+  ...(n % 2 && { größe: n / 4 }),
+  extra: { a: [n, 'é\n'] },
+  items: n % 3 ? [{ Sku: `"${n}` }] : null,
+});
+const ORDINARY = { id: 'bigint', größe: 'decimal(9,2)', items: 'struct(sku text)[]' };
+
+test('ordinary records under plain rules go straight to silver, in any order of keys', async () => {
+  const sql = vi.spyOn(rules, 'applyRules');
+  const spelled = (n) =>
+    Object.fromEntries(n % 5 ? Object.entries(ordinary(n)) : Object.entries(ordinary(n)).reverse());
+  const { rows } = await clean(
+    Array.from({ length: 500 }, (_, n) => JSON.stringify(spelled(n), null, 1)),
+    ORDINARY,
+  );
+  expect(rows[1]).toEqual({ id: '1', größe: '0.25', items: [{ sku: '"1' }] });
+  expect(sql).not.toHaveBeenCalled();
+});
+
+test('under other rules, ordinary records never take the slow path', async () => {
+  const slow = vi.spyOn(slowPath, 'pickRemaining');
+  const records = Array.from({ length: 500 }, (_, n) => ordinary(n));
+  const { rows } = await clean(records, { ...ORDINARY, extra: 'json', id: { type: 'bigint', check: 'id > 0' } });
+  expect(rows[0]).toEqual({ id: '1', größe: '0.25', items: [{ sku: '"1' }], extra: '{"a":[1,"é\\n"]}' });
+  expect(slow).not.toHaveBeenCalled();
+});
+
+test('a file with both an exact and a loose key loads by the exact one', async () => {
+  const records = [...Array.from({ length: 300 }, (_, n) => ({ _id: `o${n}`, id: n })), { _id: 'only' }];
+  const { rows } = await expectAgreement({ 'a.json': jsonLines(...records) }, { id: { from: 'id' } });
+  expect(rows.slice(-2)).toEqual([{ id: '299' }, { id: 'only' }]);
+});
+
+const SPELLINGS = {
+  smallint: '0 -0 7 -7 32767 32768 -32768 -32769 1.0 1.5 1e2 "12" "007" "-" "+1" true',
+  integer: '2147483647 2147483648 -2147483648 -2147483649 "2147483647" "1_0" "0x10"',
+  bigint: `-1 4294967296 -4294967297 999999999999999 9007199254740993 9223372036854775807 9223372036854775808
+    -9223372036854775808 "9007199254740993" 12345678901234.0`,
+  double: `-0 -0.0 0.1 0.30000000000000004 1e-7 1E22 1e400 1e-400 123456789012345.6 5e-324 1e00001 "3" "1.5"
+    9007199254740993 8.41 4.35 NaN -Infinity`,
+  'decimal(4,2)': '0 99.99 100 -99.99 1.5 1.50 1.500 1.005 0.07 -0.01 "5" 1e1',
+  'decimal(18,4)': '99999999999999.9999 900719925474.0993 12345678901.2345 -4294967.2970 100000000000000',
+  boolean: 'true false "true" "false" "yes" 1 0 "t" "TRUE" 2',
+  date: `"2024-02-29" "2023-02-29" "1969-12-31" "1000-01-01" "0999-01-01" "9999-12-31" "2024-13-01" "2024-00-10"
+    "2024-04-31" "2024-04-00" "2024-4-301" "2024-01-01T00:00:00" 20240101 "2024\\u002d01-01"`,
+  timestamp: `"2024-02-29" "2024-02-29T23:59:59" "2024-02-29T24:00:00" "2024-02-29T23:59:60" "2024-01-01T10:00:00Z"
+    "1969-12-31T23:59:59.999999" "2024-01-01T10:00:00.5Z" "2024-01-01T10:00:00.1234567" "2024-01-01T10:00:00."
+    "2024-01-01T10:00" "2024-01-01T10:00:00+05:00" "2024-01-01Z" "9999-12-31T23:59:59.999999" "1500-01-01T00:00:01"
+    "2024-01-01T10:00:0" "2024"`,
+  timestamp_ms: '"2024-01-01T10:00:00.123" "2024-01-01T10:00:00.1234" "2024-01-01T10:00:00.123000"',
+  timestamp_s: '"2024-01-01T10:00:00" "2024-01-01T10:00:00.1" "2024-01-01T10:00:00.0"',
+  timestamptz: '"2024-06-01" "2024-06-01T10:00:00Z" "2024-06-01T10:00:00.25" "2024-06-01T10:00:00-03:00"',
+  'varchar(2)': '"ab" "abc" "éé" "🙂🙂" "🙂é🙂" "\\u00e9\\n" "\\\\\\"" 12 123 true "\\u0000" "\\ud800"',
+};
+
+test.each(Object.entries(SPELLINGS))('each spelling of %s is what the rules make of it, alone and in a list', async (type, text) => {
+  const values = [...text.split(/\s+/), 'null', '""'];
+  const files = { 'a.json': jsonLines(...values.flatMap((value) => [`{"v":${value}}`, `{"l":[${value}]}`])) };
+  const taken = vi.spyOn(Shredder.prototype, 'takePages');
+  const { rows, rejects } = await expectAgreement(files, { v: type, l: `${type}[]` });
+  expect(rows.length + rejects.length).toBe(values.length * 2);
+  expect(taken).toHaveBeenCalled();
+});
+
+const RUNS = { seed: 6, numRuns: Number(process.env.STARLIFT_PROPERTY_RUNS ?? 20), endOnFailure: true };
+
+const leaf = fc.constantFrom('text', 'text', 'integer', 'decimal(12,6)', 'decimal(30,6)', 'double', 'varchar(2)');
+const settingsOf = fc.constantFrom({}, { on_fail: 'default' }, { default: '1' }, { default: '2', on_fail: 'default' });
+const columnSets = fc.tuple(leaf, leaf, leaf, settingsOf, fc.nat(6)).map(([x, y, z, more, variant]) => ({
+  a: { type: x, ...more },
+  b: [
+    { type: y, required: true },
+    { type: 'json' },
+    { type: y, clean: 'upper(value)' },
+    { type: y, from: 'a' },
+    { type: `${y}[][]` },
+    { type: `map(text, ${y})`, from: 'o' },
+    { type: y, from: 'o.#text' },
+  ][variant],
+  k: { type: z, from: 'o.k', ...more },
+  l: `struct(n ${y}, k ${x}[], never text)[]`,
+  ...(variant === 0 && { o: `struct(n ${z})` }),
+}));
+const mostly = (usual, other) => fc.oneof({ arbitrary: usual, weight: 12 }, { arbitrary: other, weight: 1 });
+const someOf = (usual, rare) =>
+  fc.tuple(fc.shuffledSubarray(usual), mostly(fc.constant([]), fc.subarray(rare))).map((keys) => keys.flat());
+const batchOf = (record) => fc.array(record, { minLength: 1, maxLength: 40, size: 'max' });
+
+test('JSON records of any shape give what the slow path gives', async () => {
+  const scalar = mostly(
+    fc.constantFrom('null', '""', '1', '-0', '25', '"7"'),
+    fc.constantFrom('"x"', '" 1 "', '"1.5"', '1.10', '1e2', 'true', 'NaN', '"\\u00e9\\/"', '"a\\"b\\\\"', '"\\u0000"'),
+  );
+  const any = fc.oneof(scalar, fc.constantFrom('[]', '{ }', '[1, [2]]', '{"k":1,"k":2}', '{"k":{"2":"]","1":[]}}'));
+  const objectOf = (usual, rare, value) =>
+    someOf(usual, rare)
+      .chain((keys) => fc.tuple(...keys.map((key) => mostly(value(key), any).map((text) => `"${key}" : ${text}`))))
+      .map((members) => `{${members.join(', ')} }`);
+  const listOf = (item) => fc.array(item, { maxLength: 3 }).map((items) => `[ ${items} ]`);
+  const inner = objectOf(['k', 'N', 'z'], ['n', 'k'], (key) => (key === 'k' ? mostly(scalar, listOf(scalar)) : scalar));
+  const record = objectOf(['a', 'B', 'o', 'l', 'u'], ['a', 'O', '\\u0075'], (key) =>
+    /o/i.test(key) ? inner : key === 'l' ? listOf(mostly(inner, any)) : key === 'a' ? scalar : mostly(scalar, any),
+  );
+  const property = fc.asyncProperty(batchOf(record), batchOf(record), columnSets, async (first, second, columns) => {
+    await expectAgreement({ 'a.json': jsonLines(...first), 'b.json': jsonLines(...second) }, columns);
+  });
+  await fc.assert(property, RUNS);
+}, 600_000);
+
+test('XML records of any shape give what the slow path gives', async () => {
+  const text = fc.constantFrom('', '1', '25', ' 3 ', 'x', '"é\\');
+  const element = (name, content) =>
+    fc
+      .tuple(mostly(fc.constant(''), fc.constantFrom(' u="1"', ' text="2"')), content)
+      .map(([attribute, inside]) => `<${name}${attribute}>${inside}</${name}>`);
+  const children = (usual, rare, content) =>
+    someOf(usual, rare)
+      .chain((names) => fc.tuple(...names.map((name) => element(name, content(name)))))
+      .map((elements) => elements.join(''));
+  const inner = mostly(
+    children(['k', 'N', 'z'], ['k'], () => text),
+    text,
+  );
+  const record = children(['a', 'B', 'o', 'l'], ['l', 'a'], (name) =>
+    /[ol]/.test(name) ? inner : mostly(text, inner),
+  );
+  const property = fc.asyncProperty(batchOf(record), columnSets, async (records, columns) => {
+    const xml = `<all>${records.map((inside) => `<r>${inside}</r>`).join('\n')}</all>`;
+    await expectAgreement({ 'a.xml': xml }, columns, { record: 'r' });
+  });
+  await fc.assert(property, RUNS);
+}, 600_000);
+
+test.each([
+  ['plain rules', {}],
+  ['a check', { check: 'id >= 0' }],
+])('a file that is shared among threads keeps every record, under %s', async (_, more) => {
+  const count = 110_000;
+  const id = (n) => (n % 20_000 === 7 ? 'bad' : n % 20_000 === 8 ? ` ${n} ` : n);
+  const lines = Array.from(
+    { length: count },
+    (_, n) => `{"id":${JSON.stringify(id(n))},"unread":"${'x'.repeat(1000)}"}`,
+  );
+  const { rows, rejects, files } = await cleanFiles(
+    { 'a.json': lines.join('\n') },
+    { id: { type: 'integer', ...more } },
+  );
+  expect(files).toEqual([{ id: 1, read: count, loaded: count - 6, rejected: 6 }]);
+  expect(rejects.map(({ line }) => Number(line))).toEqual([8, 20_008, 40_008, 60_008, 80_008, 100_008]);
+  expect(rows.map((row) => row.id).join()).toBe([...lines.keys()].filter((n) => id(n) !== 'bad').join());
+});
