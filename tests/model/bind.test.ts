@@ -90,7 +90,7 @@ test.each([
 });
 
 test('crc32 agrees with zlib', async () => {
-  const texts = ['', 'a', 'The quick brown fox', 'Zürich 東京 🙂'];
+  const texts = ['', 'a', 'The quick brown fox', 'Zürich 東京 🙂', '\ufeffmarked'];
   const rows = await withSession((session) =>
     session.all(`select crc32(t) as crc from (select unnest(from_json($1::json, '["text"]')) as t)`, [
       JSON.stringify([...texts, null]),
