@@ -2,12 +2,13 @@ import { hashOf } from '../hash-of.js';
 import { ident, idents } from '../sql/quote.js';
 import { namesOf, POSITION, typeOf, type BoundTable } from './bound-table.js';
 import { sameValues } from './relations.js';
-import { rowCount, type States, type TableState } from './table-state.js';
+import { rowCount, type Part, type States, type TableState } from './table-state.js';
 
 /** What turns the rows that a target holds into the rows that it should. `rows` and `gone` are queries. */
 export type TableChange =
   | { kind: 'none' }
-  | { kind: 'append' | 'replace'; rows: string }
+  /** `parts` are those that `rows` shows in full and in no order, if it does. */
+  | { kind: 'append' | 'replace'; rows: string; parts?: Part[] }
   /** The rows that match `gone` in the columns `by` go. With a key as `by`, `rows` are new or changed; else they are added. */
   | { kind: 'merge'; rows: string; gone: string; by: string[] };
 
@@ -17,7 +18,11 @@ export async function wholeTable(
   table: BoundTable,
   state: TableState,
 ): Promise<TableChange & { rows: string }> {
-  return { kind: 'replace', rows: `${await states.visible(state)} ${table.ordered ? `order by ${POSITION}` : ''}` };
+  const rows = await states.visible(state);
+  return {
+    kind: 'replace',
+    ...(table.ordered ? { rows: `${rows} order by ${POSITION}` } : { rows, parts: state.parts }),
+  };
 }
 
 /** Compares two states of a table. Parts that both have are not read. */
@@ -46,7 +51,7 @@ export async function tableChange(
     await states.visible(before, oldParts, compared),
     await states.visible(after, newParts, compared),
   ];
-  if (!oldParts.length && !table.ordered) return { kind: 'append', rows: newRows };
+  if (!oldParts.length && !table.ordered) return { kind: 'append', rows: newRows, parts: newParts };
 
   const gone = await session.materialize(`${oldRows} except all ${newRows}`);
   if (!gone.rows && rowCount(before) === rowCount(after)) return { kind: 'none' };

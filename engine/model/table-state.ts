@@ -67,6 +67,14 @@ export class States {
     return `select ${idents(columns)} from (${await this.all(state, parts)}) ${isDimension(state) ? `where ${VISIBLE}` : ''}`;
   }
 
+  /** Local copies of the parts, unless they hold rows that users do not see. */
+  async visibleFiles(state: TableState, parts: Part[]): Promise<string[] | undefined> {
+    const files = await this.store.fetch(parts.map((part) => part.path));
+    if (!files.length || !isDimension(state)) return files;
+    const stored = await this.session.number(`select count(*) from ${scanParquet(files)}`);
+    return stored === rowCount({ ...state, parts }) ? files : undefined;
+  }
+
   /** The state with `query`'s rows in a further part. Columns that it lacks are null. */
   async add(table: string, state: TableState, query: string): Promise<TableState> {
     const merged =

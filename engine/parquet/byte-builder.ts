@@ -67,3 +67,5 @@ export class ByteBuilder {
     return this.bytes.subarray(0, this.length);
   }
 }
+
+export const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);

@@ -1,6 +1,5 @@
-import { ByteBuilder } from './byte-builder.js';
+import { ByteBuilder, viewOf } from './byte-builder.js';
 import type { Page } from './parquet-file.js';
-import { viewOf } from './parquet-reader.js';
 import type { LeafType } from './schema.js';
 import { varint } from './thrift.js';
 

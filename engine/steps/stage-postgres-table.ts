@@ -51,7 +51,8 @@ export async function stagePostgresTable(
     afresh: !!run.plan.request.replay,
   };
   if (change.kind === 'none') return staged;
-  const rows = { query: change.rows, columns, ordered, primaryKey: kind === 'create' ? key : undefined };
+  const files = change.kind === 'merge' || !change.parts ? undefined : await states.visibleFiles(state, change.parts);
+  const rows = { query: change.rows, files, columns, ordered, primaryKey: kind === 'create' ? key : undefined };
   staged.stage = await stager.stage(rows, (error) => explainRefusal(error, location, pipeline.name));
   if (change.kind === 'merge') {
     const { by, gone } = change;

@@ -1,4 +1,5 @@
 import type { LakeChange } from '../control/lake-manifest.js';
+import { rowCount } from '../model/table-state.js';
 import { literal, scanParquet } from '../sql/quote.js';
 import type { StagedTable } from '../warehouse/publish-tables.js';
 import { Stager, type Stage } from '../warehouse/stager.js';
@@ -29,7 +30,10 @@ export function stageTables(context: StepContext, runId: number): Promise<Staged
 async function stageAll(context: StepContext, stager: Stager, run: OpenRun): Promise<Staged> {
   const { database } = context;
   const staged: Staged = { postgres: [], lake: [], rejects: await stageRejects(stager, run), warnings: [] };
-  for (const table of run.model.tables) {
+  const postgres = new Map<string, StagedTable>();
+  // The largest goes first, so that the others load while it is indexed.
+  const size = ({ name }: { name: string }) => rowCount(run.builds[name]!.state);
+  for (const table of run.model.tables.toSorted((a, b) => size(b) - size(a))) {
     context.progress({ table: table.name });
     const last = run.plan.published.tables[table.name];
     const inPlace =
@@ -40,14 +44,14 @@ async function stageAll(context: StepContext, stager: Stager, run: OpenRun): Pro
     // A replay trusts nothing that the targets hold, which makes it the repair for a table edited by hand.
     const before = inPlace && !run.plan.request.replay ? last.state : undefined;
     if (table.target === 'postgres') {
-      staged.postgres.push(await stagePostgresTable(database, stager, run, table, before, staged.warnings));
+      postgres.set(table.name, await stagePostgresTable(database, stager, run, table, before, staged.warnings));
     } else {
       const change = await stageLakeOutput(database, context.lake, run, table, before);
       if (change) staged.lake.push(change);
     }
     await run.session.dropTemporaries();
   }
-  return staged;
+  return { ...staged, postgres: run.model.tables.flatMap(({ name }) => postgres.get(name) ?? []) };
 }
 
 async function stageRejects(stager: Stager, run: OpenRun): Promise<Stage | undefined> {

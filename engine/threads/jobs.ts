@@ -3,13 +3,14 @@ export type Job<Input, Output> = (
   input: Input,
   signal: AbortSignal,
   onProgress: (done: number) => void,
-) => Promise<Output>;
+) => Output | Promise<Output>;
 
 /** The work that can run on a thread. A thread loads only what it is asked for. */
 export const JOBS = {
   scanFiles: async () => (await import('../readers/scan-files.js')).scanFiles,
   parseRecords: async () => (await import('../readers/xml/parse-records.js')).parseRecords,
   shredSlice: async () => (await import('../rules/shred/shred-slice.js')).shredSlice,
+  encodeGroup: async () => (await import('../warehouse/encode-group.js')).encodeGroup,
 };
 
 export type JobName = keyof typeof JOBS;

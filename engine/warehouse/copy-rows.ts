@@ -1,43 +1,28 @@
-import { createReadStream } from 'node:fs';
-import { readdir, rm } from 'node:fs/promises';
-import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { from as copyFrom } from 'pg-copy-streams';
 import type { Transaction } from '../control/database.js';
-import type { Column, Session } from '../duckdb/session.js';
-import { literal } from '../sql/quote.js';
-import { copyValue } from './postgres-type.js';
 
-/** Writes a query's rows as files for COPY: several, which can load at once, unless the rows' order matters. */
-export async function exportRows(
-  session: Session,
-  { query, columns, ordered = false }: { query: string; columns: Column[]; ordered?: boolean },
-): Promise<{ files: string[]; rows: number }> {
-  const out = session.scratchFile('csv');
-  const options = [
-    `format csv, header false, new_line '\\n'`,
-    // Before Postgres 18 a line of only \. ends the data, unless it is quoted.
-    ...(columns.length === 1 ? ['force_quote *'] : []),
-    ...(ordered ? [] : [`file_size_bytes '16MB'`]),
-  ];
-  const list = columns.map((column, index) => `${copyValue(column)} as c${index}`);
-  const rows = await session.run(
-    `copy (select ${list.join(', ')} from (${query})) to ${literal(out)} (${options.join(', ')})`,
-  );
-  if (ordered) return { rows, files: [out] };
-  const names = (await readdir(out)).sort(new Intl.Collator('en', { numeric: true }).compare);
-  return { rows, files: names.map((name) => join(out, name)) };
+type Bytes = Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
+
+/** Gets some rows ready, has `copy` send them, and frees what they took. Returns the result of `copy`. */
+export type Piece = (copy: (bytes: Bytes) => Promise<number>) => Promise<number>;
+
+/** Rows for COPY, in pieces that can load at once. */
+export interface Export {
+  format: 'csv' | 'binary';
+  rows: number;
+  pieces: Piece[];
 }
 
-/** Streams an exported file into a table, removes it, and returns the number of rows. */
-export async function copyFile(
+/** Streams rows into a table, and returns their number. */
+export async function copyRows(
   { client }: Transaction,
-  file: string,
   table: string,
+  format: Export['format'],
+  bytes: Bytes,
   signal: AbortSignal,
 ): Promise<number> {
-  const stream = client.query(copyFrom(`copy ${table} from stdin (format csv, encoding 'UTF8')`));
-  await pipeline(createReadStream(file, { highWaterMark: 1 << 20 }), stream, { signal });
-  await rm(file);
+  const stream = client.query(copyFrom(`copy ${table} from stdin (format ${format}, encoding 'UTF8')`));
+  await pipeline(bytes, stream, { signal });
   return stream.rowCount;
 }

@@ -3,7 +3,9 @@ import pMap from 'p-map';
 import type { Transaction } from '../control/database.js';
 import type { Session } from '../duckdb/session.js';
 import { ident } from '../sql/quote.js';
-import { copyFile, exportRows } from './copy-rows.js';
+import { binaryExport } from './binary-rows.js';
+import { copyRows, type Piece } from './copy-rows.js';
+import { csvExport } from './csv-rows.js';
 import { postgresColumns, type SizedColumn } from './postgres-type.js';
 import { columnDefinitions } from './table-columns.js';
 
@@ -18,7 +20,17 @@ export interface Stage {
 
 export const stageTable = (stage: Stage): string => ident('starlift', stage.name);
 
-const CONNECTIONS = Math.min(4, availableParallelism());
+export interface StagedRows {
+  query: string;
+  /** Local Parquet files that hold just the query's rows, if there are such. */
+  files?: string[];
+  columns: SizedColumn[];
+  ordered?: boolean;
+  primaryKey?: string;
+}
+
+/** One more than the cores, since each waits now and then for its rows or its commit. */
+const CONNECTIONS = Math.min(4, availableParallelism() + 1);
 
 /**
  * Makes one attempt's staging tables. They are logged, because a crash of Postgres empties unlogged ones.
@@ -38,12 +50,10 @@ export class Stager {
   ) {}
 
   /** Returns once the rows have left DuckDB. A fault in loading them goes through `explain` and comes out of `settle`. */
-  async stage(
-    rows: { query: string; columns: SizedColumn[]; ordered?: boolean; primaryKey?: string },
-    explain = (error: unknown) => error,
-  ): Promise<Stage> {
+  async stage(rows: StagedRows, explain = (error: unknown) => error): Promise<Stage> {
     const { session, transaction } = this;
-    const { files, rows: exported } = await exportRows(session, rows);
+    const direct = rows.files && binaryExport(rows.files, rows.columns, session.signal);
+    const { format, pieces, rows: exported } = direct ?? (await csvExport(session, rows));
     const stage = { name: `stage_${this.runId}_${this.attempt}_${++this.count}`, rows: exported };
     const table = stageTable(stage);
 
@@ -51,8 +61,9 @@ export class Stager {
       await transaction((tx) =>
         tx.query(`create table ${table} (${columnDefinitions(postgresColumns(rows.columns))})`),
       );
-      const copy = (file: string) => transaction((tx) => copyFile(tx, file, table, session.signal));
-      const copied = (await pMap(files, copy, { concurrency: CONNECTIONS })).reduce((sum, count) => sum + count, 0);
+      const copy = (piece: Piece) =>
+        piece((bytes) => transaction((tx) => copyRows(tx, table, format, bytes, session.signal)));
+      const copied = (await pMap(pieces, copy, { concurrency: CONNECTIONS })).reduce((sum, count) => sum + count, 0);
       if (copied !== exported) throw new Error(`${exported} rows were sent to ${table}, and ${copied} arrived.`);
     };
     const index = async () => {

@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { ParquetReader } from '../../parquet/parquet-reader.js';
+import { ParquetLayout } from '../../parquet/layout.js';
 import { inThread } from '../../threads/in-thread.js';
 import { runJob } from '../../threads/jobs.js';
 import type { Batch } from '../batch.js';
@@ -55,9 +55,7 @@ export async function shredBronze(batch: Batch, form: Form): Promise<Shredding |
 /** Deals the row groups, in order, into shares of about the same size. */
 function shareOut(parts: string[]): { shares: Slice['groups'][]; bytes: number } {
   const groups = parts.flatMap((part) => {
-    const reader = new ParquetReader(part);
-    reader.close();
-    return reader.groups.map(({ chunks }, number) => {
+    return new ParquetLayout(part).groups.map(({ chunks }, number) => {
       return { part, number, bytes: chunks.reduce((sum, chunk) => sum + chunk.unpackedSize, 0) };
     });
   });

@@ -1,7 +1,8 @@
 import { setImmediate } from 'node:timers/promises';
 import type { RowGroup } from '../../parquet/footer.js';
 import { ParquetFile } from '../../parquet/parquet-file.js';
-import { ParquetReader, type Values } from '../../parquet/parquet-reader.js';
+import { ParquetLayout } from '../../parquet/layout.js';
+import { ColumnMemory, readValues, type Values } from '../../parquet/read-values.js';
 import { BronzeWriter } from '../../readers/output/bronze-writer.js';
 import type { ColumnPlan } from '../plan.js';
 import { fieldsOf, type Form } from './lay-out.js';
@@ -38,14 +39,10 @@ export async function shredSlice(slice: Slice, signal: AbortSignal): Promise<Shr
   const splitter = new Splitter(slice);
   try {
     for (const { part, from, to } of slice.groups) {
-      const reader = new ParquetReader(part);
-      try {
-        for (const group of reader.groups.slice(from, to)) {
-          if (!splitter.take(reader, group)) return undefined;
-          await setImmediate(undefined, { signal });
-        }
-      } finally {
-        reader.close();
+      const layout = new ParquetLayout(part);
+      for (const group of layout.groups.slice(from, to)) {
+        if (!splitter.take(layout, group)) return undefined;
+        await setImmediate(undefined, { signal });
       }
     }
     return await splitter.finish();
@@ -59,6 +56,7 @@ class Splitter {
   private readonly out: ParquetFile;
   private readonly left: BronzeWriter;
   private readonly tallies = new Map<number, FileTally>();
+  private readonly memory: Record<string, ColumnMemory> = {};
   private seen = 0;
   private bytes = 0;
 
@@ -68,9 +66,10 @@ class Splitter {
     this.left = new BronzeWriter(slice.left);
   }
 
-  take(reader: ParquetReader, group: RowGroup): boolean {
+  take(layout: ParquetLayout, group: RowGroup): boolean {
     const { shredder } = this;
-    const read = (name: string) => reader.values(group, name);
+    const read = (name: string) =>
+      readValues(layout.flatChunk(group, name), (this.memory[name] ??= new ColumnMemory()));
     const [rows, lines, errors] = [read('_row'), read('_line'), read('_error')];
     let raw: Values | undefined;
     let json: Values | undefined;

@@ -1,7 +1,7 @@
 import { DictionaryColumn } from '../../parquet/column-writers.js';
 import { LeafColumn } from '../../parquet/leaf-column.js';
 import type { Page } from '../../parquet/parquet-file.js';
-import type { Values } from '../../parquet/parquet-reader.js';
+import type { Values } from '../../parquet/read-values.js';
 import { parseRecord } from '../json/parse-record.js';
 import { pathOf, RecordPicker } from '../json/pick-columns.js';
 import type { ColumnPlan } from '../plan.js';

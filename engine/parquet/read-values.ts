@@ -1,0 +1,96 @@
+import { readRleBitPackedHybrid } from 'hyparquet/src/encoding.js';
+import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
+import { uncompressSync } from 'snappy';
+import { ByteBuilder, viewOf } from './byte-builder.js';
+import { CODECS, ENCODINGS } from './footer.js';
+import { readBytes, type FlatChunk } from './layout.js';
+
+/** A column of a row group, as bytes. */
+export interface Values {
+  /** Has `PADDING` bytes after its last value, so that values can be read four bytes at a time. */
+  bytes: Buffer;
+  view: DataView;
+  /** Where each row's value starts, in Parquet's plain encoding but with a byte for a boolean; -1 for null. */
+  starts: Int32Array;
+}
+
+/** Holds one `Values` at a time. Fresh memory for each would cost page faults and garbage collections. */
+export class ColumnMemory {
+  readonly out = new ByteBuilder();
+  starts = new Int32Array();
+}
+
+/** The fields of Thrift's PageHeader that are read here: sizes, and a data page's or a dictionary's own header. */
+interface PageHeader {
+  field_3: number;
+  field_5?: { field_1: number; field_2: number };
+  field_7?: { field_1: number };
+}
+
+const PADDING = 8;
+const WIDTHS: Record<string, number> = { BOOLEAN: 1, INT32: 4, INT64: 8, FLOAT: 4, DOUBLE: 8, BYTE_ARRAY: 0 };
+
+const packedChunk = new ByteBuilder();
+
+/**
+ * Reads a column without making a JavaScript value of each cell. It is for the engine's own files, which `ParquetFile`
+ * or DuckDB wrote: version 1 pages, plain or with a dictionary, packed with Snappy.
+ */
+export function readValues(
+  { path, start, size, codec, rows, type, required }: FlatChunk,
+  memory: ColumnMemory,
+): Values {
+  const { out } = memory;
+  out.clear();
+  if (memory.starts.length < rows) memory.starts = new Int32Array(rows);
+  const starts = memory.starts.subarray(0, rows);
+
+  const chunk = readBytes(path, start, size, packedChunk);
+  const position = { view: viewOf(chunk), offset: 0 };
+  let dictionary: Int32Array = new Int32Array();
+  for (let row = 0; row < rows;) {
+    const header = deserializeTCompactProtocol(position) as unknown as PageHeader;
+    const packed = chunk.subarray(position.offset, (position.offset += header.field_3));
+    const page = codec === CODECS.SNAPPY ? (uncompressSync(packed, { asBuffer: true }) as Buffer) : packed;
+    if (header.field_7) {
+      dictionary = locate(new Int32Array(header.field_7.field_1).fill(1), page, type, out);
+      continue;
+    }
+    const { field_1: count, field_2: encoding } = header.field_5!;
+    const slots = starts.subarray(row, (row += count));
+    const body = { view: viewOf(page), offset: 0 };
+    if (required) slots.fill(1);
+    else readRleBitPackedHybrid(body, 1, slots);
+    if (encoding === ENCODINGS.PLAIN) locate(slots, page.subarray(body.offset), type, out);
+    else if (encoding === ENCODINGS.PLAIN_DICTIONARY || encoding === ENCODINGS.RLE_DICTIONARY)
+      lookUp(slots, page.subarray(body.offset), dictionary);
+    else throw new Error(`${path}: the Parquet encoding ${encoding} is not expected here.`);
+  }
+  const bytes = out.reserve(PADDING);
+  return { bytes, view: viewOf(bytes), starts };
+}
+
+/** Appends plain values to `out`. Turns each 1 in `slots` into the start of the next value, and each 0 into -1. */
+function locate(slots: Int32Array, values: Buffer, type: string, out: ByteBuilder): Int32Array {
+  const base = out.length;
+  if (type !== 'BOOLEAN') out.append(values);
+  else out.append(new Uint8Array(values.length * 8).map((_, bit) => (values[bit >> 3]! >> (bit & 7)) & 1));
+  const [width, view] = [WIDTHS[type]!, viewOf(values)];
+  for (let row = 0, at = 0; row < slots.length; row++) {
+    if (slots[row] === 0) slots[row] = -1;
+    else {
+      slots[row] = base + at;
+      at += width || 4 + view.getInt32(at, true);
+    }
+  }
+  return slots;
+}
+
+/** As `locate`, for a page of numbers of dictionary entries. */
+function lookUp(slots: Int32Array, page: Buffer, dictionary: Int32Array): void {
+  let count = 0;
+  for (let row = 0; row < slots.length; row++) count += slots[row]!;
+  const entries = new Int32Array(count);
+  if (page[0]) readRleBitPackedHybrid({ view: viewOf(page), offset: 1 }, page[0], entries, page.length - 1);
+  for (let row = 0, next = 0; row < slots.length; row++) slots[row] = slots[row] ? dictionary[entries[next++]!]! : -1;
+}

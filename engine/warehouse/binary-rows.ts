@@ -1,0 +1,48 @@
+import type { Column } from '../duckdb/session.js';
+import { ParquetLayout } from '../parquet/layout.js';
+import { inThread } from '../threads/in-thread.js';
+import { runJob } from '../threads/jobs.js';
+import { encoderOf } from './binary-values.js';
+import type { Export } from './copy-rows.js';
+
+/** Each connection holds a row group in memory. */
+const MAX_GROUP_BYTES = 2 ** 26;
+/** Fewer rows are encoded sooner than a thread starts. */
+const WORTH_A_THREAD_ROWS = 50_000;
+/** Postgres holds each message whole. */
+const MESSAGE_BYTES = 2 ** 18;
+
+/**
+ * All rows of Parquet files in Postgres's binary COPY format, which spares DuckDB spelling each value and Postgres
+ * parsing it. Undefined if a column's type has no encoder, or the rows are very wide.
+ */
+export function binaryExport(files: string[], columns: Column[], signal: AbortSignal): Export | undefined {
+  const pieces: Export['pieces'] = [];
+  const spare: SharedArrayBuffer[] = [];
+  let rows = 0;
+  for (const file of files) {
+    const layout = new ParquetLayout(file);
+    if (!columns.every((column) => encoderOf(column, layout.leaf(column.name)?.type))) return undefined;
+    for (const group of layout.groups) {
+      if (group.chunks.reduce((sum, chunk) => sum + chunk.unpackedSize, 0) > MAX_GROUP_BYTES) return undefined;
+      rows += group.rows;
+      pieces.push(async (copy) => {
+        const chunks = columns.map((column) => ({ column, chunk: layout.flatChunk(group, column.name) }));
+        const run = group.rows > WORTH_A_THREAD_ROWS ? inThread : runJob;
+        let copied = 0;
+        for (let from = 0; from < group.rows;) {
+          const { memory, size, next } = await run('encodeGroup', { chunks, from, memory: spare.pop() }, signal);
+          copied += await copy(messagesOf(Buffer.from(memory, 0, size)));
+          spare.push(memory);
+          from = next;
+        }
+        return copied;
+      });
+    }
+  }
+  return { format: 'binary', rows, pieces };
+}
+
+function* messagesOf(bytes: Buffer): Generator<Buffer> {
+  for (let at = 0; at < bytes.length; at += MESSAGE_BYTES) yield bytes.subarray(at, at + MESSAGE_BYTES);
+}

@@ -1,0 +1,69 @@
+import type { Column } from '../duckdb/session.js';
+import type { FlatChunk } from '../parquet/layout.js';
+import { ColumnMemory, readValues, type Values } from '../parquet/read-values.js';
+import { encoderOf } from './binary-values.js';
+
+/** A Parquet row group, the row to start at, and shared memory that an earlier result is done with. */
+export interface GroupToEncode {
+  chunks: { column: Column; chunk: FlatChunk }[];
+  from: number;
+  memory?: SharedArrayBuffer;
+}
+
+const HEADER = Buffer.from('PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0', 'latin1');
+/** So many rows stay in the processor's cache while they are filled column by column. */
+const BLOCK_ROWS = 512;
+
+/** A dictionary can make rows far larger than their row group. */
+const MAX_BYTES = 2 ** 25;
+
+const memories: ColumnMemory[] = [];
+
+/**
+ * Writes one whole binary COPY: a header, each row's count of fields and its fields, and a count of -1.
+ * `next` is the first row that it leaves for another.
+ */
+export function encodeGroup({ chunks, from, memory }: GroupToEncode): {
+  memory: SharedArrayBuffer;
+  size: number;
+  next: number;
+} {
+  const { rows } = chunks[0]!.chunk;
+  const columns = chunks.map(({ column, chunk }, index) => ({
+    values: readValues(chunk, (memories[index] ??= new ColumnMemory())),
+    encoder: encoderOf(column, chunk.type)!,
+  }));
+  const places = new Int32Array(rows).fill(2 + 4 * columns.length);
+  for (const { values, encoder } of columns) addSizes(values, encoder.size, places);
+  let [size, next] = [HEADER.length + 2, from];
+  while (next < rows && size < MAX_BYTES) size += places[next++]!;
+  if (!memory || memory.byteLength < size) memory = new SharedArrayBuffer(Math.ceil(size * 1.1));
+
+  const out = new DataView(memory);
+  new Uint8Array(memory).set(HEADER);
+  for (let first = from, to = HEADER.length; first < next; first += BLOCK_ROWS) {
+    const end = Math.min(next, first + BLOCK_ROWS);
+    to = startRows(places, first, end, columns.length, out, to);
+    for (const { values, encoder } of columns) encoder.encode(values, first, end, out, places);
+  }
+  out.setInt16(size - 2, -1);
+  return { memory, size, next };
+}
+
+function addSizes({ view, starts }: Values, size: number | undefined, sizes: Int32Array): void {
+  for (let row = 0; row < starts.length; row++) {
+    const at = starts[row]!;
+    if (at !== -1) sizes[row]! += size ?? view.getInt32(at, true);
+  }
+}
+
+/** Turns each row's size into the position of its first field. Returns the position after the last row. */
+function startRows(places: Int32Array, first: number, end: number, fields: number, out: DataView, to: number): number {
+  for (let row = first; row < end; row++) {
+    const size = places[row]!;
+    out.setInt16(to, fields);
+    places[row] = to + 2;
+    to += size;
+  }
+  return to;
+}
