@@ -1,13 +1,11 @@
 import { MAX_DEPTH } from '../limits.js';
-import { skipSpace } from '../text/ascii.js';
+import { isSpace, skipSpace } from '../text/ascii.js';
 
 /** The bytes end inside the value. */
 export const INCOMPLETE = -1;
 export const BROKEN = -2;
 export const TOO_DEEP = -3;
 
-/** 1 for the bytes that need no thought inside a string. */
-const PLAIN = new Uint8Array(256).map((_, byte) => Number(byte >= 0x20 && byte !== 0x22 && byte !== 0x5c));
 const ESCAPES = new Set(Buffer.from('"\\/bfnrt'));
 // Python writes NaN and Infinity bare.
 const WORDS = new Map(
@@ -16,7 +14,7 @@ const WORDS = new Map(
 
 /**
  * Finds the end of a JSON value and checks its syntax, without building anything.
- * Every byte of a JSON file passes through here, hence the literal byte values and the single loop.
+ * Every byte of a JSON file passes through here, hence the literal byte values and the loop in place of recursion.
  */
 export class ValueScanner {
   /** Where the last broken value went wrong, and what should have been there. */
@@ -24,33 +22,43 @@ export class ValueScanner {
   expected = '';
   /** The byte that closes each open object or array. */
   private readonly closers = new Uint8Array(MAX_DEPTH + 1);
+  private viewed: Buffer = Buffer.alloc(0);
+  private words = new DataView(this.viewed.buffer);
 
   /** The position after the value that starts at `at`, or one of the negative codes. */
   scan(bytes: Buffer, at: number): number {
-    const { closers } = this;
+    if (bytes !== this.viewed) {
+      this.viewed = bytes;
+      this.words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    }
+    const { closers, words } = this;
     const end = bytes.length;
-    let depth = 0;
-    let wantsKey = false;
-    for (;;) {
+    for (let depth = 0, closer = 0; ; ) {
+      if (closer === 0x7d) {
+        if (at >= end || bytes[at] !== 0x22) {
+          if ((at = skipSpace(bytes, at)) >= end || bytes[at] !== 0x22) return this.fault(bytes, at, 'a key in double quotes');
+        }
+        at = skipPlain(words, at + 1, end);
+        if (at < end && bytes[at] === 0x22) at++;
+        else if ((at = this.restOfString(bytes, at)) < 0) return at;
+        if (at >= end || bytes[at] !== 0x3a) {
+          if ((at = skipSpace(bytes, at)) >= end || bytes[at] !== 0x3a) return this.fault(bytes, at, '":"');
+        }
+        at++;
+      }
+
       if (at < end && bytes[at]! <= 0x20) at = skipSpace(bytes, at);
       if (at >= end) return INCOMPLETE;
       const first = bytes[at]!;
       if (first === 0x22) {
-        for (at++; ;) {
-          while (at < end && PLAIN[bytes[at]!] === 1) at++;
-          if (at >= end) return INCOMPLETE;
-          if (bytes[at] === 0x22) break;
-          if ((at = this.escape(bytes, at)) < 0) return at;
-        }
-        at++;
-      } else if (wantsKey) {
-        return this.fault(bytes, at, 'a key in double quotes');
+        at = skipPlain(words, at + 1, end);
+        if (at < end && bytes[at] === 0x22) at++;
+        else if ((at = this.restOfString(bytes, at)) < 0) return at;
       } else if (first === 0x7b || first === 0x5b) {
         if (depth === MAX_DEPTH) return TOO_DEEP;
-        at = skipSpace(bytes, at + 1);
+        if (++at < end && bytes[at]! <= 0x20) at = skipSpace(bytes, at);
         if (at >= end || bytes[at] !== first + 2) {
-          closers[++depth] = first + 2;
-          wantsKey = first === 0x7b;
+          closers[++depth] = closer = first + 2;
           continue;
         }
         at++;
@@ -58,17 +66,14 @@ export class ValueScanner {
         return at;
       }
 
-      for (; ; depth--, at++) {
+      for (;;) {
         if (depth === 0) return at;
-        if (at < end && bytes[at]! <= 0x20) at = skipSpace(bytes, at);
         if (at >= end) return INCOMPLETE;
-        if (wantsKey || bytes[at] !== closers[depth]) break;
+        const byte = bytes[at++]!;
+        if (byte === 0x2c) break;
+        if (byte === closer) closer = closers[--depth]!;
+        else if (!isSpace(byte)) return this.fault(bytes, at - 1, `"," or "${String.fromCharCode(closer)}"`);
       }
-      if (bytes[at] !== (wantsKey ? 0x3a : 0x2c)) {
-        return this.fault(bytes, at, wantsKey ? '":"' : `"," or "${String.fromCharCode(closers[depth]!)}"`);
-      }
-      wantsKey = !wantsKey && closers[depth] === 0x7d;
-      at++;
     }
   }
 
@@ -77,6 +82,18 @@ export class ValueScanner {
     this.faultAt = at;
     this.expected = expected;
     return BROKEN;
+  }
+
+  /** The position after a string, from a point inside it. */
+  private restOfString(bytes: Buffer, at: number): number {
+    while (at < bytes.length) {
+      const byte = bytes[at]!;
+      if (byte === 0x22) return at + 1;
+      if (byte >= 0x20 && byte !== 0x5c) at++;
+      else if ((at = this.escape(bytes, at)) < 0) return at;
+      at = skipPlain(this.words, at, bytes.length);
+    }
+    return INCOMPLETE;
   }
 
   private escape(bytes: Buffer, at: number): number {
@@ -114,6 +131,17 @@ export class ValueScanner {
     while (isDigit(bytes, at)) at++;
     return at;
   }
+}
+
+/** The position of the next quote, backslash or control character, or else one of the last few before `end`. */
+function skipPlain(words: DataView, at: number, end: number): number {
+  for (; at + 4 <= end; at += 4) {
+    const word = words.getInt32(at, true);
+    // Flipping one bit puts the quote next to the control characters. A byte that is too small then borrows its top bit.
+    const marks = (((word ^ 0x02020202) - 0x21212121) | ((word ^ 0x5c5c5c5c) - 0x01010101)) & ~word & 0x80808080;
+    if (marks !== 0) return at + ((31 - Math.clz32(marks & -marks)) >> 3);
+  }
+  return at;
 }
 
 function isDigit(bytes: Buffer, at: number): boolean {
