@@ -77,6 +77,7 @@ test('the quick converter agrees with the full parser, or gives up', () => {
     '&#13;',
     '&#x22;',
     '&#9;',
+    '&#x5C;&#0065;&#xe9;&#x1F642;',
   ];
   const text = (...more) =>
     fc.array(fc.constantFrom(...pieces, ...more), { maxLength: 4 }).map((parts) => parts.join(''));
@@ -98,7 +99,22 @@ test('the quick converter agrees with the full parser, or gives up', () => {
     ),
   }));
   const edit = fc.option(
-    fc.tuple(fc.nat(), fc.nat(1), fc.constantFrom('', ']]>', '&#0;', ...'<>/&;"\'=: \x01\uffff')),
+    fc.tuple(
+      fc.nat(),
+      fc.nat(1),
+      fc.constantFrom(
+        '',
+        ']]>',
+        '&#0;',
+        '&#;',
+        '&#x;',
+        '&#X41;',
+        '&#6a;',
+        '&#xD800;',
+        '&#x110000;',
+        ...'<>/&;"\'=: \x01\uffff',
+      ),
+    ),
     { freq: 2 },
   );
   let converted = 0;

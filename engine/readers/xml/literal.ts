@@ -5,17 +5,16 @@ export const OVERSHOOT = 4;
 export class Literal {
   readonly length: number;
   /** The words before the last. */
-  private readonly words: number[] = [];
+  private readonly words: number[];
   private readonly last: number;
   private readonly lastMask: number;
 
   /** `text` is ASCII, and not empty. */
   constructor(text: string) {
-    for (let at = 0; at < text.length; at++) {
-      this.words[at >> 2] = (this.words[at >> 2] ?? 0) | (text.charCodeAt(at) << (8 * (at & 3)));
-    }
     this.length = text.length;
-    this.last = this.words.pop()!;
+    this.words = new Array<number>((text.length - 1) >> 2);
+    for (let word = 0; word < this.words.length; word++) this.words[word] = wordOf(text, word * 4);
+    this.last = wordOf(text, this.words.length * 4);
     this.lastMask = (-1 >>> (8 * (-text.length & 3))) | 0;
   }
 
@@ -36,4 +35,10 @@ export class Literal {
     target.setInt32(at, this.last, true);
     return to + this.length;
   }
+}
+
+function wordOf(text: string, start: number): number {
+  let word = 0;
+  for (let at = Math.min(start + 4, text.length) - 1; at >= start; at--) word = (word << 8) | text.charCodeAt(at);
+  return word;
 }

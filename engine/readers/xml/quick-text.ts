@@ -17,6 +17,14 @@ const REFERENCES = [...PREDEFINED].map(([name, text]) => ({
   xml: new Literal(`&${name};`),
   json: new Literal(inJson(text)),
 }));
+/** By their code, the ASCII characters that XML allows. */
+const ASCII = Array.from({ length: 128 }, (_, code) => characterOf(`#${code}`)).map((text) =>
+  text === undefined ? undefined : new Literal(inJson(text)),
+);
+/** The value of each hex digit, and 255 for other bytes. */
+const DIGITS = new Uint8Array(256).map((_, byte) =>
+  '0123456789abcdef'.indexOf(String.fromCharCode(byte).toLowerCase()),
+);
 const wordsOf = (bytes: Buffer) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
 /** Copies XML text into JSON strings. The literal byte values are for speed. */
@@ -127,17 +135,32 @@ export class QuickText {
   }
 
   private copyReference(at: number): number {
+    if (this.source[at + 1] === 0x23) return this.copyCharacter(at);
     for (const { xml, json } of REFERENCES) {
       if (!xml.isAt(this.sourceWords, at)) continue;
       this.to = json.write(this.targetWords, this.to);
       return at + xml.length;
     }
+    return GIVE_UP;
+  }
+
+  /** Copies a reference such as `&#10;` or `&#xE9;`. */
+  private copyCharacter(at: number): number {
     const { source } = this;
-    let close = at + 1;
-    while (close < at + 12 && source[close] !== 0x3b && source[close] !== 0) close++;
-    const text = characterOf(source.toString('latin1', at + 1, close));
-    if (text === undefined || source[close] !== 0x3b) return GIVE_UP;
-    this.to += this.target.write(inJson(text), this.to);
-    return close + 1;
+    const base = source[at + 2] === 0x78 ? 16 : 10;
+    let code = 0;
+    for (at += base === 16 ? 3 : 2; DIGITS[source[at]!]! < base && code <= 0x10ffff; at++) {
+      code = code * base + DIGITS[source[at]!]!;
+    }
+    if (source[at] !== 0x3b) return GIVE_UP;
+    const ascii = code < ASCII.length ? ASCII[code] : undefined;
+    if (ascii) {
+      this.to = ascii.write(this.targetWords, this.to);
+    } else {
+      const text = characterOf(`#${code}`);
+      if (text === undefined) return GIVE_UP;
+      this.to += this.target.write(text, this.to);
+    }
+    return at + 1;
   }
 }
