@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { ValueScanner } from '../../engine/readers/json/value-scanner.js';
+import { BROKEN as FAULT, INCOMPLETE, ValueScanner } from '../../engine/readers/json/value-scanner.js';
 import { MB, readFiles, refusal } from './read-files.js';
 
 const read = (text) => readFiles({ 'events.json': text });
@@ -148,6 +148,19 @@ test('a bad record is found wherever the edge of a chunk falls', async () => {
   for (let before = 0; before < tail.length; before += 7) {
     const result = await read(filler(MB - before) + tail + filler(2000));
     expect([result.loaded.slice(1, 3), result.lines, result.rejects[0][1]]).toEqual([[A, B], [1, 2, 10, 11], bad]);
+  }
+});
+
+test('the scanner meets each byte of a string, wherever it falls in a word', () => {
+  const scanner = new ValueScanner();
+  for (let byte = 0; byte < 256; byte++) {
+    for (let at = 1; at < 10; at++) {
+      const bytes = Buffer.from('"!#]é  #!"');
+      bytes[at] = byte;
+      const whole = byte >= 0x20 && byte !== 0x5c ? (byte === 0x22 ? at + 1 : bytes.length) : FAULT;
+      // The last backslash hides the closing quote.
+      expect(scanner.scan(bytes, 0)).toBe(byte === 0x5c && at === 9 ? INCOMPLETE : whole);
+    }
   }
 });
 

@@ -31,32 +31,25 @@ export class ValueScanner {
       this.viewed = bytes;
       this.words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     }
-    const { closers, words } = this;
+    const { closers } = this;
     const end = bytes.length;
-    for (let depth = 0, closer = 0; ; ) {
+    for (let depth = 0, closer = 0; ;) {
       if (closer === 0x7d) {
-        if (at >= end || bytes[at] !== 0x22) {
-          if ((at = skipSpace(bytes, at)) >= end || bytes[at] !== 0x22) return this.fault(bytes, at, 'a key in double quotes');
-        }
-        at = skipPlain(words, at + 1, end);
-        if (at < end && bytes[at] === 0x22) at++;
-        else if ((at = this.restOfString(bytes, at)) < 0) return at;
-        if (at >= end || bytes[at] !== 0x3a) {
-          if ((at = skipSpace(bytes, at)) >= end || bytes[at] !== 0x3a) return this.fault(bytes, at, '":"');
-        }
+        if ((at = nextToken(bytes, at)) >= end) return INCOMPLETE;
+        if (bytes[at] !== 0x22) return this.fault(bytes, at, 'a key in double quotes');
+        if ((at = this.string(bytes, at)) < 0) return at;
+        if ((at = nextToken(bytes, at)) >= end) return INCOMPLETE;
+        if (bytes[at] !== 0x3a) return this.fault(bytes, at, '":"');
         at++;
       }
 
-      if (at < end && bytes[at]! <= 0x20) at = skipSpace(bytes, at);
-      if (at >= end) return INCOMPLETE;
+      if ((at = nextToken(bytes, at)) >= end) return INCOMPLETE;
       const first = bytes[at]!;
       if (first === 0x22) {
-        at = skipPlain(words, at + 1, end);
-        if (at < end && bytes[at] === 0x22) at++;
-        else if ((at = this.restOfString(bytes, at)) < 0) return at;
+        if ((at = this.string(bytes, at)) < 0) return at;
       } else if (first === 0x7b || first === 0x5b) {
         if (depth === MAX_DEPTH) return TOO_DEEP;
-        if (++at < end && bytes[at]! <= 0x20) at = skipSpace(bytes, at);
+        at = nextToken(bytes, at + 1);
         if (at >= end || bytes[at] !== first + 2) {
           closers[++depth] = closer = first + 2;
           continue;
@@ -84,14 +77,13 @@ export class ValueScanner {
     return BROKEN;
   }
 
-  /** The position after a string, from a point inside it. */
-  private restOfString(bytes: Buffer, at: number): number {
-    while (at < bytes.length) {
+  private string(bytes: Buffer, at: number): number {
+    const end = bytes.length;
+    for (at++; (at = skipPlain(this.words, at, end)) < end;) {
       const byte = bytes[at]!;
       if (byte === 0x22) return at + 1;
       if (byte >= 0x20 && byte !== 0x5c) at++;
       else if ((at = this.escape(bytes, at)) < 0) return at;
-      at = skipPlain(this.words, at, bytes.length);
     }
     return INCOMPLETE;
   }
@@ -131,6 +123,10 @@ export class ValueScanner {
     while (isDigit(bytes, at)) at++;
     return at;
   }
+}
+
+function nextToken(bytes: Buffer, at: number): number {
+  return at < bytes.length && bytes[at]! <= 0x20 ? skipSpace(bytes, at) : at;
 }
 
 /** The position of the next quote, backslash or control character, or else one of the last few before `end`. */
