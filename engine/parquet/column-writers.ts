@@ -53,14 +53,37 @@ interface Run<T> {
   rows: number;
 }
 
-function extend<T>(runs: Run<T>[], value: T): void {
-  const last = runs.length > 0 ? runs[runs.length - 1] : undefined;
-  if (last && last.value === value) last.rows++;
-  else runs.push({ value, rows: 1 });
+/** Counts how often a value comes in a row. */
+class Runs<T> {
+  private readonly ended: Run<T>[] = [];
+  private rows = 0;
+
+  /** The first `value` only gives the field its type. */
+  constructor(private value: T) {}
+
+  add(value: T): void {
+    if (value !== this.value) this.turnTo(value);
+    this.rows++;
+  }
+
+  take(): Run<T>[] {
+    this.turnTo(this.value);
+    return this.ended.splice(0);
+  }
+
+  private turnTo(value: T): void {
+    if (this.rows > 0) this.ended.push({ value: this.value, rows: this.rows });
+    this.value = value;
+    this.rows = 0;
+  }
 }
 
 /** A run in Parquet's run-length encoding, of a value that fits a byte. */
 const repeated = (value: number, count: number): number[] => [...varint(count * 2), value];
+
+const isLess = (words: DataView, a: number, b: number): boolean =>
+  (words.getUint32(a + 4, true) - words.getUint32(b + 4, true) || words.getUint32(a, true) - words.getUint32(b, true)) <
+  0;
 
 export class BigintColumn extends ColumnWriter {
   private page = this.newPage();
@@ -77,12 +100,11 @@ export class BigintColumn extends ColumnWriter {
   takePages(): Page[] {
     const { page } = this;
     const { bytes, length } = page.body;
-    const isLess = (a: number, b: number) =>
-      (bytes.readUInt32LE(a + 4) - bytes.readUInt32LE(b + 4) || bytes.readUInt32LE(a) - bytes.readUInt32LE(b)) < 0;
+    const words = new DataView(bytes.buffer, bytes.byteOffset, length);
     let [min, max] = [0, 0];
     for (let at = 8; at < length; at += 8) {
-      if (isLess(max, at)) max = at;
-      else if (isLess(at, min)) min = at;
+      if (isLess(words, max, at)) max = at;
+      else if (isLess(words, at, min)) min = at;
     }
     const valueAt = (at: number) => Buffer.from(bytes.subarray(at, at + 8));
     this.page = this.newPage();
@@ -91,15 +113,26 @@ export class BigintColumn extends ColumnWriter {
   }
 }
 
+/** Room before a column's values for their levels, which are mostly a few bytes. */
+const HEADROOM = 256;
+
 /** Text, or lists of text, that differs from row to row. */
 export class PlainColumn extends ColumnWriter {
-  /** Each value's length in four bytes, and then the value. */
-  readonly values = new ByteBuilder();
-  private readonly runs: Run<number>[] = [];
+  private page = this.pageWithHeadroom();
+  private readonly runs = new Runs(0);
+
+  /** Takes each value's length in four bytes, and then the value. */
+  get values(): ByteBuilder {
+    return this.page.body;
+  }
+
+  get size(): number {
+    return this.page.body.length - HEADROOM;
+  }
 
   /** Ends a row for which `count` values were written. A row of none is null. */
   endRow(count: number): void {
-    extend(this.runs, count);
+    this.runs.add(count);
   }
 
   /** Adds a row of one value. */
@@ -110,24 +143,38 @@ export class PlainColumn extends ColumnWriter {
   }
 
   takePages(): Page[] {
-    const page = this.pageWithLevels(this.runs.splice(0));
-    page.body.append(this.values.view());
-    this.values.clear();
-    return [page];
+    const { page } = this;
+    const levels = this.pageWithLevels(this.runs.take());
+    const start = HEADROOM - levels.body.length;
+    if (start < 0) {
+      levels.body.append(page.body.bytes, HEADROOM, page.body.length);
+      page.body.length = HEADROOM;
+      return [levels];
+    }
+    page.body.bytes.set(levels.body.view(), start);
+    levels.release();
+    this.page = this.pageWithHeadroom();
+    return [{ ...page, start, values: levels.values }];
+  }
+
+  private pageWithHeadroom(): Page {
+    const page = this.newPage();
+    page.body.repeat([0], HEADROOM);
+    return page;
   }
 }
 
 /** Text, or lists of text, that all rows of a file share. A row costs next to nothing, however long the text. */
 export class DictionaryColumn extends ColumnWriter {
-  private readonly runs: Run<string[]>[] = [];
+  private readonly runs = new Runs<string[]>([]);
 
   /** An empty list is null. Rows that share their values should pass the same array. */
   add(values: string[]): void {
-    extend(this.runs, values);
+    this.runs.add(values);
   }
 
   takePages(): Page[] {
-    const runs = this.runs.splice(0);
+    const runs = this.runs.take();
     const page = this.pageWithLevels(runs.map(({ value, rows }) => ({ value: value.length, rows })));
     const entries = [...new Set(runs.flatMap((run) => run.value))];
     if (entries.length === 0) return [page];

@@ -8,6 +8,8 @@ import { i32, struct } from './thrift.js';
 /** A Parquet page before compression. */
 export interface Page {
   body: ByteBuilder;
+  /** Where in `body` the page starts, if not at 0. */
+  start?: number;
   values: number;
   range?: Chunk['range'];
   /** Hands the body's memory back for a later page. */
@@ -21,6 +23,8 @@ const { PLAIN, RLE, RLE_DICTIONARY } = ENCODINGS;
 const MAX_GROUPS_UNDER_WAY = 3;
 /** A smaller page is not worth the trip to the thread pool. */
 const SMALL_PAGE_BYTES = 2 ** 16;
+/** Else each result holds on to room for the worst case until it is collected. */
+const EXACT = { copyOutputData: true };
 
 type PackedPage = Page & { packed: Buffer; size: number };
 
@@ -50,8 +54,9 @@ export class ParquetFile {
   addGroup(rows: number, leaves: Page[][]): void {
     const inPool = ++this.underWay <= MAX_GROUPS_UNDER_WAY;
     const pack = async (page: Page): Promise<PackedPage> => {
-      const bytes = page.body.view();
-      const packed = inPool && bytes.length > SMALL_PAGE_BYTES ? await compress(bytes) : compressSync(bytes);
+      const bytes = page.body.view().subarray(page.start);
+      const packed =
+        inPool && bytes.length > SMALL_PAGE_BYTES ? await compress(bytes, EXACT) : compressSync(bytes, EXACT);
       page.release();
       return { ...page, packed, size: bytes.length };
     };

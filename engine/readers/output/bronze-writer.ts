@@ -20,6 +20,20 @@ export interface Fields {
   copyFields(count: number, into: ByteBuilder): void;
 }
 
+const newColumns = () => ({
+  _row: new BigintColumn(),
+  _file: new DictionaryColumn('text'),
+  _line: new BigintColumn(),
+  _raw: new PlainColumn('text'),
+  _error: new PlainColumn('text'),
+  _header: new DictionaryColumn('list'),
+  _values: new PlainColumn('list'),
+  _json: new PlainColumn('text'),
+});
+
+/** The emptied columns of the last batch, whose memory the next batch on this thread takes over if it comes soon. */
+let idleColumns: WeakRef<ReturnType<typeof newColumns>> | undefined;
+
 /** Writes records to a Parquet file with the bronze columns. A record is one call to `start`, and one to `end`. */
 export class BronzeWriter {
   rows = 0;
@@ -28,18 +42,10 @@ export class BronzeWriter {
   private rowsInGroup = 0;
   private overhead = 0;
   private readonly file: ParquetFile;
-  private readonly columns = {
-    _row: new BigintColumn(),
-    _file: new DictionaryColumn('text'),
-    _line: new BigintColumn(),
-    _raw: new PlainColumn('text'),
-    _error: new PlainColumn('text'),
-    _header: new DictionaryColumn('list'),
-    _values: new PlainColumn('list'),
-    _json: new PlainColumn('text'),
-  };
+  private readonly columns = idleColumns?.deref() ?? newColumns();
 
   constructor(path: string) {
+    idleColumns = undefined;
     this.file = new ParquetFile(
       path,
       Object.entries(this.columns).map(([name, column]) => column.field(name)),
@@ -72,8 +78,7 @@ export class BronzeWriter {
     }
     this.rows++;
     this.rowsInGroup++;
-    const size =
-      this.overhead + _raw.values.length + _error.values.length + _values.values.length + _json.values.length;
+    const size = this.overhead + _raw.size + _error.size + _values.size + _json.size;
     if (size < GROUP_BYTES) return;
     this.widestRecords = Math.max(this.widestRecords, size / this.rowsInGroup);
     this.flush();
@@ -82,6 +87,7 @@ export class BronzeWriter {
   async finish(): Promise<void> {
     if (this.rowsInGroup > 0) this.flush();
     await this.file.finish();
+    idleColumns = new WeakRef(this.columns);
   }
 
   close(): Promise<void> {
