@@ -28,6 +28,7 @@ export async function deployPipeline(
   const open = () => {
     // Whoever awaits these next is told of their faults.
     connections.services(need).catch(() => undefined);
+    if (need !== 'database') connections.temporal().catch(() => undefined);
     const database = connections.database();
     database.catch(() => undefined);
     return database;

@@ -3,7 +3,7 @@ import { relative, resolve } from 'node:path';
 import { build } from 'esbuild';
 
 /** What a run imports before it can start. Other packages have native code, threads or rare uses, and stay outside. */
-const BUNDLED = /^(@temporalio\/(client|common)|commander|p-map|pg|pino|yaml|zod)$/;
+const BUNDLED = /^(@temporalio\/(client|common)|@duckdb\/node-api|commander|p-map|pg|pino|yaml|zod)$/;
 
 const ENTRY = resolve('dist/client/cli.js');
 
@@ -14,6 +14,10 @@ const ownModules = {
       const isOurs = kind !== 'entry-point' && !relative('.', importer).startsWith('node_modules');
       return isOurs && !BUNDLED.test(path) ? { external: true } : undefined;
     });
+    // To learn whether it runs on Cloudflare, pg builds a Response, for which Node 20 loads its whole HTTP client.
+    bundler.onLoad({ filter: /[\\/]pg[\\/]lib[\\/]stream\.js$/ }, ({ path }) => ({
+      contents: `const Response = undefined;\n${readFileSync(path, 'utf8')}`,
+    }));
     bundler.onLoad({ filter: /\.js$/ }, ({ path }) => {
       const place = relative('dist', path);
       if (place.startsWith('..')) return undefined;
@@ -42,7 +46,7 @@ export async function bundleCli() {
     platform: 'node',
     target: 'node20',
     supported: { 'dynamic-import': false },
-    external: ['pg-native'],
+    external: ['pg-native', '@duckdb/node-bindings'],
     minifyWhitespace: true,
     lineLimit: 200,
     plugins: [ownModules],
