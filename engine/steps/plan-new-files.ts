@@ -59,9 +59,11 @@ export async function planNewFiles(
 
   const replaces = source.on_change !== 'append';
   return found.flatMap((file): RunFile[] => {
-    const entry = { source: source.name, ...file };
-    const before = seen.get(file.path);
-    if (!before) return [{ ...entry, action: 'load', replaces }];
+    // Spelt out, since a spread takes several times as long and there may be a million files.
+    const { path, size, stamp } = file;
+    const load: RunFile = { action: 'load', source: source.name, path, size, stamp, replaces };
+    const before = seen.get(path);
+    if (!before) return [load];
 
     const sha256 = hashes.get(file.path) ?? before.sha256;
     const loaded = live.get(file.path) ?? [];
@@ -69,7 +71,7 @@ export async function planNewFiles(
     if (current || sha256 === before.sha256) {
       // With its id it is archived, as a run that died after its publish would have done.
       const noted = hashes.has(file.path) || (source.archive && current);
-      return noted ? [{ ...entry, action: 'seen', sha256, file_id: current?.file_id }] : [];
+      return noted ? [{ source: source.name, ...file, action: 'seen', sha256, file_id: current?.file_id }] : [];
     }
     if (loaded.length && source.on_change === 'fail') {
       throw new DataError(
@@ -77,7 +79,7 @@ export async function planNewFiles(
           `On the source ${source.name}, set on_change: replace if this is a correction, or on_change: append if it is a new delivery.`,
       );
     }
-    const corrected = (replaces ? loaded : []).map(({ file_id }): RunFile => ({ ...entry, action: 'drop', file_id }));
-    return [...corrected, { ...entry, action: 'load', replaces }];
+    const drop = ({ file_id }: Delivery): RunFile => ({ source: source.name, ...file, action: 'drop', file_id });
+    return [...(replaces ? loaded.map(drop) : []), load];
   });
 }

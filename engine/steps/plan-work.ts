@@ -53,7 +53,7 @@ function loadBatches(source: string, files: RunFile[]): PlannedBatch[] {
 function withBatches(files: RunFile[], planned: PlannedBatch[]): RunFile[] {
   const batchOf = new Map<RunFile, number>();
   for (const [index, { files }] of planned.entries()) for (const file of files) batchOf.set(file, index);
-  return files.map((file) => ({ batch: batchOf.get(file), ...file }));
+  return files.map((file) => Object.assign({ batch: batchOf.get(file) }, file));
 }
 
 function decideTables(

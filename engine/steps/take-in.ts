@@ -9,7 +9,8 @@ import type { InputFile } from '../readers/bronze.js';
 
 /** Below this size, opening a file again would cost more than keeping it in memory. */
 const SMALL_BYTES = 256 * 1024;
-const MAX_KEPT_BYTES = 16 * 2 ** 20;
+/** More than a batch of the usual size holds. */
+const MAX_KEPT_BYTES = 64 * 2 ** 20;
 
 /** The first two bytes of gzip, zip and Parquet, whose readers open the file themselves. */
 const PACKED = [0x1f8b, 0x504b, 0x5041];

@@ -122,3 +122,22 @@ test('max_rejected stops the run and shows the first rejects', async () => {
     [3, 'id', 'x,c1,,1'],
   ]);
 });
+
+test("the ledger keeps any path as it is, and each file's own counts through a replay", async () => {
+  const names = ['a,"b".csv', 'c\\.\n\\.\nd.csv', 'é\t.csv'];
+  const withCheck = (check) => ({
+    sources: { lines: { path: 'in', max_rejected: '100%', columns: { id: { type: 'bigint', check } } } },
+    facts: { fact_lines: { sql: 'select id from lines' } },
+  });
+  const files = names.map((name, index) => [`in/${name}`, `id\n${index}\n7\n`]);
+  const project = await bench.project(withCheck('id <> 0'), Object.fromEntries(files));
+  const ledger = () =>
+    project.rows(`select path, loaded, rejected from starlift.files where pipeline = '{s}' order by file_id`);
+  const rejecting = (bad) => names.map((name, i) => [`${project.dir}/in/${name}`, ...(i === bad ? [1, 1] : [2, 0])]);
+
+  await project.run();
+  expect(await ledger()).toEqual(rejecting(0));
+  await project.redeploy(withCheck('id <> 2'));
+  await project.run({ replay: true });
+  expect(await ledger()).toEqual(rejecting(2));
+});
