@@ -9,6 +9,7 @@ import { retireUnusedPlaceholders } from './inferred-members.js';
 import type { Build, ModelRun } from './model-run.js';
 import { inferrersOf, needsOf } from './placeholder-order.js';
 import { revisePlan, type Decision } from './plan-table.js';
+import { streamFact } from './stream-fact.js';
 
 export interface ModelPlan {
   decisions: Record<string, Decision>;
@@ -54,6 +55,8 @@ async function build(run: ModelRun, table: BoundTable, plan: ModelPlan): Promise
   const compute = async (): Promise<Omit<Build, keyof Decision>> => {
     if (decision.mode === 'unchanged') return { state: run.published[table.name]! };
     await exposeReads(run, table.reads, incremental ? plan.grown : []);
+    const streamed = table.kind === 'fact' && (await streamFact(run, table, incremental));
+    if (streamed) return { state: streamed };
     const rows = await session.materialize(table.query);
     return table.kind === 'dimension'
       ? buildDimension(run, table, rows.name, incremental)

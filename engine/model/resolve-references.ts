@@ -16,15 +16,9 @@ export async function resolveReferences(
   table: BoundTable,
   rows: string,
 ): Promise<{ query: string; unmatched: string[] }> {
-  const columns = ['r.*'];
-  const joins: string[] = [];
   const unmatched: string[] = [];
-
-  for (const [index, reference] of table.references.entries()) {
-    const dimension = run.model.tables.find(({ name }) => name === reference.dimension)!;
-    const values = matchValues(dimension, reference);
-    const allNull = values.map((value) => `${value} is null`).join(' and ');
-
+  for (const reference of table.references) {
+    const { dimension, values, allNull } = matchOf(run, reference);
     const missing = await run.session.materialize(`select * from (
          select distinct ${values.map((value, i) => `${value} as ${ident(dimension.identity[i]!)}`).join(', ')}
          from ${rows} r where not (${allNull})) v
@@ -32,7 +26,23 @@ export async function resolveReferences(
     if (missing.rows && reference.missing === 'fail') throw await missingError(run, table, reference, missing);
     if (missing.rows && reference.missing === 'infer') await inferMembers(run, dimension, missing.name);
     if (missing.rows && reference.missing === 'unknown') unmatched.push(reference.column);
+  }
+  // Only `unknown` hides a failed match. Any other stays null, for the proof of integrity to find.
+  const query = await joinKeys(run, table, rows, ({ missing }) => (missing === 'unknown' ? '0' : 'null'));
+  return { query, unmatched };
+}
 
+/** A query for `rows` with a key column for each reference. `onMiss` gives SQL for the key of a value without a member. */
+export async function joinKeys(
+  run: ModelRun,
+  table: BoundTable,
+  rows: string,
+  onMiss: (reference: Reference) => string,
+): Promise<string> {
+  const columns = ['r.*'];
+  const joins: string[] = [];
+  for (const [index, reference] of table.references.entries()) {
+    const { dimension, values, allNull } = matchOf(run, reference);
     const d = `d${index}`;
     const conditions = values.map((value, i) => `${value} is not distinct from ${d}.${ident(dimension.identity[i]!)}`);
     if (reference.asOf) {
@@ -41,17 +51,18 @@ export async function resolveReferences(
       conditions.push(`${moment} >= ${d}.__from`, `${moment} < ${d}.__to`);
     }
     joins.push(`left join (${await members(run, dimension, reference)}) ${d} on ${conditions.join(' and ')}`);
-    // Only `unknown` hides a failed match. Any other stays null, for the proof of integrity to find.
-    const key = reference.missing === 'unknown' ? `coalesce(${d}.__key, 0)` : `${d}.__key`;
-    columns.push(`if(${allNull}, 0, ${key}) as ${ident(reference.column)}`);
+    columns.push(`if(${allNull}, 0, coalesce(${d}.__key, ${onMiss(reference)})) as ${ident(reference.column)}`);
   }
-  return { query: `select ${columns.join(', ')} from ${rows} r ${joins.join(' ')}`, unmatched };
+  return `select ${columns.join(', ')} from ${rows} r ${joins.join(' ')}`;
 }
 
-/** A timestamp matches the calendar's day that it falls on. */
-function matchValues(dimension: BoundTable, reference: Reference): string[] {
+/** A reference's dimension, and SQL for the values of a row `r` that are to match its natural key. */
+function matchOf(run: ModelRun, reference: Reference) {
+  const dimension = run.model.tables.find(({ name }) => name === reference.dimension)!;
+  // A timestamp matches the calendar's day that it falls on.
   const day = dimension.calendar ? `::${typeOf(dimension.stateColumns, dimension.identity[0]!)}` : '';
-  return reference.match.map((name) => `r.${ident(name)}${day}`);
+  const values = reference.match.map((name) => `r.${ident(name)}${day}`);
+  return { dimension, values, allNull: values.map((value) => `${value} is null`).join(' and ') };
 }
 
 /** A query for what a reference may point to: `__key`, the natural key, and with `as_of` the span of each version. */

@@ -29,7 +29,7 @@ export interface Shredded {
   left: number;
 }
 
-const GROUP_BYTES = 16 * 2 ** 20;
+const GROUP_BYTES = 8 * 2 ** 20;
 const GROUP_ROWS = 122_880;
 /** If most of this many first records are odd, the form `silver` does not suit the batch. */
 const TRIAL_RECORDS = 200;

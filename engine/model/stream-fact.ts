@@ -1,0 +1,68 @@
+import type { Session } from '../duckdb/session.js';
+import { messageOf } from '../errors.js';
+import { ident, literal } from '../sql/quote.js';
+import type { BoundTable } from './bound-table.js';
+import type { ModelRun } from './model-run.js';
+import { joinKeys } from './resolve-references.js';
+import { emptyState, rowCount, type TableState } from './table-state.js';
+
+/** A smaller fact gains little, and the usual way numbers its rows in the order of their files. */
+const WORTH_STREAMING_RECORDS = 100_000;
+const NO_MEMBER = 'a streamed row has no member';
+
+/**
+ * Builds a large fact in one pass from silver to its state, with no copy of its rows in between. Undefined if they have
+ * to be looked at first: to pick or order them, to give them earlier keys, or because one has no member yet.
+ */
+export async function streamFact(
+  run: ModelRun,
+  table: BoundTable,
+  incremental: boolean,
+): Promise<TableState | undefined> {
+  const { session, states } = run;
+  const published = run.published[table.name];
+  const keepsKeys = table.key && !incremental && published?.parts.length;
+  if (table.identity.length || table.ordered || keepsKeys || !table.reads.sources.length) return undefined;
+  const counts = table.reads.sources.map((name) => `(select count(*) from ${ident(name)})`);
+  if ((await session.number(`select ${counts.join(' + ')}`)) < WORTH_STREAMING_RECORDS) return undefined;
+
+  // Unlike row_number, a sequence lets DuckDB use all its threads.
+  const rows = await counter(session);
+  const misses = new Map<string, Counter>();
+  for (const { column, missing } of table.references)
+    if (missing === 'unknown') misses.set(column, await counter(session));
+  const joined = await joinKeys(run, table, `(select *, ${rows.next} as __id from (${table.query}))`, ({ column }) =>
+    misses.has(column) ? `least(${misses.get(column)!.next}, 0)` : `error(${literal(NO_MEMBER)})`,
+  );
+
+  const base = incremental ? published! : emptyState(table, published?.nextKey);
+  const key = table.key ? `, ${base.nextKey} + __id as ${ident(table.key)}` : '';
+  let state: TableState;
+  try {
+    // The filter keeps the rows counted when there is no key.
+    state = await states.add(table.name, base, `select * ${key} from (${joined}) where __id >= 0`);
+  } catch (error) {
+    if (messageOf(error).includes(NO_MEMBER)) return undefined;
+    throw error;
+  }
+  const count = await rows.count();
+  // A join that multiplied rows is explained by the usual way.
+  if (rowCount(state) !== rowCount(base) + count) return undefined;
+  const unmatched = new Set(base.unmatched);
+  for (const [column, missed] of misses) if (await missed.count()) unmatched.add(column);
+  return { ...state, nextKey: base.nextKey + (table.key ? count : 0), unmatched: [...unmatched] };
+}
+
+interface Counter {
+  /** SQL that gives 0, 1, 2 and so on. */
+  next: string;
+  /** How often it has done so. Ask once. */
+  count(): Promise<number>;
+}
+
+async function counter(session: Session): Promise<Counter> {
+  const name = session.tempName('counter');
+  await session.run(`create temp sequence ${name} minvalue 0 start 0`);
+  const next = `nextval(${literal(name)})`;
+  return { next, count: () => session.number(`select ${next}`) };
+}
