@@ -1,9 +1,12 @@
 import fc from 'fast-check';
 import { afterEach, expect, test, vi } from 'vitest';
+import { withSession } from '../../engine/duckdb/session.js';
+import { BronzeWriter } from '../../engine/readers/output/bronze-writer.js';
 import * as rules from '../../engine/rules/apply-rules.js';
+import { cleanBronze } from '../../engine/rules/clean-bronze.js';
 import * as slowPath from '../../engine/rules/json/pick-remaining.js';
 import { Shredder } from '../../engine/rules/shred/shredder.js';
-import { cleanFiles, jsonLines } from './clean-files.js';
+import { cleanFiles, jsonLines, sourceOf } from './clean-files.js';
 
 afterEach(() => vi.restoreAllMocks());
 
@@ -84,14 +87,17 @@ const SPELLINGS = {
   'varchar(2)': '"ab" "abc" "éé" "🙂🙂" "🙂é🙂" "\\u00e9\\n" "\\\\\\"" 12 123 true "\\u0000" "\\ud800"',
 };
 
-test.each(Object.entries(SPELLINGS))('each spelling of %s is what the rules make of it, alone and in a list', async (type, text) => {
-  const values = [...text.split(/\s+/), 'null', '""'];
-  const files = { 'a.json': jsonLines(...values.flatMap((value) => [`{"v":${value}}`, `{"l":[${value}]}`])) };
-  const taken = vi.spyOn(Shredder.prototype, 'takePages');
-  const { rows, rejects } = await expectAgreement(files, { v: type, l: `${type}[]` });
-  expect(rows.length + rejects.length).toBe(values.length * 2);
-  expect(taken).toHaveBeenCalled();
-});
+test.each(Object.entries(SPELLINGS))(
+  'each spelling of %s is what the rules make of it, alone and in a list',
+  async (type, text) => {
+    const values = [...text.split(/\s+/), 'null', '""'];
+    const files = { 'a.json': jsonLines(...values.flatMap((value) => [`{"v":${value}}`, `{"l":[${value}]}`])) };
+    const taken = vi.spyOn(Shredder.prototype, 'takePages');
+    const { rows, rejects } = await expectAgreement(files, { v: type, l: `${type}[]` });
+    expect(rows.length + rejects.length).toBe(values.length * 2);
+    expect(taken).toHaveBeenCalled();
+  },
+);
 
 const RUNS = { seed: 6, numRuns: Number(process.env.STARLIFT_PROPERTY_RUNS ?? 20), endOnFailure: true };
 
@@ -180,3 +186,21 @@ test.each([
   expect(rejects.map(({ line }) => Number(line))).toEqual([8, 20_008, 40_008, 60_008, 80_008, 100_008]);
   expect(rows.map((row) => row.id).join()).toBe([...lines.keys()].filter((n) => id(n) !== 'bad').join());
 });
+
+test.each(['{"l":[1,2', '{"t":"open', '{"j":[{', '{"u":"open', '{"t":"a"} "more"'])(
+  'bronze that is damaged to %s gives a reject, and leaves its neighbour whole',
+  (damaged) =>
+    withSession(async (session) => {
+      const [bronze, silver, rejects] = [1, 2, 3].map(() => session.scratchFile('parquet'));
+      const writer = new BronzeWriter(bronze);
+      const origin = { id: 1, path: ['a.json'], header: [] };
+      for (const [index, text] of [damaged, '{"t":"whole"}', damaged].entries()) {
+        writer.start(origin, index + 1, index + 1, Buffer.from(text), 0, text.length);
+        writer.end(origin, '');
+      }
+      await writer.finish().finally(() => writer.close());
+      const source = sourceOf({ t: 'text', l: 'integer[]', j: 'json' });
+      const { files } = await cleanBronze(session, source, { parts: [bronze] }, { silver, rejects });
+      expect(files).toEqual([{ id: 1, read: 3, loaded: 1, rejected: 2 }]);
+    }),
+);

@@ -16,6 +16,7 @@ export function copyCompact(cursor: Cursor, at: number, column: LeafColumn): num
   const open: (Set<number> | undefined)[] = [];
   do {
     at = cursor.skipSpace(at);
+    if (at >= cursor.end) return ODD;
     const first = bytes[at]!;
     let end = at + 1;
     if (first === 0x22) {

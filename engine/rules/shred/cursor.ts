@@ -29,7 +29,7 @@ export const firstStop = (stops: number): number => (31 - Math.clz32(stops & -st
 const BARE = new Uint8Array(256).map((_, byte) => Number(/[\w+.-]/.test(String.fromCharCode(byte))));
 
 /**
- * The record in hand, and what has been noticed in it. Bronze holds only valid JSON, so nothing here checks syntax.
+ * The record in hand, and what has been noticed in it. The readers have checked its syntax; here only its bounds are.
  * Every byte of a record passes through this folder, hence the literal byte values.
  */
 export class Cursor {
@@ -68,7 +68,7 @@ export class Cursor {
   afterString(start: number): number {
     const { bytes, view } = this;
     let suspect = false;
-    for (let at = start + 1; ;) {
+    for (let at = start + 1; at < this.end;) {
       const stops = stopsIn(view.getInt32(at, true));
       if (stops === 0) at += 4;
       else if (bytes[(at += firstStop(stops))] === 0x5c) {
@@ -76,6 +76,7 @@ export class Cursor {
         at += 2;
       } else return suspect && this.decode(start, at + 1) === undefined ? ODD : at + 1;
     }
+    return ODD;
   }
 
   afterValue(at: number): number {

@@ -97,7 +97,7 @@ export class LeafSink implements Sink {
     const { view } = cursor;
     const out = column.reserve(cursor.end - quote + 8);
     const start = column.values.length;
-    for (let at = quote + 1, to = start + 4; ; at += 4, to += 4) {
+    for (let at = quote + 1, to = start + 4; at < cursor.end; at += 4, to += 4) {
       const word = view.getInt32(at, true);
       out.setInt32(to, word, true);
       const stops = stopsIn(word);
@@ -108,6 +108,7 @@ export class LeafSink implements Sink {
       column.values.length = to + rest;
       return at + rest + 1;
     }
+    return ODD;
   }
 
   private copyEscaped(quote: number): number {

@@ -43,7 +43,7 @@ export class ListSink implements Sink {
     at = cursor.skipSpace(at + 1);
     if (bytes[at] === 0x5d) endEntries(this.leaves, repetition, this.place.level + 1);
     for (; bytes[at] !== 0x5d; repetition = this.place.lists + 1) {
-      if ((at = item.read(at, repetition)) === ODD) return ODD;
+      if (at >= cursor.end || (at = item.read(at, repetition)) === ODD) return ODD;
       at = cursor.skipSpace(at);
       if (bytes[at] === 0x2c) at = cursor.skipSpace(at + 1);
     }

@@ -5,7 +5,7 @@ import type { Values } from '../../parquet/read-values.js';
 import { parseRecord } from '../json/parse-record.js';
 import { pathOf, RecordPicker } from '../json/pick-columns.js';
 import type { ColumnPlan } from '../plan.js';
-import { Cursor, ODD } from './cursor.js';
+import { Cursor } from './cursor.js';
 import { sinkOf, type Form } from './lay-out.js';
 import { ObjectReader, Want } from './object-reader.js';
 
@@ -54,7 +54,7 @@ export class Shredder {
     cursor.view = texts.view;
     cursor.end = start + texts.view.getInt32(at, true);
     cursor.isXml = isXml;
-    const accepted = texts.bytes[start] === 0x7b && this.root.readObject(start, 0) !== ODD;
+    const accepted = texts.bytes[start] === 0x7b && this.root.readObject(start, 0) === cursor.end;
     if (accepted) {
       this.size = 0;
       for (let index = 0; index < leaves.length; index++) this.size += leaves[index]!.keep();
