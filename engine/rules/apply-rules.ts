@@ -17,6 +17,10 @@ export interface Outputs {
 }
 
 const ROW_GROUP_BYTES = 24 * 2 ** 20;
+/** To keep more records in order, DuckDB would hold row groups back until its memory is full. `_row` tells the order. */
+const ORDERED_RECORDS = 500_000;
+
+const recordsOf = ({ files }: Batch) => [...files.values()].reduce((sum, file) => sum + file.read, 0);
 
 /** Brings a batch's records to text columns, and lets DuckDB apply the rules to those. */
 export async function applyRules(batch: Batch, out: Outputs): Promise<RuleCount[]> {
@@ -51,7 +55,9 @@ export async function applyRules(batch: Batch, out: Outputs): Promise<RuleCount[
   const stored = asStored(await session.describe(rows)).map(
     ({ name, type }) => `${ident(name)}::${type} as ${ident(name)}`,
   );
-  await session.run(`copy (select ${stored.join(', ')} from (${rows})) to ${literal(out.silver)} (${options})`);
+  await session.run(
+    `copy (select ${stored.join(', ')} from (${rows})) to ${literal(out.silver)} (${options}, preserve_order ${recordsOf(batch) <= ORDERED_RECORDS})`,
+  );
   await writeRejects(batch, rejecting, out.rejects, options);
   return ruleCounts;
 }
@@ -62,9 +68,8 @@ async function extract(batch: Batch): Promise<void> {
   const table = batch.tempTable('picked');
   const columns = extractedColumns(batch.columns).map((column) => column.join(' '));
   await session.run(`create temp table ${table} (${columns.join(', ')})`);
-  const total = [...batch.files.values()].reduce((sum, file) => sum + file.read, 0);
   let shredded = '';
-  if ((await extractFields(batch, table)) < total) {
+  if ((await extractFields(batch, table)) < recordsOf(batch)) {
     const { files, recordBytes, left } = (await shredBronze(batch, 'text'))!;
     if (left.length) await pickRemaining(batch, scanParquet(left), table);
     shredded = `union all by name select *, ${Math.ceil(recordBytes)} as __bytes from ${scanParquet(files)}`;
