@@ -35,10 +35,10 @@ const options = program
 
 const plan = [];
 for (const [name, workload] of Object.entries(WORKLOADS).filter(([name]) => options.only.includes(name))) {
-  for (const contender of workload.contenders.filter((contender) => options.contenders.includes(contender))) {
-    await CONTENDERS[contender]();
-    plan.push({ name, contender, options, run: workload.run, data: await workload.data(options) });
-  }
+  const contenders = workload.contenders.filter((contender) => options.contenders.includes(contender));
+  for (const contender of contenders) await CONTENDERS[contender]();
+  if (contenders.length)
+    plan.push({ name, contenders, options, run: workload.run, data: await workload.data(options) });
 }
 if (!plan.length) program.error('None of these contenders takes part in these workloads.');
 if (!options.prepare) await measure();
@@ -62,7 +62,7 @@ async function measure() {
     for (const setting of plan) {
       entries.push(...(await setting.run({ ...setting, servers })));
       results = { machine, options, entries, targets: judgeTargets(entries), disagreements: disagreements(entries) };
-      // After every contender, so that a late failure loses nothing.
+      // After every workload, so that a late failure loses nothing.
       writeFileSync(out, `${JSON.stringify(results, null, 2)}\n`);
     }
     console.log(`\n${report(results)}\n\nSaved as ${out}`);

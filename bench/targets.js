@@ -23,7 +23,7 @@ export function judgeTargets(entries) {
     '1% new files, % of the full load': under(15, (100 * time('1% new files')) / time('full load')),
     'nothing new, warm, s': under(1, time('nothing new')),
     'nothing new, cold, s': under(5, time('nothing new, cold')),
-    'ten times the rows, times the time': atMost(12, time('ten-times') / time('job-adverts')),
+    'ten times the rows, times the time': atMost(12, time('ten-times') / time('a tenth of it')),
     "ten times the rows, the worker's MB": under(2000, memory('ten-times')),
   }).flatMap(([figure, outcome]) => (Number.isNaN(outcome.value) ? [] : [{ figure, ...outcome }]));
 }

@@ -17,20 +17,25 @@ export async function timed(work) {
 
 /** One contender's process, started afresh so that its peak memory belongs to one workload. */
 export class Trial {
-  /** Starts a contender, warms it on a small input, and gives the entries that `work` records. */
-  static async run(servers, contender, warmUp, work) {
-    const start = await CONTENDERS[contender]();
-    const { seconds, result: session } = await timed(() => start(servers));
-    const trial = new Trial(servers, contender, session);
-    const cold = { startSeconds: seconds };
-    let peakMb;
+  /** Starts the contenders, warms each on a small input, and gives the entries that `work` records in their trials. */
+  static async run(servers, contenders, warmUp, work) {
+    const trials = [];
     try {
-      cold.firstLoadSeconds = await trial.withJob(warmUp, async (job) => (await timed(session.prepare(job))).seconds);
-      await work(trial);
+      for (const contender of contenders) {
+        const start = await CONTENDERS[contender]();
+        const { seconds, result: session } = await timed(() => start(servers));
+        const trial = new Trial(servers, contender, session);
+        trials.push(trial);
+        const first = await trial.withJob(warmUp, (job) => timed(session.prepare(job)));
+        trial.facts = { version: session.version, startSeconds: seconds, firstLoadSeconds: first.seconds };
+      }
+      await work(trials);
     } finally {
-      peakMb = await session.stop();
+      for (const trial of trials) trial.peakMb = await trial.session.stop();
     }
-    return [...trial.entries.values()].map((entry) => ({ ...entry, version: session.version, ...cold, peakMb }));
+    return trials.flatMap(({ entries, facts, peakMb }) =>
+      [...entries.values()].map((entry) => ({ ...entry, ...facts, peakMb })),
+    );
   }
 
   constructor(servers, contender, session) {

@@ -24,12 +24,14 @@ export const WORKLOADS = {
   'xml-memory': { data: (o) => films(o, 100), contenders: ['starlift'], run: firstLoads },
   increment: { data: (o) => adverts(o, 101), contenders: ['starlift', 'floor'], run: increments },
   'cold-start': { data: (o) => adverts(o, 100), contenders: ['starlift'], run: coldStarts },
-  'ten-times': { data: (o) => adverts(o, 1000), contenders: ['starlift'], run: firstLoads },
+  'ten-times': { data: (o) => adverts(o, 1000), contenders: ['starlift'], run: tenTimes },
 };
 
-async function repeat({ servers, contender, data, options }, runs, work) {
-  return Trial.run(servers, contender, await WARM_UP[data.example](options), async (trial) => {
-    for (let run = 0; run < runs; run++) await trial.withJob(data, (job) => work(trial, job));
+/** In each round every contender has a turn, so that a machine whose speed drifts slows them alike. */
+async function repeat({ servers, contenders, data, options }, runs, work) {
+  return Trial.run(servers, contenders, await WARM_UP[data.example](options), async (trials) => {
+    for (let run = 0; run < runs; run++)
+      for (const trial of trials) await trial.withJob(data, (job) => work(trial, job));
   });
 }
 
@@ -38,13 +40,32 @@ function firstLoads(setting) {
   return repeat(setting, options.runs, (trial, job) => trial.measure(name, job, data.rows));
 }
 
+/** A load of a tenth comes before and after each large one, to be compared with it. */
+async function tenTimes({ servers, contenders, data, options }) {
+  const tenth = await adverts(options, 100);
+  return Trial.run(servers, contenders, await WARM_UP[data.example](options), async ([trial]) => {
+    const load = (work, input) => trial.withJob(input, (job) => trial.measure(work, job, input.rows));
+    await load('a tenth of it', tenth);
+    for (let run = 0; run < options.runs; run++) {
+      await load('ten-times', data);
+      await load('a tenth of it', tenth);
+    }
+  });
+}
+
 /** 100 files, one more, then none. The floor loads all 101 once, to show what the increment must end in. */
 async function increments(setting) {
-  const { contender, data, options, servers } = setting;
-  if (contender !== 'starlift') {
-    const entries = await repeat(setting, 1, (trial, job) => trial.measure('1% new files', job, data.rows));
-    return entries.map((entry) => ({ ...entry, witness: true }));
-  }
+  const { contenders, data } = setting;
+  const entries = contenders.includes('starlift') ? await ownIncrements({ ...setting, contenders: ['starlift'] }) : [];
+  if (!contenders.includes('floor')) return entries;
+  const [whole] = await repeat({ ...setting, contenders: ['floor'] }, 1, (trial, job) =>
+    trial.measure('1% new files', job, data.rows),
+  );
+  return [...entries, { ...whole, witness: true }];
+}
+
+function ownIncrements(setting) {
+  const { data, options, servers } = setting;
   const files = readdirSync(data.params.input).sort();
   return repeat(setting, options.runs, async (trial, job) => {
     const input = join(servers.folder, `${job.schema}-input`);

@@ -6,26 +6,20 @@ import { pipeline } from 'node:stream/promises';
 import duckdb from '@duckdb/node-api';
 import pg from 'pg';
 import { from as copyFrom } from 'pg-copy-streams';
+import { addCrc32 } from '../../dist/engine/duckdb/crc32.js';
 import { literal } from '../../dist/engine/sql/quote.js';
 
 const TABLES = ['dt_date', 'dt_date_advert', 'dt_company', 'dt_advert', 'ft_applicants'];
 const script = (name) => readFileSync(new URL(name, import.meta.url), 'utf8');
 const answer = (value) => writeSync(3, `${JSON.stringify(value)}\n`);
 
-const CRC_TABLE = Array.from({ length: 256 }, (_, crc) => {
-  for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? 0xedb88320 : 0);
-  return crc >>> 0;
-});
-const ASCII_CRC32 = `create macro crc32(text) as xor(4294967295, list_reduce(
-  [ascii(letter)::bigint for letter in string_split(text, '') if letter <> ''],
-  lambda crc, byte: xor(crc >> 8, ([${CRC_TABLE}]::bigint[])[(xor(crc, byte) & 255) + 1]), 4294967295::bigint))`;
-
 async function load({ params, schema, output, databaseUrl }) {
   const instance = await duckdb.DuckDBInstance.create(':memory:', { temp_directory: join(output, 'spill') });
   const duck = await instance.connect();
   const postgres = new pg.Client(databaseUrl);
   await postgres.connect();
-  await duck.run(`set variable input = ${literal(params.input)}; ${ASCII_CRC32}; ${script('floor.sql')}`);
+  await addCrc32(duck);
+  await duck.run(`set variable input = ${literal(params.input)}; ${script('floor.sql')}`);
   await duck.run('set preserve_insertion_order = false');
   await postgres.query(`begin; create schema ${schema}; set search_path = ${schema}`);
   for (const table of TABLES) {
