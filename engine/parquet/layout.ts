@@ -4,12 +4,13 @@ import type { ColumnMetaData, SchemaElement } from 'hyparquet/src/types.js';
 import { ByteBuilder } from './byte-builder.js';
 import { CODECS, ENCODINGS, type Chunk, type RowGroup } from './footer.js';
 
-/** All that it takes to read one row group of a column that is not nested, as plain data. */
+/** All that it takes to read one row group of a column of values or of lists of values, as plain data. */
 export interface FlatChunk extends Chunk {
   path: string;
   rows: number;
   type: string;
   required: boolean;
+  isList: boolean;
 }
 
 /** What a Parquet file's footer says. */
@@ -36,15 +37,22 @@ export class ParquetLayout {
     }
   }
 
-  /** A flat column's description. */
+  /** The description of a column's first leaf. */
   leaf(name: string): ParquetLayout['leaves'][number] | undefined {
-    return this.leaves.find(({ path }) => path.length === 1 && path[0] === name);
+    return this.leaves.find(({ path }) => path[0] === name);
   }
 
   flatChunk({ rows, chunks }: RowGroup, name: string): FlatChunk {
     const leaf = this.leaf(name)!;
     const required = leaf.repetition_type === 'REQUIRED';
-    return { ...chunks[this.leaves.indexOf(leaf)]!, path: this.path, rows, type: leaf.type!, required };
+    return {
+      ...chunks[this.leaves.indexOf(leaf)]!,
+      path: this.path,
+      rows,
+      type: leaf.type!,
+      required,
+      isList: leaf.path.length > 1,
+    };
   }
 }
 

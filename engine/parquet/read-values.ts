@@ -10,8 +10,10 @@ export interface Values {
   /** Has `PADDING` bytes after its last value, so that values can be read four bytes at a time. */
   bytes: Buffer;
   view: DataView;
-  /** Where each row's value starts, in Parquet's plain encoding but with a byte for a boolean; -1 for null. */
+  /** Where each value starts, in Parquet's plain encoding but with a byte for a boolean; -1 for null. */
   starts: Int32Array;
+  /** Of lists: where in `starts` each row begins. A null list has one entry. */
+  firsts: Int32Array;
 }
 
 /** Holds one `Values` at a time. Fresh memory for each would cost page faults and garbage collections. */
@@ -37,18 +39,19 @@ const packedChunk = new ByteBuilder();
  * or DuckDB wrote: version 1 pages, plain or with a dictionary, packed with Snappy.
  */
 export function readValues(
-  { path, start, size, codec, rows, type, required }: FlatChunk,
+  { path, start, size, codec, rows, values, type, required, isList }: FlatChunk,
   memory: ColumnMemory,
 ): Values {
   const { out } = memory;
   out.clear();
-  if (memory.starts.length < rows) memory.starts = new Int32Array(rows);
-  const starts = memory.starts.subarray(0, rows);
+  if (memory.starts.length < values) memory.starts = new Int32Array(values);
+  const starts = memory.starts.subarray(0, values);
+  const firsts = new Int32Array(isList ? rows : 0);
 
   const chunk = readBytes(path, start, size, packedChunk);
   const position = { view: viewOf(chunk), offset: 0 };
   let dictionary: Int32Array = new Int32Array();
-  for (let row = 0; row < rows;) {
+  for (let entry = 0, row = 0; entry < values;) {
     const header = deserializeTCompactProtocol(position) as unknown as PageHeader;
     const packed = chunk.subarray(position.offset, (position.offset += header.field_3));
     const page = codec === CODECS.SNAPPY ? (uncompressSync(packed, { asBuffer: true }) as Buffer) : packed;
@@ -57,17 +60,34 @@ export function readValues(
       continue;
     }
     const { field_1: count, field_2: encoding } = header.field_5!;
-    const slots = starts.subarray(row, (row += count));
+    const slots = starts.subarray(entry, entry + count);
     const body = { view: viewOf(page), offset: 0 };
+    if (isList) {
+      readRleBitPackedHybrid(body, 1, slots);
+      row = findRows(slots, entry, firsts, row);
+    }
     if (required) slots.fill(1);
-    else readRleBitPackedHybrid(body, 1, slots);
+    else readRleBitPackedHybrid(body, isList ? 2 : 1, slots);
+    if (isList) keepItems(slots);
+    entry += count;
     if (encoding === ENCODINGS.PLAIN) locate(slots, page.subarray(body.offset), type, out);
     else if (encoding === ENCODINGS.PLAIN_DICTIONARY || encoding === ENCODINGS.RLE_DICTIONARY)
       lookUp(slots, page.subarray(body.offset), dictionary);
     else throw new Error(`${path}: the Parquet encoding ${encoding} is not expected here.`);
   }
   const bytes = out.reserve(PADDING);
-  return { bytes, view: viewOf(bytes), starts };
+  return { bytes, view: viewOf(bytes), starts, firsts };
+}
+
+/** A row begins at each repetition level of 0. Returns the number of rows so far. */
+function findRows(levels: Int32Array, entry: number, firsts: Int32Array, row: number): number {
+  for (let at = 0; at < levels.length; at++) if (levels[at] === 0) firsts[row++] = entry + at;
+  return row;
+}
+
+/** Turns a list's definition levels into 1 for an item that is not null, and else 0. */
+function keepItems(levels: Int32Array): void {
+  for (let at = 0; at < levels.length; at++) levels[at] = levels[at] === 3 ? 1 : 0;
 }
 
 /** Appends plain values to `out`. Turns each 1 in `slots` into the start of the next value, and each 0 into -1. */
@@ -93,4 +113,9 @@ function lookUp(slots: Int32Array, page: Buffer, dictionary: Int32Array): void {
   const entries = new Int32Array(count);
   if (page[0]) readRleBitPackedHybrid({ view: viewOf(page), offset: 1 }, page[0], entries, page.length - 1);
   for (let row = 0, next = 0; row < slots.length; row++) slots[row] = slots[row] ? dictionary[entries[next++]!]! : -1;
+}
+
+/** The text or blob that starts at `at`. */
+export function valueAt({ bytes, view }: Values, at: number): Buffer | undefined {
+  return at === -1 ? undefined : bytes.subarray(at + 4, at + 4 + view.getInt32(at, true));
 }

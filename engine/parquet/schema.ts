@@ -38,8 +38,8 @@ export function encodeSchema(fields: Field[]): Encoded[] {
   return [struct({ 4: string('starlift'), 5: i32(fields.length) }), ...fields.flatMap(encodeField)];
 }
 
-/** In microseconds, and with no zone, which the converted type alone cannot say. */
-const LOCAL_TIMESTAMP = struct({ 8: struct({ 1: boolean(false), 2: struct({ 2: struct({}) }) }) });
+/** In microseconds. The converted type alone cannot say whether it has a zone. */
+const timestamp = (isUtc: boolean) => struct({ 8: struct({ 1: boolean(isUtc), 2: struct({ 2: struct({}) }) }) });
 
 function encodeField(field: Field): Encoded[] {
   const common = {
@@ -50,6 +50,6 @@ function encodeField(field: Field): Encoded[] {
   if ('children' in field)
     return [struct({ ...common, 5: i32(field.children.length) }), ...field.children.flatMap(encodeField)];
   const decimal = field.converted === 'DECIMAL' && { 7: i32(field.scale!), 8: i32(field.precision!) };
-  const logical = field.isLocal ? LOCAL_TIMESTAMP : undefined;
+  const logical = field.converted === 'TIMESTAMP_MICROS' ? timestamp(!field.isLocal) : undefined;
   return [struct({ 1: i32(PHYSICAL_TYPES[field.physical]), ...common, ...decimal, 10: logical })];
 }

@@ -4,7 +4,7 @@ import { DataError } from '../errors.js';
 import { fileIdOf, type InputFile } from '../readers/bronze.js';
 import type { Format } from '../readers/format.js';
 import { writeBronze } from '../readers/write-bronze.js';
-import { COMMA_DELIMITED } from '../rules/extract-fields.js';
+import { COMMA_DELIMITED } from '../rules/batch-files.js';
 import { scanParquet } from '../sql/quote.js';
 import { FileGroup, type FileTraits } from './file-group.js';
 import type { Profile, ReaderSettings } from './profile.js';

@@ -9,10 +9,19 @@ export interface BatchFile {
   id: number;
   path: string;
   read: number;
-  /** The `_row` of its first record with fields, if it is a CSV or Excel file. */
-  firstFields?: string;
-  /** Set where 1.234 may well mean 1234: the file is delimited, and not by commas. */
-  dotMayGroup?: boolean;
+  /** Set if it is a CSV or Excel file with a sound record. */
+  table?: TableLayout;
+}
+
+export interface TableLayout {
+  header: string[];
+  /** Each column's place among the fields, from 1; 0 if the file lacks it. */
+  positions: number[];
+  /** The places of the unread fields that have no header. */
+  unnamed: number[];
+  isWorkbook: boolean;
+  /** 1.234 may well mean 1234: the file is delimited, and not by commas. */
+  dotMayGroup: boolean;
 }
 
 /** What the steps of one `cleanBronze` share. */
@@ -32,13 +41,14 @@ export interface Batch {
   tempTable(hint: string): string;
 }
 
+export const recordsOf = ({ files }: Batch): number => [...files.values()].reduce((sum, file) => sum + file.read, 0);
+
 /** Every format is brought to these columns, so that the rules are compiled once for all of them. */
 export function extractedColumns(columns: ColumnPlan[]): [name: string, type: string][] {
   return [
     ['_row', 'bigint'],
     ['_file', 'varchar'],
     ['_line', 'bigint'],
-    ['__bytes', 'bigint'],
     // Why the whole record is broken.
     ['__error', 'varchar'],
     // By column, why the value has the wrong shape; null if all fit.

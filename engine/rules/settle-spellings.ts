@@ -35,7 +35,9 @@ export interface Spellings {
  */
 export async function settleSpellings(batch: Batch, { relation, typed }: Cleaned): Promise<Spellings> {
   const spellings: Spellings = { plain: batch.columns.map((column) => slot('text', column)), casts: [] };
-  const dotMayGroup = inFiles([...batch.files.values()].filter((file) => file.dotMayGroup).map((file) => file.id));
+  const dotMayGroup = inFiles(
+    [...batch.files.values()].filter((file) => file.table?.dotMayGroup).map((file) => file.id),
+  );
   const havingSome = async (columns: ColumnPlan[], test: (column: ColumnPlan) => string) => {
     if (!columns.length) return [];
     const tests = columns.map((column) => `bool_or(${test(column)})`);

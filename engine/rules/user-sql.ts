@@ -1,11 +1,25 @@
 import { DataError, DefinitionError, messageOf } from '../errors.js';
 import type { Batch } from './batch.js';
+import { slot } from './plan.js';
 
 /** The line breaks keep a trailing comment from swallowing the bracket. */
 export const enclosed = (sql: string): string => `(\n${sql}\n)`;
 
 const MAX_THROWING_RECORDS = 2000;
 const VALUE_FAULT = /^(Conversion|Invalid Input|Out of Range|Invalid|Divide by Zero|Not implemented) Error/;
+
+/** Adds each check's result, in its column's `check` slot, to a relation of typed records. */
+export async function addChecks(batch: Batch, typed: string): Promise<string> {
+  for (const column of batch.columns.filter(({ check }) => check))
+    typed = await addGuarded(
+      batch,
+      typed,
+      column.check!,
+      slot('check', column),
+      `the check of column "${column.name}"`,
+    );
+  return typed;
+}
 
 /**
  * Adds to `relation` the column `name`: a struct whose `v` is the user's expression, or null where that throws.

@@ -6,6 +6,7 @@ import * as rules from '../../engine/rules/apply-rules.js';
 import { cleanBronze } from '../../engine/rules/clean-bronze.js';
 import * as slowPath from '../../engine/rules/json/pick-remaining.js';
 import { Shredder } from '../../engine/rules/shred/shredder.js';
+import * as straight from '../../engine/rules/straight-to-silver.js';
 import { cleanFiles, jsonLines, sourceOf } from './clean-files.js';
 
 afterEach(() => vi.restoreAllMocks());
@@ -24,8 +25,11 @@ async function expectAgreement(files, columns, settings?) {
       (error) => ({ [error.name]: error.message }),
     );
   const fast = await outcome();
-  const refusing = vi.spyOn(Shredder.prototype, 'add').mockReturnValue(false);
-  const slow = await outcome().finally(() => refusing.mockRestore());
+  const refusing = [
+    vi.spyOn(straight, 'straightToSilver').mockResolvedValue(undefined),
+    vi.spyOn(Shredder.prototype, 'addObject').mockReturnValue(false),
+  ];
+  const slow = await outcome().finally(() => refusing.forEach((spy) => spy.mockRestore()));
   expect(fast).toEqual(slow);
   expect(fast).not.toHaveProperty('Error');
   return fast;
@@ -54,7 +58,11 @@ test('ordinary records under plain rules go straight to silver, in any order of 
 test('under other rules, ordinary records never take the slow path', async () => {
   const slow = vi.spyOn(slowPath, 'pickRemaining');
   const records = Array.from({ length: 500 }, (_, n) => ordinary(n));
-  const { rows } = await clean(records, { ...ORDINARY, extra: 'json', id: { type: 'bigint', check: 'id > 0' } });
+  const { rows } = await clean(records, {
+    ...ORDINARY,
+    extra: 'json',
+    id: { type: 'bigint', clean: 'nullif(value, 0)', required: true },
+  });
   expect(rows[0]).toEqual({ id: '1', größe: '0.25', items: [{ sku: '"1' }], extra: '{"a":[1,"é\\n"]}' });
   expect(slow).not.toHaveBeenCalled();
 });
@@ -102,7 +110,14 @@ test.each(Object.entries(SPELLINGS))(
 const RUNS = { seed: 6, numRuns: Number(process.env.STARLIFT_PROPERTY_RUNS ?? 20), endOnFailure: true };
 
 const leaf = fc.constantFrom('text', 'text', 'integer', 'decimal(12,6)', 'decimal(30,6)', 'double', 'varchar(2)');
-const settingsOf = fc.constantFrom({}, { on_fail: 'default' }, { default: '1' }, { default: '2', on_fail: 'default' });
+const settingsOf = fc.constantFrom(
+  {},
+  { check: `a::text <> '25'`, default: '25' },
+  { check: 'k::integer in (select 1)', on_fail: 'default' },
+  { on_fail: 'default' },
+  { default: '1' },
+  { default: '2', on_fail: 'default' },
+);
 const columnSets = fc.tuple(leaf, leaf, leaf, settingsOf, fc.nat(6)).map(([x, y, z, more, variant]) => ({
   a: { type: x, ...more },
   b: [
@@ -144,6 +159,56 @@ test('JSON records of any shape give what the slow path gives', async () => {
   await fc.assert(property, RUNS);
 }, 600_000);
 
+test('CSV records give what the rules give, whatever marks their numbers have', async () => {
+  const usual = fc.constantFrom('', '1', '25', '-7', '1.5', '12.50', '2024-02-29', 'true');
+  const rare = fc.constantFrom(
+    'x',
+    ' 3 ',
+    '1.234',
+    '1,5',
+    '1,234',
+    '1.234.567',
+    '.5',
+    '5.',
+    '1..2',
+    '1e2',
+    'é""',
+    'tru',
+    '03/04/2024',
+    '25/04/2024',
+  );
+  const line = fc.array(fc.oneof({ arbitrary: usual, weight: 30 }, { arbitrary: rare, weight: 1 }), {
+    minLength: 3,
+    maxLength: 3,
+  });
+  const file = fc
+    .tuple(
+      fc.constantFrom(',', ';'),
+      fc.shuffledSubarray(['a', 'K', 'b', '', 'u'], { minLength: 3, maxLength: 3 }),
+      batchOf(mostly(line, fc.constant(['1']))),
+    )
+    .map(([mark, header, lines]) =>
+      [header, ...lines].map((fields) => fields.map((field) => `"${field}"`).join(mark)).join('\n'),
+    );
+  const type = fc.oneof(leaf, fc.constantFrom('date', 'boolean', 'decimal(9,3)', 'double'));
+  const columns = fc.tuple(leaf, leaf, type, settingsOf).map(([a, k, b, more]) => ({ a: { type: a, ...more }, k, b }));
+  const decimal = fc.constantFrom(undefined, undefined, '.', ',');
+  const property = fc.asyncProperty(file, file, columns, decimal, async (first, second, columns, decimal) => {
+    await expectAgreement({ 'a.csv': first, 'b.csv': second, 'c.json': '{"a":1.5}' }, columns, { decimal });
+  });
+  await fc.assert(property, RUNS);
+}, 600_000);
+
+test('of a CSV file, only the records that fail go through the rules', async () => {
+  const sql = vi.spyOn(rules, 'applyRules');
+  const lines = Array.from({ length: 500 }, (_, n) => `${n},${n === 300 ? 'n/a' : `${n - 2}.25`},`);
+  const columns = { id: 'integer', amount: { type: 'decimal(9,2)', check: 'amount > 0' }, note: { default: 'none' } };
+  const { rejects, ruleCounts } = await cleanFiles({ 'a.csv': ['id,amount,note', ...lines].join('\n') }, columns);
+  expect(rejects.map(({ raw }) => raw)).toEqual(['0,-2.25,', '1,-1.25,', '300,n/a,']);
+  expect(ruleCounts).toContainEqual({ column: 'note', rule: 'default', count: 500 });
+  expect(sql.mock.calls.map(([batch]) => batch.files.get(1).read)).toEqual([3]);
+});
+
 test('XML records of any shape give what the slow path gives', async () => {
   const text = fc.constantFrom('', '1', '25', ' 3 ', 'x', '"é\\');
   const element = (name, content) =>
@@ -170,7 +235,7 @@ test('XML records of any shape give what the slow path gives', async () => {
 
 test.each([
   ['plain rules', {}],
-  ['a check', { check: 'id >= 0' }],
+  ['a clean', { clean: 'trim(value)' }],
 ])('a file that is shared among threads keeps every record, under %s', async (_, more) => {
   const count = 110_000;
   const id = (n) => (n % 20_000 === 7 ? 'bad' : n % 20_000 === 8 ? ` ${n} ` : n);

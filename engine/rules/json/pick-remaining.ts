@@ -47,7 +47,6 @@ function extract(batch: Batch, [row, file, line, error, isXml, text]: BronzeReco
     extracted[slot('found', column)] = picked[column.index]!.value;
     if (isNumber(column.tree)) extracted[slot('native', column)] = picked[column.index]!.native ?? false;
   }
-  extracted.__bytes = text.length;
   const lacking = picked.flatMap(({ lacking }, index) => (lacking ? index : []));
   batch.lacks.note({ id: Number(row >> 32n), path: file }, 1, lacking);
   if (picked.some(({ misfit }) => misfit)) extracted.__misfits = picked.map(({ misfit }) => misfit ?? null);

@@ -8,16 +8,16 @@ import { ListSink, StructSink, type Place } from './nested-sinks.js';
 import { Want } from './object-reader.js';
 import { plainType } from './plain-types.js';
 
-/** `silver`: typed, with defaults, and only records that pass every rule. `text`: as extracted, for the rules to read. */
+/** `silver`: typed, with defaults, and only records whose values all fit. `text`: as extracted, for the rules to read. */
 export type Form = 'silver' | 'text';
 
-/** Whether the column's rules need no SQL for a record whose value is plainly spelled. */
-export function isPlain({ clean, check, format, tree }: ColumnPlan): boolean {
+/** Whether a plainly spelled value needs no SQL to become the column's. */
+export function isPlain({ clean, format, tree }: ColumnPlan): boolean {
   const isPlainPart = (part: TypeTree) =>
     part.kind === 'leaf'
       ? part.family === 'text' || !!plainType(part)
       : part.kind === 'struct' || (part.kind === 'list' && part.length === undefined);
-  return !clean && !check && !format && partsOf(tree).every(isPlainPart);
+  return !clean && !format && partsOf(tree).every(isPlainPart);
 }
 
 const PROVENANCE: Field[] = [
@@ -75,9 +75,7 @@ function fallbackOf({ default: text, tree, index }: ColumnPlan): LeafSettings['f
   const plain = plainType(tree as Leaf);
   const column = new LeafColumn(plain?.stored ?? TEXT, 1);
   const bytes = Buffer.from(text);
-  // Read as if bare, a default's fraction is plain too. It is known to be of its type.
-  if (plain && !plain.write(bytes, 0, bytes.length, isNumber(tree) && /^-?\d+\.\d+$/.test(text), column))
-    return undefined;
+  if (plain && !plain.write(bytes, 0, bytes.length, isNumber(tree), column)) return undefined;
   if (!plain) column.values.sizedText(text);
   return { bytes: Buffer.from(column.values.view()), column: index };
 }

@@ -67,6 +67,7 @@ export class LeafSink implements Sink {
     } else if (settings.plain) {
       const quote = first === 0x22 ? 1 : 0;
       end = quote ? cursor.afterString(at) : cursor.afterBare(at);
+      // A fraction in quotes helps to settle the file's decimal mark, so the rules must see it.
       if (end === ODD || !settings.plain.write(cursor.bytes, at + quote, end - quote, !quote, column)) return ODD;
     } else {
       end = first === 0x22 ? this.copyString(at) : this.copyBare(at);
@@ -75,6 +76,21 @@ export class LeafSink implements Sink {
     // -Infinity is no number in JSON.
     this.endEntry(repetition, true, first > 0x22 && first <= 0x39 && cursor.bytes[at + 1] !== 0x49);
     return end;
+  }
+
+  /** Takes a CSV file's field, which is at `at` after its length. False if that makes the record odd. */
+  readField(at: number, takesFraction: boolean): boolean {
+    const { cursor, column } = this;
+    const { plain, size } = this.settings;
+    const [start, end] = [column.values.length, at + 4 + cursor.view.getInt32(at, true)];
+    if (end === at + 4) return this.absent(0);
+    column.endEntry(0, 1);
+    if (plain) return plain.write(cursor.bytes, at + 4, end, takesFraction, column);
+    const out = column.reserve(end - at + 4);
+    for (let done = 0; at + done < end; done += 4)
+      out.setInt32(start + done, cursor.view.getInt32(at + done, true), true);
+    column.values.length += end - at;
+    return size === undefined || !this.exceeds(start + 4, size);
   }
 
   private endEntry(repetition: number, hasValue: boolean, isNumber: boolean): void {

@@ -3,15 +3,12 @@ import type { LeafType } from '../../parquet/schema.js';
 import { splitType } from '../column-type.js';
 import type { Leaf } from '../type-tree.js';
 
-/**
- * A type's plain spellings: those that the rules would cast to the same value in any file. A number in quotes is plain
- * only if it is whole, because the others help to settle the file's decimal mark.
- */
+/** A type's plain spellings: those that the rules would cast to the same value in any file. */
 export interface PlainType {
   /** As DuckDB would store it. */
   stored: LeafType;
-  /** Writes the value, unless its spelling is not plain. `isBare` says that the file had no quotes around it. */
-  write(bytes: Buffer, start: number, end: number, isBare: boolean, column: LeafColumn): boolean;
+  /** Writes the value, unless its spelling is not plain. `takesFraction` says that a point can only be the decimal mark. */
+  write(bytes: Buffer, start: number, end: number, takesFraction: boolean, column: LeafColumn): boolean;
 }
 
 /** Undefined for text, and for the types that only the rules can cast. */
@@ -35,14 +32,14 @@ const POWERS = Array.from({ length: 19 }, (_, power) => Number(`1e${power}`));
 let decimals = 0;
 
 /** A number without its point, or NaN unless it is a minus, a point and no more digits than a double holds. */
-function digitsOf(bytes: Buffer, start: number, end: number, isBare: boolean): number {
+function digitsOf(bytes: Buffer, start: number, end: number, takesFraction: boolean): number {
   const first = bytes[start] === 0x2d ? start + 1 : start;
   let value = 0;
   decimals = 0;
   for (let at = first; at < end; at++) {
     const digit = bytes[at]! - 0x30;
     if (digit >= 0 && digit <= 9) value = value * 10 + digit;
-    else if (digit === -2 && isBare) decimals = end - at - 1;
+    else if (digit === -2 && takesFraction && !decimals && at > first && at < end - 1) decimals = end - at - 1;
     else return NaN;
   }
   return first === end || end - first > (decimals ? 16 : 15) ? NaN : first > start ? -value : value;
@@ -53,8 +50,8 @@ function scaled(stored: LeafType, limit: number): PlainType {
   const { scale = 0, physical } = stored;
   return {
     stored,
-    write(bytes, start, end, isBare, column) {
-      const digits = digitsOf(bytes, start, end, isBare);
+    write(bytes, start, end, takesFraction, column) {
+      const digits = digitsOf(bytes, start, end, takesFraction);
       const value = decimals > scale ? NaN : digits * POWERS[scale - decimals]!;
       if (!(Math.abs(value) < limit)) return false;
       if (physical === 'INT32') column.int32(value);
@@ -68,8 +65,8 @@ const SAFE_BIGINT = scaled({ physical: 'INT64' }, 2 ** 53);
 
 const BIGINT: PlainType = {
   stored: SAFE_BIGINT.stored,
-  write(bytes, start, end, isBare, column) {
-    if (SAFE_BIGINT.write(bytes, start, end, isBare, column)) return true;
+  write(bytes, start, end, takesFraction, column) {
+    if (SAFE_BIGINT.write(bytes, start, end, takesFraction, column)) return true;
     const text = bytes.toString('latin1', start, end);
     const value = /^-?\d{1,19}$/.test(text) ? BigInt(text) : undefined;
     if (value === undefined || BigInt.asIntN(64, value) !== value) return false;
@@ -81,11 +78,11 @@ const BIGINT: PlainType = {
 
 const DOUBLE: PlainType = {
   stored: { physical: 'DOUBLE' },
-  write(bytes, start, end, isBare, column) {
+  write(bytes, start, end, takesFraction, column) {
     // The quotient of two exact doubles is the double nearest to the number.
-    let value = digitsOf(bytes, start, end, isBare) / POWERS[decimals]!;
+    let value = digitsOf(bytes, start, end, takesFraction) / POWERS[decimals]!;
     if (Number.isNaN(value)) {
-      const text = isBare ? bytes.toString('latin1', start, end) : '';
+      const text = takesFraction ? bytes.toString('latin1', start, end) : '';
       if (!/^-?\d{1,30}(\.\d{1,30})?([eE][+-]?\d\d?)?$/.test(text)) return false;
       value = Number(text);
     }
@@ -95,12 +92,14 @@ const DOUBLE: PlainType = {
   },
 };
 
+const [TRUE, FALSE] = [[...Buffer.from('true')], [...Buffer.from('false')]];
+
 const BOOLEAN: PlainType = {
   stored: { physical: 'BOOLEAN' },
-  write(bytes, start, end, isBare, column) {
-    const word = isBare && bytes[start]! > 0x60 ? undefined : bytes.toString('latin1', start, end);
-    if (word !== undefined && word !== 'true' && word !== 'false') return false;
-    column.reserve(1).setUint8(column.values.length++, bytes[start] === 0x74 ? 1 : 0);
+  write(bytes, start, end, _, column) {
+    const word = bytes[start] === 0x74 ? TRUE : FALSE;
+    if (end - start !== word.length || !word.every((byte, at) => bytes[start + at] === byte)) return false;
+    column.reserve(1).setUint8(column.values.length++, Number(word === TRUE));
     return true;
   },
 };

@@ -5,11 +5,12 @@ import { runJob } from '../../threads/jobs.js';
 import type { Batch } from '../batch.js';
 import type { Form } from './lay-out.js';
 import type { Slice } from './shred-slice.js';
+import type { FileTally } from './shredder.js';
 
 export interface Shredding {
-  /** Parquet files with the shredded records, in their order, and the mean size of one. */
+  /** Parquet files with the shredded records, in their order. */
   files: string[];
-  recordBytes: number;
+  tallies: FileTally[];
   /** Bronze files with the other records. */
   left: string[];
   /** By column, how often its default was used. */
@@ -21,14 +22,26 @@ const WORTH_A_THREAD_BYTES = 8 * 2 ** 20;
 /** An ordinary batch is smaller, and shares the cores with other batches. One huge file is shared among threads. */
 const SLICE_BYTES = 96 * 2 ** 20;
 
-/** Shreds a batch's JSON, XML and Parquet records. Undefined, with nothing noted, if the form does not suit them. */
-export async function shredBronze(batch: Batch, form: Form): Promise<Shredding | undefined> {
-  const { session, columns, drift, lacks } = batch;
-  const files: Slice['files'] = new Map();
-  for (const { id, path, firstFields } of batch.files.values()) files.set(id, { path, isTable: !!firstFields });
+/** Shreds a batch's records, but for those that are set `aside`. Undefined if the form does not suit them. */
+export async function shredBronze(
+  batch: Batch,
+  form: Form,
+  aside: Slice['aside'] = new Map(),
+): Promise<Shredding | undefined> {
+  const { session, columns, files } = batch;
+  const { decimal } = batch.source;
   const { shares, bytes } = shareOut(batch.parts);
   const slices = shares.map((groups) => {
-    return { columns, form, groups, files, out: session.scratchFile('parquet'), left: session.scratchFile('parquet') };
+    return {
+      columns,
+      decimal,
+      form,
+      groups,
+      files,
+      aside,
+      out: session.scratchFile('parquet'),
+      left: session.scratchFile('parquet'),
+    };
   });
   const run = bytes > WORTH_A_THREAD_BYTES ? inThread : runJob;
   // No thread may outlive the scratch folder that it writes to.
@@ -37,19 +50,30 @@ export async function shredBronze(batch: Batch, form: Form): Promise<Shredding |
   const results = await Promise.all(jobs);
   if (!results.every((result) => result !== undefined)) return undefined;
 
-  let records = 0;
-  for (const file of results.flatMap((result) => result.files)) {
-    for (const name of file.undeclared) drift.undeclared(name, file.path[0]);
-    const lacking = file.lacking.flatMap((count, column) => (count === file.records ? column : []));
-    if (file.records) lacks.note({ id: file.id, path: file.path[0] }, file.records, lacking);
-    records += file.records;
-  }
   return {
     files: slices.map((slice) => slice.out),
-    recordBytes: results.reduce((sum, result) => sum + result.bytes, 0) / (records || 1),
+    tallies: results.flatMap((result) => result.files),
     left: slices.filter((_, index) => results[index]!.left > 0).map((slice) => slice.left),
     defaults: columns.map(({ index }) => results.reduce((sum, result) => sum + result.defaults[index]!, 0)),
   };
+}
+
+/** Notes the keys that the shredded records have too many or too few. */
+export function noteFindings({ drift, lacks }: Batch, { tallies }: Shredding): void {
+  for (const {
+    id,
+    path: [path],
+    records,
+    lacking,
+    undeclared,
+  } of tallies.filter((file) => file.records)) {
+    for (const name of undeclared) drift.undeclared(name, path);
+    lacks.note(
+      { id, path },
+      records,
+      lacking.flatMap((count, column) => (count === records ? column : [])),
+    );
+  }
 }
 
 /** Deals the row groups, in order, into shares of about the same size. */

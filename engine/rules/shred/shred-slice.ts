@@ -2,20 +2,25 @@ import { setImmediate } from 'node:timers/promises';
 import type { RowGroup } from '../../parquet/footer.js';
 import { ParquetFile } from '../../parquet/parquet-file.js';
 import { ParquetLayout } from '../../parquet/layout.js';
-import { ColumnMemory, readValues, type Values } from '../../parquet/read-values.js';
-import { BronzeWriter } from '../../readers/output/bronze-writer.js';
+import { ColumnMemory, readValues, valueAt, type Values } from '../../parquet/read-values.js';
+import { BronzeWriter, type Fields, type Origin } from '../../readers/output/bronze-writer.js';
+import type { BatchFile } from '../batch.js';
 import type { ColumnPlan } from '../plan.js';
+import { FieldPlaces } from './field-places.js';
 import { fieldsOf, type Form } from './lay-out.js';
 import { Shredder, type FileTally } from './shredder.js';
 
 /** A share of a batch's bronze, as plain data that can pass to a thread. */
 export interface Slice {
   columns: ColumnPlan[];
+  decimal?: string;
   form: Form;
   /** Row groups, by file and by their numbers in it. */
   groups: { part: string; from: number; to: number }[];
-  /** The files to read, by id. Of a CSV or Excel file, only the broken records are taken. */
-  files: Map<number, { path: string; isTable: boolean }>;
+  /** The files to read, by id. In the form `text`, the sound records of CSV and Excel files are left to DuckDB. */
+  files: Map<number, BatchFile>;
+  /** By file, the numbers of records that count as odd. */
+  aside: Map<number, Set<number>>;
   /** Where the shredded records go, and where the others do, as bronze. */
   out: string;
   left: string;
@@ -24,8 +29,6 @@ export interface Slice {
 export interface Shredded {
   files: FileTally[];
   defaults: number[];
-  /** The size of the values in `out`, unpacked. */
-  bytes: number;
   left: number;
 }
 
@@ -51,14 +54,20 @@ export async function shredSlice(slice: Slice, signal: AbortSignal): Promise<Shr
   }
 }
 
+interface OpenFile {
+  tally: FileTally;
+  origin: Origin;
+  places?: FieldPlaces;
+  aside?: Set<number>;
+}
+
 class Splitter {
   private readonly shredder: Shredder;
   private readonly out: ParquetFile;
   private readonly left: BronzeWriter;
-  private readonly tallies = new Map<number, FileTally>();
+  private readonly files = new Map<number, OpenFile>();
   private readonly memory: Record<string, ColumnMemory> = {};
   private seen = 0;
-  private bytes = 0;
 
   constructor(private readonly slice: Slice) {
     this.shredder = new Shredder(slice.columns, slice.form);
@@ -66,38 +75,42 @@ class Splitter {
     this.left = new BronzeWriter(slice.left);
   }
 
+  /** False if it gives up. */
   take(layout: ParquetLayout, group: RowGroup): boolean {
-    const { shredder } = this;
+    const { shredder, slice } = this;
     const read = (name: string) =>
       readValues(layout.flatChunk(group, name), (this.memory[name] ??= new ColumnMemory()));
-    const [rows, lines, errors] = [read('_row'), read('_line'), read('_error')];
+    const [rows, lines, errors, json] = [read('_row'), read('_line'), read('_error'), read('_json')];
     let raw: Values | undefined;
-    let json: Values | undefined;
-    let file: FileTally | undefined;
-    let [id, isTable] = [-1, false];
-    for (let index = 0; index < group.rows; index++) {
+    let fields: Values | undefined;
+    let file: OpenFile | undefined;
+    for (let index = 0, id = -1; index < group.rows; index++) {
       const row = rows.starts[index]!;
-      if (rows.view.getInt32(row + 4, true) !== id) {
-        file = this.tallyOf((id = rows.view.getInt32(row + 4, true)));
-        isTable = !!this.slice.files.get(id)?.isTable;
-      }
+      if (rows.view.getInt32(row + 4, true) !== id) file = this.open((id = rows.view.getInt32(row + 4, true)));
       const isSound = errors.starts[index] === -1;
-      if (!file || (isTable && isSound)) continue;
+      const places = isSound ? file?.places : undefined;
+      if (!file || (places && slice.form === 'text')) continue;
 
       const record = rows.view.getUint32(row, true);
       const at = lines.starts[index]!;
       const line = lines.view.getUint32(at, true) + lines.view.getUint32(at + 4, true) * 2 ** 32;
-      json ??= read('_json');
-      const isXml = json.starts[index] !== -1;
-      const texts = isXml ? json : (raw ??= read('_raw'));
-      if (!isSound || !shredder.add(texts, texts.starts[index]!, isXml, file, record, line)) {
-        const origin = { id, path: file.path, header: NO_HEADER };
-        const text = textAt((raw ??= read('_raw')), index)!;
-        this.left.start(origin, record, line, text, 0, text.length);
-        this.left.end(origin, textAt(errors, index)?.toString() ?? '', textAt(json, index));
+      const first = places ? (fields ??= read('_values')).firsts[index]! : -1;
+      let added = isSound && !file.aside?.has(record);
+      if (places) added &&= shredder.addFields(fields!, first, places, file.tally, record, line);
+      else if (added) {
+        const texts = json.starts[index] === -1 ? (raw ??= read('_raw')) : json;
+        added = shredder.addObject(texts, texts.starts[index]!, texts === json, file.tally, record, line);
+      }
+      if (!added) {
+        if (places?.upsetsMark(fields!, first)) return false;
+        raw ??= read('_raw');
+        const text = valueAt(raw, raw.starts[index]!)!;
+        const parsed = places ? fieldsAt(fields!, first) : valueAt(json, json.starts[index]!);
+        this.left.start(file.origin, record, line, text, 0, text.length);
+        this.left.end(file.origin, valueAt(errors, errors.starts[index]!)?.toString() ?? '', parsed);
       }
       if (shredder.size >= GROUP_BYTES || shredder.rows >= GROUP_ROWS) this.flush();
-      const isTrialOver = ++this.seen === TRIAL_RECORDS && this.slice.form === 'silver';
+      const isTrialOver = ++this.seen === TRIAL_RECORDS && slice.form === 'silver';
       if (isTrialOver && this.left.rows > TRIAL_RECORDS / 2) return false;
     }
     return true;
@@ -106,8 +119,8 @@ class Splitter {
   async finish(): Promise<Shredded> {
     if (this.shredder.rows) this.flush();
     await Promise.all([this.out.finish(), this.left.finish()]);
-    const { bytes, left, shredder } = this;
-    return { files: [...this.tallies.values()], defaults: shredder.defaults, bytes, left: left.rows };
+    const files = [...this.files.values()].map((file) => file.tally);
+    return { files, defaults: this.shredder.defaults, left: this.left.rows };
   }
 
   async close(): Promise<void> {
@@ -115,21 +128,31 @@ class Splitter {
   }
 
   private flush(): void {
-    this.bytes += this.shredder.size;
     this.out.addGroup(this.shredder.rows, this.shredder.takePages());
   }
 
-  private tallyOf(id: number): FileTally | undefined {
-    const path = this.slice.files.get(id)?.path;
-    if (path !== undefined && !this.tallies.has(id))
-      this.tallies.set(id, { id, path: [path], records: 0, lacking: [], undeclared: [] });
-    return this.tallies.get(id);
+  private open(id: number): OpenFile | undefined {
+    const { files, columns, decimal, aside } = this.slice;
+    const file = files.get(id);
+    if (file && !this.files.has(id)) {
+      const path: [string] = [file.path];
+      this.files.set(id, {
+        tally: { id, path, records: 0, lacking: [], undeclared: [] },
+        origin: { id, path, header: file.table?.header ?? [] },
+        places: file.table && new FieldPlaces(columns, file.table, decimal),
+        aside: aside.get(id),
+      });
+    }
+    return this.files.get(id);
   }
 }
 
-const NO_HEADER: string[] = [];
-
-function textAt({ bytes, view, starts }: Values, index: number): Buffer | undefined {
-  const at = starts[index]!;
-  return at === -1 ? undefined : bytes.subarray(at + 4, at + 4 + view.getInt32(at, true));
-}
+const fieldsAt = (fields: Values, first: number): Fields => ({
+  copyFields(count, into) {
+    for (const at of fields.starts.subarray(first, first + count)) {
+      const value = valueAt(fields, at)!;
+      into.uint32(value.length);
+      into.append(value);
+    }
+  },
+});

@@ -5,7 +5,9 @@ import type { Values } from '../../parquet/read-values.js';
 import { parseRecord } from '../json/parse-record.js';
 import { pathOf, RecordPicker } from '../json/pick-columns.js';
 import type { ColumnPlan } from '../plan.js';
-import { Cursor } from './cursor.js';
+import { Cursor, type Sink } from './cursor.js';
+import type { FieldPlaces } from './field-places.js';
+import type { LeafSink } from './leaf-sink.js';
 import { sinkOf, type Form } from './lay-out.js';
 import { ObjectReader, Want } from './object-reader.js';
 
@@ -29,6 +31,7 @@ export class Shredder {
   size = 0;
   private readonly cursor = new Cursor();
   private readonly root: ObjectReader;
+  private readonly sinks: Sink[];
   private readonly leaves: LeafColumn[];
   private readonly row = new LeafColumn({ physical: 'INT64' }, 1);
   private readonly file = new DictionaryColumn('text');
@@ -42,24 +45,51 @@ export class Shredder {
       (column) => new Want(pathOf(column), sinkOf(this.cursor, column, form), column.from !== undefined, column.index),
     );
     this.root = new ObjectReader(this.cursor, wants);
-    this.leaves = wants.flatMap(({ sink }) => sink.leaves);
+    this.sinks = wants.map(({ sink }) => sink);
+    this.leaves = this.sinks.flatMap((sink) => sink.leaves);
     this.defaults = columns.map(() => 0);
   }
 
   /** Adds the record whose JSON is at `at` in `texts`. Returns false, and adds nothing, if the record is odd. */
-  add(texts: Values, at: number, isXml: boolean, file: FileTally, record: number, line: number): boolean {
-    const { cursor, leaves } = this;
+  addObject(texts: Values, at: number, isXml: boolean, file: FileTally, record: number, line: number): boolean {
+    const { cursor } = this;
     const start = at + 4;
     cursor.bytes = texts.bytes;
     cursor.view = texts.view;
     cursor.end = start + texts.view.getInt32(at, true);
     cursor.isXml = isXml;
     const accepted = texts.bytes[start] === 0x7b && this.root.readObject(start, 0) === cursor.end;
+    if (accepted && cursor.newKeys.length) this.findUndeclared(start, file);
+    return this.settle(accepted, file, record, line);
+  }
+
+  /** As `addObject`, for the CSV record whose fields begin at `first` in `fields`. No column may be nested. */
+  addFields(
+    fields: Values,
+    first: number,
+    places: FieldPlaces,
+    file: FileTally,
+    record: number,
+    line: number,
+  ): boolean {
+    const { cursor, sinks } = this;
+    cursor.bytes = fields.bytes;
+    cursor.view = fields.view;
+    let accepted = true;
+    for (let index = 0; accepted && index < sinks.length; index++) {
+      const sink = sinks[index] as LeafSink;
+      const at = places.startOf(index, fields, first);
+      accepted = at === -1 ? sink.absent(0) : sink.readField(at, places.takesFraction(fields, at));
+    }
+    return this.settle(accepted, file, record, line);
+  }
+
+  private settle(accepted: boolean, file: FileTally, record: number, line: number): boolean {
+    const { cursor, leaves } = this;
     if (accepted) {
       this.size = 0;
       for (let index = 0; index < leaves.length; index++) this.size += leaves[index]!.keep();
       this.addProvenance(file, record, line);
-      if (cursor.newKeys.length) this.findUndeclared(start, file);
     } else {
       for (const leaf of leaves) leaf.takeBack();
       cursor.newKeys.length = 0;
