@@ -9,6 +9,12 @@ export interface Column {
   type: string;
 }
 
+/** A temporary table. */
+export interface Materialized {
+  name: string;
+  rows: number;
+}
+
 /**
  * One piece of work's connection to the process's DuckDB, with a scratch folder of its own.
  * Sessions share a catalog, so they create only `temp` tables, views and macros.
@@ -52,7 +58,7 @@ export class Session {
   }
 
   /** Stores a query's rows in a temporary table. */
-  async materialize(query: string): Promise<{ name: string; rows: number }> {
+  async materialize(query: string): Promise<Materialized> {
     const name = this.tempName('rows');
     const [made] = await this.all<{ Count: string }>(`create temp table ${name} as ${query}`);
     this.temporaries.push(name);

@@ -1,3 +1,4 @@
+import type { Materialized } from '../duckdb/session.js';
 import { ident, idents, literal } from '../sql/quote.js';
 import { KIND, namesOf, typeOf, type BoundTable } from './bound-table.js';
 import { versionsOf } from './history.js';
@@ -12,7 +13,7 @@ import { emptyState, type TableState } from './table-state.js';
 export async function buildDimension(
   run: ModelRun,
   table: BoundTable,
-  rows: string,
+  rows: Materialized,
   incremental: boolean,
 ): Promise<Omit<Build, 'mode' | 'reason'>> {
   const { session, states } = run;
@@ -22,14 +23,13 @@ export async function buildDimension(
 
   // An incremental build does the same work as a full one, on just the members that have new rows.
   let earlier = published && `(${await states.all(published)})`;
-  let candidates = rows;
+  let kept;
   if (incremental) {
-    earlier = (await session.materialize(await states.slice(base, rows))).name;
-    const kept = `select ${idents(namesOf(table.queryColumns))} from ${earlier} where ${KIND} = '${hasHistory ? 'observed' : 'member'}'`;
-    candidates = `(from ${rows} union all ${kept})`;
+    earlier = (await session.materialize(await states.slice(base, rows.name))).name;
+    kept = `select ${idents(namesOf(table.queryColumns))} from ${earlier} where ${KIND} = '${hasHistory ? 'observed' : 'member'}'`;
   }
   const per = [...new Set([...table.identity, ...(hasHistory ? table.orderBy.slice(0, 1) : [])])];
-  const observed = await session.materialize(pickWinners(table, candidates, per));
+  const observed = await pickWinners(session, table, per, rows, kept);
   const versions = hasHistory ? await session.materialize(versionsOf(table, observed.name)) : observed;
 
   const keyed = await giveKeys(run, table, versions.name, earlier, base.nextKey);
@@ -45,7 +45,7 @@ export async function buildDimension(
   };
   const all = parts.map((part) => `(${part})`).join(' union all by name ');
   const state = incremental
-    ? await states.replaceSlice(table.name, next, rows, all)
+    ? await states.replaceSlice(table.name, next, rows.name, all)
     : await states.add(table.name, next, all);
   return { state, movedKeys: keyed.movedKeys, newMembers: keyed.newMembers, warning: keyed.warning };
 }

@@ -1,7 +1,8 @@
+import type { Materialized } from '../duckdb/session.js';
 import { DataError } from '../errors.js';
 import { ident, idents } from '../sql/quote.js';
 import { assignKeys, inNewTypes, numbered } from './assign-keys.js';
-import { namesOf, POSITION, typeOf, type BoundTable } from './bound-table.js';
+import { namesOf, typeOf, type BoundTable } from './bound-table.js';
 import type { Build, ModelRun } from './model-run.js';
 import { pickWinners } from './pick-winners.js';
 import { resolveReferences } from './resolve-references.js';
@@ -11,7 +12,7 @@ import { emptyState, rowCount } from './table-state.js';
 export async function buildFact(
   run: ModelRun,
   table: BoundTable,
-  rows: { name: string; rows: number },
+  rows: Materialized,
   incremental: boolean,
 ): Promise<Pick<Build, 'state' | 'warning'>> {
   const { session, states } = run;
@@ -29,16 +30,14 @@ export async function buildFact(
     const rivals = incremental ? await session.materialize(await states.slice(base, rows.name)) : undefined;
     replaced = rivals?.rows ?? 0;
     if (rivals?.rows) earlier = `from ${rivals.name}`;
-    const candidates = rivals?.rows
-      ? `(from ${rows.name} union all select ${idents(names)} from ${rivals.name})`
-      : rows.name;
+    const kept = rivals?.rows ? `select ${idents(names)} from ${rivals.name}` : undefined;
+    const candidates = kept ? `(from ${rows.name} union all ${kept})` : rows.name;
     const keyless = await session.number(
       `select count(*) from ${candidates} where ${table.identity.map((name) => `${ident(name)} is null`).join(' and ')}`,
     );
     if (keyless > 1)
       warning = `${table.name}: ${keyless} rows have no ${table.identity.join(', ')}, and count as one. Make the grain required to reject them.`;
-    const ordering = table.ordered ? `order by ${POSITION}` : '';
-    winners = await session.materialize(`from (${pickWinners(table, candidates, table.identity)}) ${ordering}`);
+    winners = await pickWinners(session, table, table.identity, rows, kept);
   }
 
   const resolved = await resolveReferences(run, table, numbered(winners.name, names));

@@ -59,7 +59,7 @@ async function build(run: ModelRun, table: BoundTable, plan: ModelPlan): Promise
     if (streamed) return { state: streamed };
     const rows = await session.materialize(table.query);
     return table.kind === 'dimension'
-      ? buildDimension(run, table, rows.name, incremental)
+      ? buildDimension(run, table, rows, incremental)
       : buildFact(run, table, rows, incremental);
   };
   const place = placeOf(run.pipeline, [...pathOf(table), 'sql']);

@@ -1,5 +1,6 @@
 import type { Reference } from '../definition/pipeline.js';
 import { pathOf, placeOf } from '../definition/place-of.js';
+import type { Materialized } from '../duckdb/session.js';
 import { DataError } from '../errors.js';
 import { ident, idents } from '../sql/quote.js';
 import { KIND, typeOf, type BoundTable } from './bound-table.js';
@@ -79,12 +80,7 @@ async function members(run: ModelRun, dimension: BoundTable, reference: Referenc
     {band: if(valid_to is null, 3, 1), moment: valid_to} as __to ${from}`;
 }
 
-async function missingError(
-  run: ModelRun,
-  table: BoundTable,
-  reference: Reference,
-  missing: { name: string; rows: number },
-) {
+async function missingError(run: ModelRun, table: BoundTable, reference: Reference, missing: Materialized) {
   const sample = await run.session.all<object>(`from ${missing.name} order by all limit 5`);
   const values = sample.map((row) => JSON.stringify(Object.values(row)).slice(1, -1)).join('; ');
   return new DataError(
