@@ -6,7 +6,7 @@ import { pipeline } from 'node:stream/promises';
 import duckdb from '@duckdb/node-api';
 import pg from 'pg';
 import { from as copyFrom } from 'pg-copy-streams';
-import { addCrc32 } from '../../dist/engine/duckdb/crc32.js';
+import { CRC32_MACRO } from '../../dist/engine/duckdb/crc32.js';
 import { literal } from '../../dist/engine/sql/quote.js';
 
 const TABLES = ['dt_date', 'dt_date_advert', 'dt_company', 'dt_advert', 'ft_applicants'];
@@ -18,7 +18,7 @@ async function load({ params, schema, output, databaseUrl }) {
   const duck = await instance.connect();
   const postgres = new pg.Client(databaseUrl);
   await postgres.connect();
-  await addCrc32(duck);
+  await duck.run(CRC32_MACRO);
   await duck.run(`set variable input = ${literal(params.input)}; ${script('floor.sql')}`);
   await duck.run('set preserve_insertion_order = false');
   await postgres.query(`begin; create schema ${schema}; set search_path = ${schema}`);

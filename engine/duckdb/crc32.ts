@@ -1,23 +1,24 @@
-import { crc32 } from 'node:zlib';
-import type { DuckDBBlobValue, DuckDBConnection } from '@duckdb/node-api';
-
-/** Adds `crc32(text)` to the connection's database: the unsigned CRC-32 of UTF-8 bytes, as zlib and Spark compute it. */
-export async function addCrc32(connection: DuckDBConnection): Promise<void> {
-  const { BIGINT, BLOB, DuckDBScalarFunction } = await import('@duckdb/node-api');
-  const ofBytes = DuckDBScalarFunction.create({
-    name: '__crc32',
-    parameterTypes: [BLOB],
-    returnType: BIGINT,
-    mainFunction(_, input, output) {
-      const blobs = input.getColumnVector(0);
-      for (let row = 0; row < blobs.itemCount; row++) {
-        const blob = blobs.getItem(row) as DuckDBBlobValue | null;
-        output.setItem(row, blob && BigInt(crc32(blob.bytes)));
-      }
-      output.flush();
-    },
-  });
-  connection.registerScalarFunction(ofBytes);
-  // Passed as text, a value would lose a byte-order mark at its start.
-  await connection.run('create macro crc32(content) as __crc32(encode(content))');
+function crcOfByte(byte: number): number {
+  let crc = byte;
+  for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? 0xedb88320 ^ (crc >>> 1) : crc >>> 1;
+  return crc >>> 0;
 }
+
+// CRC is linear, so the usual table is the xor of its entries for single bits. DuckDB would copy a table for each row.
+// Each bit is multiplied where it stands, so all products are scaled to the eighth's.
+const ENTRY = [0, 1, 2, 3, 4, 5, 6, 7]
+  .map((bit) => `(crc & ${1 << bit}) * ${crcOfByte(1 << bit) * 2 ** (7 - bit)}::bigint`)
+  .reduce((sum, term) => `xor(${sum}, ${term})`);
+
+/**
+ * `crc32(text)`: the unsigned CRC-32 of the text's UTF-8 bytes, as zlib and Spark compute it. DuckDB has none, and a
+ * JavaScript function would keep a process from exiting while a query waits for it.
+ * Each step finishes the byte before and takes in the next, hence the shifted start and the added 0.
+ */
+export const CRC32_MACRO = `
+create macro crc32(content) as case when content is not null then xor(4294967295, list_reduce(
+  list_append(case when content = '' then []
+    when strlen(content) = length(content) then list_transform(string_split(content, ''), lambda c: ascii(c)::bigint)
+    else list_transform(regexp_extract_all(hex(encode(content)), '..'), lambda pair: ('0x' || pair)::bigint) end, 0),
+  lambda crc, byte: xor(xor(crc >> 8, ${ENTRY} >> 7), byte),
+  ${0xffffffff * 256})) end`;

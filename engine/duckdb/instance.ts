@@ -3,7 +3,7 @@ import { availableParallelism, hostname, tmpdir, totalmem } from 'node:os';
 import { join, resolve } from 'node:path';
 import type { DuckDBInstance } from '@duckdb/node-api';
 import { codeOf } from '../errors.js';
-import { addCrc32 } from './crc32.js';
+import { CRC32_MACRO } from './crc32.js';
 
 interface SharedInstance {
   instance: DuckDBInstance;
@@ -30,7 +30,7 @@ async function open(): Promise<SharedInstance> {
   const connection = await instance.connect();
   // Scratch paths are short-lived, and a cached copy of them would only crowd out real work.
   await connection.run(`set global TimeZone = 'UTC'; set global enable_external_file_cache = false`);
-  await addCrc32(connection);
+  await connection.run(CRC32_MACRO);
   connection.closeSync();
   return { instance, folder };
 }
