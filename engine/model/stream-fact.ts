@@ -6,7 +6,7 @@ import type { ModelRun } from './model-run.js';
 import { joinKeys } from './resolve-references.js';
 import { emptyState, rowCount, type TableState } from './table-state.js';
 
-/** A smaller fact gains little, and the usual way numbers its rows in the order of their files. */
+/** A smaller fact gains little, and threads would number its rows in an order of their own. */
 const WORTH_STREAMING_RECORDS = 100_000;
 const NO_MEMBER = 'a streamed row has no member';
 

@@ -1,3 +1,6 @@
+/** Keys that are data, such as ids, would otherwise give a warning each. */
+export const MAX_UNDECLARED = 100;
+
 /** Collects how a batch's files differ from the declared columns: one sentence per finding, with one example file. */
 export class Drift {
   private readonly undeclaredIn = new Map<string, string>();
@@ -7,8 +10,7 @@ export class Drift {
   constructor(private readonly source: string) {}
 
   undeclared(name: string, file: string): void {
-    // Keys that are data, such as ids, would otherwise give a warning each.
-    if (this.undeclaredIn.size < 100 || this.undeclaredIn.has(name)) note(this.undeclaredIn, name, file);
+    if (this.undeclaredIn.size < MAX_UNDECLARED || this.undeclaredIn.has(name)) note(this.undeclaredIn, name, file);
     else this.unnamedFrom ??= file;
   }
 
@@ -23,7 +25,9 @@ export class Drift {
         ([name, file]) =>
           `${place}: ${JSON.stringify(name.slice(0, 200))} is not declared, so it stays in bronze; declare it and replay to load it (seen in ${file}).`,
       ),
-      ...(this.unnamedFrom ? [`${place}: more than 100 names are not declared (seen in ${this.unnamedFrom}).`] : []),
+      ...(this.unnamedFrom
+        ? [`${place}: more than ${MAX_UNDECLARED} names are not declared (seen in ${this.unnamedFrom}).`]
+        : []),
       ...[...this.lackingIn].map(
         ([column, file]) => `${place}: the declared column "${column}" is missing from a file (seen in ${file}).`,
       ),

@@ -4,6 +4,7 @@ import { withSession } from '../../engine/duckdb/session.js';
 import { BronzeWriter } from '../../engine/readers/output/bronze-writer.js';
 import * as rules from '../../engine/rules/apply-rules.js';
 import { cleanBronze } from '../../engine/rules/clean-bronze.js';
+import { RecordPicker } from '../../engine/rules/json/pick-columns.js';
 import * as slowPath from '../../engine/rules/json/pick-remaining.js';
 import { Shredder } from '../../engine/rules/shred/shredder.js';
 import * as straight from '../../engine/rules/straight-to-silver.js';
@@ -71,6 +72,16 @@ test('a file with both an exact and a loose key loads by the exact one', async (
   const records = [...Array.from({ length: 300 }, (_, n) => ({ _id: `o${n}`, id: n })), { _id: 'only' }];
   const { rows } = await expectAgreement({ 'a.json': jsonLines(...records) }, { id: { from: 'id' } });
   expect(rows.slice(-2)).toEqual([{ id: '299' }, { id: 'only' }]);
+});
+
+test('keys that are data are named a hundred times, and not looked into further', async () => {
+  const looks = vi.spyOn(RecordPicker.prototype, 'undeclared');
+  const records = Array.from({ length: 3000 }, (_, n) => ({ a: { x: n, [`u${n}`]: 1 } }));
+  const { rows, warnings } = await clean(records, { x: { type: 'integer', from: 'a.x' } });
+  expect(rows).toHaveLength(3000);
+  expect(warnings).toHaveLength(101);
+  expect(warnings.at(-1)).toMatch(/more than 100 names/);
+  expect(looks.mock.calls.filter((call) => call.length === 0)).toHaveLength(101);
 });
 
 const SPELLINGS = {

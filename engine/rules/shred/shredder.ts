@@ -2,6 +2,7 @@ import { DictionaryColumn } from '../../parquet/column-writers.js';
 import { LeafColumn } from '../../parquet/leaf-column.js';
 import type { Page } from '../../parquet/parquet-file.js';
 import type { Values } from '../../parquet/read-values.js';
+import { MAX_UNDECLARED } from '../drift.js';
 import { parseRecord } from '../json/parse-record.js';
 import { pathOf, RecordPicker } from '../json/pick-columns.js';
 import type { ColumnPlan } from '../plan.js';
@@ -30,6 +31,7 @@ export class Shredder {
   rows = 0;
   size = 0;
   private readonly cursor = new Cursor();
+  private readonly undeclared = new Set<string>();
   private readonly root: ObjectReader;
   private readonly sinks: Sink[];
   private readonly leaves: LeafColumn[];
@@ -118,12 +120,16 @@ export class Shredder {
   /** The slow path knows which keys count as read, and has to look at each only once. */
   private findUndeclared(start: number, file: FileTally): void {
     const { bytes, end, isXml, newKeys } = this.cursor;
-    const record = parseRecord(bytes.toString('utf8', start, end));
     for (const key of newKeys.splice(0)) key.isNew = false;
+    if (this.undeclared.size > MAX_UNDECLARED) return;
+    const record = parseRecord(bytes.toString('utf8', start, end));
     if (typeof record === 'string') throw new Error(`${file.path[0]}: bronze is damaged: ${record}.`);
     const picker = new RecordPicker(record, isXml, file.path[0]);
     for (const column of this.columns) picker.pick(column);
-    file.undeclared = [...new Set([...file.undeclared, ...picker.undeclared()])];
+    for (const name of picker.undeclared()) {
+      if (!this.undeclared.has(name) && this.undeclared.size <= MAX_UNDECLARED) file.undeclared.push(name);
+      this.undeclared.add(name);
+    }
   }
 }
 
