@@ -24,6 +24,7 @@ export interface FollowOptions {
 }
 
 const POLL_MS = 400;
+const SLOWEST_POLL_MS = 2000;
 const QUERY_TIMEOUT_MS = 8000;
 const OUTAGE_LIMIT_MS = 5 * 60_000;
 /** gRPC's codes for a server that is away or busy. */
@@ -97,7 +98,7 @@ async function watch(
   };
   await sleep(POLL_MS, undefined, { signal: over });
   if (external && !(await hasWorker(client))) warn(noWorkerNotice(client));
-  for (;;) {
+  for (let pause = POLL_MS; ; pause = Math.min(pause * 1.15, SLOWEST_POLL_MS)) {
     const asked = Date.now();
     const progress = await client
       .withDeadline(asked + QUERY_TIMEOUT_MS, () => handle.query<Progress>(PROGRESS_QUERY))
@@ -107,8 +108,8 @@ async function watch(
     else if (Date.now() - asked > QUERY_TIMEOUT_MS / 2) {
       warn('No worker answers for this run. It waits for one: check that "starlift worker" is running.');
     }
-    // Each query costs the worker a little, so a long run and an unwatched one are asked less often.
-    await sleep(onProgress ? POLL_MS : 5000, undefined, { signal: over });
+    // Each query costs Temporal and the worker a little, so a long run and an unwatched one are asked less often.
+    await sleep(onProgress ? pause : 5000, undefined, { signal: over });
   }
 }
 

@@ -13,7 +13,7 @@ export type ThreadMessage =
 const ENTRY = join(packageRoot, 'dist/engine/threads/thread.js');
 
 /** A thread waits this long for the next job, which then starts with compiled code. */
-const IDLE_MS = 1000;
+const IDLE_MS = 5 * 60_000;
 
 const idle = new Map<Worker, NodeJS.Timeout>();
 /** A further thread would only compile the same code again, and take more memory. */
