@@ -109,7 +109,7 @@ export async function noteIngested(
 }
 
 /** Notes how many records of each file the cleaning rejected. The others were loaded. */
-export async function updateBatchFiles(
+export async function noteRejected(
   tx: Queryable,
   runId: number,
   batch: number,

@@ -1,5 +1,5 @@
 import { stat } from 'node:fs/promises';
-import { readBatchFiles, updateBatchFiles } from '../control/ledger.js';
+import { noteRejected, readBatchFiles } from '../control/ledger.js';
 import { withSession } from '../duckdb/session.js';
 import { StarliftError } from '../errors.js';
 import { createLookupTables } from '../model/lookup-table.js';
@@ -64,7 +64,7 @@ export function cleanBatch(context: StepContext, runId: number, index: number): 
       const rejects = counts.rejected ? await lake.save(out.rejects, WORK_FOLDER) : undefined;
 
       return attempt.commit(async (tx) => {
-        await updateBatchFiles(tx, runId, index, files);
+        await noteRejected(tx, runId, index, files);
         await tx.query(
           `update starlift.control set bronze_count = bronze_count + $2, silver_count = silver_count + $3, status = case when $4 = 1 + (
              select count(finished_at) from starlift.steps where run_id = $1 and step = 'cleanSilver') then 'SILVER' else status end
