@@ -84,6 +84,25 @@ test.each(['date', 'timestamp'])('a %s before any that Postgres has is refused, 
   await expect(project.run()).rejects.toThrow(/column "moment": .* out of range/);
 });
 
+test('a dimension loads whatever types its helper columns have', async () => {
+  const helpers = [
+    `map {'a': [1]}`,
+    'union_value(n := 1)',
+    `{a: 1::hugeint}`,
+    `'1'::json`,
+    `timestamp_ns 'infinity'`,
+    'uuid()',
+    '1::ubigint',
+  ];
+  const sql = `select n, ${helpers.map((value, index) => `${value} as _h${index}`).join(', ')} from s`;
+  const project = await bench.project(
+    { sources: { s: { path: 's.csv', columns: { n: 'integer' } } }, dimensions: { d: { sql, natural_key: ['n'] } } },
+    { 's.csv': 'n\n1\n2\n' },
+  );
+  await project.run();
+  expect(await project.rows('select n from {s}.d order by n')).toEqual([[1], [2]]);
+});
+
 test('a type without an encoder goes as text', () =>
   withSession(async (session) => {
     const query = `select [1] as list, 1::decimal(30,2) as wide, 1 as plain`;
