@@ -1,4 +1,4 @@
-import { membersOf } from '../storage/open-zips.js';
+import { membersOf, namedBy } from '../storage/open-zips.js';
 import type { FoundFile } from '../storage/store.js';
 import { isZip, zipOf } from '../storage/zip.js';
 import { finishedFiles } from './hold-unfinished.js';
@@ -27,13 +27,13 @@ export async function followZips(listing: Listing): Promise<Map<string, Set<stri
     listing,
     zips.filter(({ path }) => !unchanged.has(path)),
   );
-  const members = await membersOf(ready, source.path, signal);
+  const members = await membersOf(ready, signal);
   for (const { path } of ready) opened.set(path, new Set());
   for (const member of members) opened.get(zipOf(member)?.path ?? '')?.add(member.path);
 
   const files = [
     ...listing.found.filter(({ path }) => !isZip(path)),
-    ...[...known, ...members].filter(({ path }) => !isExcluded(path)),
+    ...[...known, ...namedBy(source.path, members)].filter(({ path }) => !isExcluded(path)),
   ];
   listing.found = [...new Map(files.map((file) => [file.path, file])).values()].sort((a, b) =>
     a.path < b.path ? -1 : 1,

@@ -19,7 +19,7 @@ export async function missingFiles(
   opened: Map<string, Set<string>>,
   disowned: string[],
 ): Promise<string[]> {
-  const { source, seen, found, root, warn, plan } = listing;
+  const { source, seen, found, root, warn } = listing;
   if (source.on_missing !== 'remove') return missingMembers(listing, opened);
   const listed = new Set([...found.map(({ path }) => path), ...disowned]);
   const unlisted = [...seen.values()].filter(
@@ -48,7 +48,7 @@ export async function missingFiles(
   }
   warn(
     `${source.name}: ${paths.length} loaded file(s) are gone, such as ${paths[0]}, so their rows were removed. ` +
-      `"starlift undo ${plan.pipeline.name} <this run>" brings them back.`,
+      'Undoing this run brings them back.',
   );
   return paths;
 }

@@ -17,10 +17,9 @@ export async function listWithZips(pattern: string, options?: ListOptions): Prom
     : files!;
 }
 
-/** The members of these zip files that `pattern` names. A zip file that it names itself gives all its data files. */
-export async function membersOf(zips: FoundFile[], pattern: string, signal?: AbortSignal): Promise<FoundFile[]> {
+/** The data files in these zip files. */
+export async function membersOf(zips: FoundFile[], signal?: AbortSignal): Promise<FoundFile[]> {
   if (!zips.length) return [];
-  const glob = new PathPattern(segmentsOf(pattern.replace(/\/+$/, '')));
   const open = async (zip: FoundFile, scratch: string) => {
     const [copy = zip.path] = await localCopies([zip.path], scratch, signal);
     const members = await listMembers(zip, copy);
@@ -28,5 +27,11 @@ export async function membersOf(zips: FoundFile[], pattern: string, signal?: Abo
     return members;
   };
   const members = await withSession(({ scratch }) => transferEach(zips, (zip) => open(zip, scratch)), signal);
-  return members.flat().filter(({ path }) => glob.matchesPath(segmentsOf(path)));
+  return members.flat();
+}
+
+/** The members that `pattern` names. One that names a zip file itself names all of its members. */
+export function namedBy(pattern: string, members: FoundFile[]): FoundFile[] {
+  const glob = new PathPattern(segmentsOf(pattern.replace(/\/+$/, '')));
+  return members.filter(({ path }) => glob.matchesPath(segmentsOf(path)));
 }

@@ -88,6 +88,11 @@ describe('a zip file', () => {
     await project.redeploy(idsAndValues({ path: 'in', on_change: 'replace' }));
     await project.run();
     expect(await valuesOf(project)).toEqual(['1,11']);
+    // A member that the path no longer names is still there.
+    project.write('in/x.zip', await zipped({ 'b.csv': csv('1,11'), 'c.csv': csv('2,22') }));
+    await project.redeploy(idsAndValues({ path: 'in/*.zip/c*.csv', on_change: 'replace' }));
+    await project.run();
+    expect(await valuesOf(project)).toEqual(['1,11', '2,22']);
   });
 
   test('is not taken for a folder of such a name', async () => {

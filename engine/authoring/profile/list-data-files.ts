@@ -1,6 +1,6 @@
 import { SourceTables } from '../../delta/source-tables.js';
 import { DataError } from '../../errors.js';
-import { listWithZips, membersOf } from '../../storage/open-zips.js';
+import { listWithZips, membersOf, namedBy } from '../../storage/open-zips.js';
 import type { FoundFile } from '../../storage/store.js';
 import { isZip } from '../../storage/zip.js';
 
@@ -11,10 +11,13 @@ export async function listDataFiles(pattern: string): Promise<FoundFile[]> {
   const files = listed.filter(({ path }) => !isZip(path) && !tables.disowns(path));
   for (const zip of listed.filter(({ path }) => isZip(path))) {
     // A zip file that cannot be opened stays in the list, and is reported as a file that was not read.
-    const members = await membersOf([zip], pattern).catch((error: unknown) => {
-      if (error instanceof DataError && listed.length > 1) return [zip];
-      throw error;
-    });
+    const members = await membersOf([zip]).then(
+      (all) => namedBy(pattern, all),
+      (error: unknown) => {
+        if (error instanceof DataError && listed.length > 1) return [zip];
+        throw error;
+      },
+    );
     files.push(...members);
   }
   return files.sort((a, b) => (a.path < b.path ? -1 : 1));

@@ -9,7 +9,7 @@ import { DELETED, identityOf, KIND, timeOf, type BoundTable } from '../bound-tab
 import type { Slice } from '../change/update.js';
 import type { ModelRun } from '../model-run.js';
 import { sameValues } from '../relations.js';
-import { hasKinds } from '../state/table-state.js';
+import { hasKinds, rowCount } from '../state/table-state.js';
 
 /** Without `max_deleted`, this many keys may always go. */
 const ALWAYS_ALLOWED = 100;
@@ -39,13 +39,11 @@ export async function limitDeletedKeys(
      semi join (${deleted}) d on ${sameValues('l', 'd', table.identity)}`,
   );
   if (gone <= (table.maxDeleted === undefined ? ALWAYS_ALLOWED : 0)) return;
-  limit(
-    run,
-    table,
-    'this run',
-    gone,
-    await session.number(`select count(*) from (${live(await states.all(published))})`),
-  );
+  const had =
+    table.kind === 'fact'
+      ? rowCount(published)
+      : await session.number(`select count(*) from (${live(await states.all(published))})`);
+  limit(run, table, 'this run', gone, had);
 }
 
 /** Stops the run if one of the `pictures` deletes too many keys of the one before it that it did not delete until now. */
