@@ -26,10 +26,10 @@ const nulls = z
   .optional()
   .describe('Texts that mean null.');
 const timeZone = text.optional().describe('The zone of times without an offset, such as Europe/Berlin.');
-const limitOn = (what: string) =>
-  z.union([z.string().regex(/^(100|\d{1,2}(\.\d+)?) ?%$/), z.int().nonnegative()], {
-    error: `must be a share such as 5%, or a whole number of ${what}`,
-  });
+function limitOn(what: string) {
+  const error = `must be a share such as 5%, or a whole number of ${what} without quotes`;
+  return z.union([z.string().regex(/^(100|\d{1,2}(\.\d+)?) ?%$/, error), z.int().nonnegative()], { error });
+}
 const validity = z
   .strictObject({
     valid_from: text.optional(),

@@ -17,9 +17,3 @@ export const columnsNamed = <Named extends Column>(columns: readonly Named[], na
 
 export const typeOf = (columns: readonly Column[], name: string): string | undefined =>
   columns.find((column) => column.name.toLowerCase() === name.toLowerCase())?.type;
-
-/** Types of one family compare without a cast that could change a value. */
-export function familyOf(type: string): string {
-  if (/^(U?(TINY|SMALL|BIG)INT|U?INTEGER|DECIMAL\(.*\)|FLOAT|DOUBLE)$/.test(type)) return 'number';
-  return /^(DATE|TIMESTAMP[A-Z_ ]*)$/.test(type) ? 'time' : type;
-}

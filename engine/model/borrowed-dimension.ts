@@ -19,9 +19,12 @@ export type Lent = Record<string, TableState>;
 /** What a borrower sees of a dimension: its key, its natural key, and the start of each version. */
 export function borrowedDimension(name: string, state: TableState): Dimension {
   const { key, identity, stateColumns } = state;
-  const { valid_from, is_current } = validityOf(state);
+  const { valid_from, valid_to, is_current, is_deleted } = validityOf(state);
   // A state does not list its settings. A table that merely looks like these two is matched to the same keys.
-  const history = typeOf(stateColumns, valid_from) && typeOf(stateColumns, is_current) ? [valid_from] : [];
+  const last = namesOf(state.columns)
+    .filter((name) => name !== is_deleted)
+    .slice(-3);
+  const history = last.join() === [valid_from, valid_to, is_current].join() ? [valid_from] : [];
   const calendar = identity.join() === CALENDAR_DAY && typeOf(stateColumns, CALENDAR_DAY) === 'DATE';
   const copied = columnsNamed(stateColumns, [...new Set([key!, ...identity, ...history, KIND])]);
   return { name, key, identity, history, calendar, validity: { valid_from }, stateColumns: copied };

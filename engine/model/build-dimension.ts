@@ -47,8 +47,9 @@ export async function buildDimension(
 }
 
 function unknownMember(table: BoundTable): string {
-  const values = Object.entries(table.unknown).map(
-    ([name, value]) => `, ${literal(String(value))}::${typeOf(table.columns, name)} as ${ident(name)}`,
-  );
-  return `select 0 as ${ident(table.key!)}, ${placeholderColumns(table, 'unknown')} ${values.join('')}`;
+  const values = Object.entries(table.unknown).map(([name, value]): [string, string] => [
+    name,
+    `${literal(String(value))}::${typeOf(table.columns, name)}`,
+  ]);
+  return `select 0 as ${ident(table.key!)}, ${placeholderColumns(table, 'unknown', values)}`;
 }

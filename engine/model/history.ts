@@ -22,12 +22,12 @@ export async function versionsOf(
   observed: string,
 ): Promise<Materialized & { unmatched: string[] }> {
   const { tracked = [], identity, history, queryColumns } = table;
-  const { query: moments, unmatched } = await resolveReferences(
-    run,
-    table,
-    await momentsOf(run, table, observed),
-    tracked,
-  );
+  const all = await momentsOf(run, table, observed);
+  // A deletion points to nothing, and so must infer nothing.
+  const skipsDeletions = hasDeletes(table) && tracked.length > 0;
+  const matched = skipsDeletions ? `(from ${all} where not ${DELETED})` : all;
+  const { query, unmatched } = await resolveReferences(run, table, matched, tracked);
+  const moments = skipsDeletions ? `${query} union all by name from ${all} where ${DELETED}` : query;
   const keys = tracked.map(({ column }) => column);
   const { valid_from, valid_to, is_current, is_deleted } = validityOf(table);
   const deletion = hasDeletes(table) ? [DELETED] : [];

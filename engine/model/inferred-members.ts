@@ -8,17 +8,19 @@ import { inferrersOf } from './placeholder-order.js';
 import { keysOf } from './state/among.js';
 import type { TableState } from './state/table-state.js';
 
-/** The columns besides its keys that a member without a row of its own has. */
-export function placeholderColumns(dimension: BoundTable, kind: 'inferred' | 'unknown'): string {
+/** The columns besides its keys that a member without a row of its own has. `given` has SQL for more, or for others. */
+export function placeholderColumns(
+  dimension: BoundTable,
+  kind: 'inferred' | 'unknown',
+  given: [string, string][] = [],
+): string {
   const { valid_to, is_current, is_deleted } = validityOf(dimension);
-  return [
-    `'${kind}' as ${KIND}`,
-    ...dimension.references.map(({ column }) => `0 as ${ident(column)}`),
-    ...(dimension.history.length
-      ? [`${openEndOf(dimension)} as ${ident(valid_to)}, true as ${ident(is_current)}`]
-      : []),
-    ...(hasDeletes(dimension) ? [`false as ${ident(is_deleted)}`] : []),
-  ].join(', ');
+  const values = new Map([[KIND, `'${kind}'`]]);
+  for (const { column } of dimension.references) values.set(column, '0');
+  if (dimension.history.length) values.set(valid_to, openEndOf(dimension)).set(is_current, 'true');
+  if (hasDeletes(dimension)) values.set(is_deleted, 'false');
+  for (const [name, value] of given) values.set(name, value);
+  return [...values].map(([name, value]) => `${value} as ${ident(name)}`).join(', ');
 }
 
 function record(build: Build, state: TableState, reason: string): void {
@@ -73,7 +75,7 @@ export async function retireUnusedPlaceholders(run: ModelRun, dimension: BoundTa
     build.state,
     await keysOf(session, identityOf(dimension), [`from ${placeholders.name}`]),
   );
-  const rows = `select * replace ('retired' as ${KIND}) from ${stored.name}`;
+  const rows = `select * replace (if(${KIND} = 'inferred', 'retired', ${KIND}) as ${KIND}) from ${stored.name}`;
   record(
     build,
     await states.replace(dimension.name, build.state, stored, rows),

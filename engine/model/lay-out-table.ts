@@ -3,12 +3,18 @@ import { hasDeletes, type Pipeline, type Table } from '../definition/pipeline.js
 import { pathOf, placeOf } from '../definition/place-of.js';
 import { suggest } from '../definition/suggest.js';
 import { validityOf } from '../definition/validity.js';
-import { familyOf, namesOf, typeOf, type Column, type SizedColumn } from '../duckdb/column.js';
+import { namesOf, typeOf, type Column, type SizedColumn } from '../duckdb/column.js';
 import { DefinitionError } from '../errors.js';
 import { DELETED, MOMENT, KIND, POSITION, type BoundTable, type Dimension } from './bound-table.js';
 import { PROVENANCE } from './syntax/provenance.js';
 
 const isHelper = (name: string) => name.startsWith('_') && name !== '_row';
+
+/** Types of one family compare without a cast that could change a value. */
+function familyOf(type: string): string {
+  if (/^(U?(TINY|SMALL|BIG)INT|U?INTEGER|DECIMAL\(.*\)|FLOAT|DOUBLE)$/.test(type)) return 'number';
+  return /^(DATE|TIMESTAMP[A-Z_ ]*)$/.test(type) ? 'time' : type;
+}
 
 /** Checks a table's settings against its SQL's columns, and lays out what it stores. */
 export function layOutTable(
@@ -88,7 +94,11 @@ export function layOutTable(
   if (declared.key) keys.unshift({ name: declared.key, type: declared.kind === 'fact' ? 'BIGINT' : 'INTEGER' });
 
   const taken = new Set<string>();
-  for (const { name } of [...keys, ...selected, ...validity, ...flag]) {
+  for (const { name } of [...validity, ...flag]) {
+    const fault = nameFault(name, taken);
+    if (fault) fail(['validity'], fault, 'Choose another name.');
+  }
+  for (const { name } of [...keys, ...selected]) {
     const fault = nameFault(name, taken);
     if (fault)
       fail(

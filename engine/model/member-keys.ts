@@ -65,7 +65,7 @@ export async function giveKeys(
 }
 
 /** The names that a natural key's columns had. One that has gone, with a new one in its place, was renamed. */
-export function formerIdentity(table: BoundTable, published: TableState): string[] {
+function formerIdentity(table: BoundTable, published: TableState): string[] {
   return table.identity.map((name, index) => {
     const former = published.identity.length === table.identity.length ? published.identity[index]! : name;
     return (typeOf(published.stateColumns, name) ?? typeOf(table.stateColumns, former)) ? name : former;

@@ -1,17 +1,18 @@
 import { findDeployment, readBorrowers } from '../control/deployments.js';
-import { readPublished, type Published } from '../control/published.js';
+import { readPublished, type Published, type PublishedTable } from '../control/published.js';
 import { borrowedBy, splitBorrowed } from '../definition/borrowed.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { pathOf, placeOf } from '../definition/place-of.js';
 import { suggest } from '../definition/suggest.js';
-import { validityOf } from '../definition/validity.js';
-import { familyOf, typeOf } from '../duckdb/column.js';
+import { typeOf } from '../duckdb/column.js';
 import { DefinitionError } from '../errors.js';
+import { hashOf } from '../hash-of.js';
 import { borrowedDimension, type Lent } from '../model/borrowed-dimension.js';
-import { identityOf, KIND, timeOf, type BoundTable } from '../model/bound-table.js';
-import { formerIdentity } from '../model/member-keys.js';
-import type { TableState } from '../model/state/table-state.js';
+import type { BoundTable } from '../model/bound-table.js';
+import { emptyState, type TableState } from '../model/state/table-state.js';
 import type { Queryable } from '../postgres/database.js';
+import { bindPipeline } from './bind-pipeline.js';
+import { resolvePipeline } from './resolve-pipeline.js';
 
 /**
  * The published states of the dimensions that a pipeline borrows. Pipelines can be deployed in any order, so a deploy
@@ -21,13 +22,7 @@ export async function readLent(db: Queryable, pipeline: Pipeline, lenient = fals
   const lent: Lent = {};
   for (const name of borrowedBy(pipeline)) {
     const [lender, dimension] = splitBorrowed(name) as [string, string];
-    const keyed = Object.entries((await readPublished(db, lender)).tables).filter(
-      ([, { state, fingerprint }]) =>
-        fingerprint &&
-        state.key &&
-        typeOf(state.stateColumns, state.key) === 'INTEGER' &&
-        typeOf(state.stateColumns, KIND),
-    );
+    const keyed = Object.entries((await readPublished(db, lender)).tables).filter(([, table]) => isLendable(table));
     const found = keyed.find(([each]) => each === dimension);
     if (found) lent[name] = found[1].state;
     if (found ?? lenient) continue;
@@ -55,9 +50,9 @@ export async function protectBorrowers(
 ): Promise<void> {
   for (const { dimension, borrowers } of await readBorrowers(db, pipeline.name)) {
     const last = Object.hasOwn(published.tables, dimension) ? published.tables[dimension] : undefined;
-    if (!last?.fingerprint || !last.state.key || !typeOf(last.state.stateColumns, KIND)) continue;
+    if (!last || !isLendable(last)) continue;
     const table = tables.find(({ name, kind }) => name === dimension && kind === 'dimension');
-    const change = table ? breakingChange(table, last.state) : 'removes or renames it';
+    const change = await breakingChange(db, `${pipeline.name}.${dimension}`, borrowers, last.state, table);
     if (!change) continue;
     throw new DefinitionError(
       `${placeOf(pipeline, table ? pathOf(table) : [])}: ${dimension} is borrowed by ${borrowers.join(', ')}, and this definition ${change}.\n` +
@@ -66,18 +61,31 @@ export async function protectBorrowers(
   }
 }
 
-function breakingChange(table: BoundTable, state: TableState): string | undefined {
+/** A fact's row number is a bigint. */
+const isLendable = ({ state, fingerprint }: PublishedTable) =>
+  !!fingerprint && typeOf(state.stateColumns, state.key ?? '') === 'INTEGER';
+
+async function breakingChange(db: Queryable, name: string, borrowers: string[], was: TableState, table?: BoundTable) {
+  if (!table) return 'removes or renames it';
   if (!table.key) return 'takes its key away';
-  if (formerIdentity(table, state).join().toLowerCase() !== state.identity.join().toLowerCase())
-    return 'gives it another natural key';
-  const was = borrowedDimension(table.name, state);
-  const retyped = identityOf(table).find(
-    ({ type }, index) => familyOf(type) !== familyOf(identityOf(was)[index]!.type),
-  );
-  if (retyped) return `makes ${retyped.name} ${retyped.type}`;
-  if (!was.history.length || !table.history.length) return undefined;
-  const { name, type } = timeOf(table);
-  return familyOf(type) === familyOf(typeOf(was.stateColumns, validityOf(was).valid_from)!)
-    ? undefined
-    : `makes ${name} ${type}`;
+  // A new name may be a new column, and nothing can tell which.
+  if (table.identity.join().toLowerCase() !== was.identity.join().toLowerCase()) return 'gives it another natural key';
+  const next = emptyState(table);
+  if (hashOf(borrowedDimension(name, was)) === hashOf(borrowedDimension(name, next))) return undefined;
+
+  for (const borrower of borrowers) {
+    const { definition, defaults } = (await findDeployment(db, borrower))!;
+    const faultWith = async (state: TableState) => {
+      try {
+        const pipeline = resolvePipeline(definition, { inherited: [defaults], lenient: true });
+        return void (await bindPipeline(pipeline, definition.lookups, { [name]: state }));
+      } catch (error) {
+        if (!(error instanceof DefinitionError)) throw error;
+        return error.message.split('\n')[0]!;
+      }
+    };
+    const fault = await faultWith(next);
+    if (fault && !(await faultWith(was))) return `does not fit ${fault.replace(/\.$/, '')}`;
+  }
+  return undefined;
 }

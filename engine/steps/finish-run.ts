@@ -69,7 +69,8 @@ async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Pr
   await assertLakeMatches(context, pipeline.name);
   return attempt.commit(async (tx) => {
     await publishLedger(tx, run, ingested, staged.rejects);
-    if (ingested.size) warnings.push(...(await ledgerWarnings(tx, pipeline.name, run.id)));
+    const pictured = model.tables.flatMap(({ snapshots, reads }) => (snapshots ? reads.sources : []));
+    if (ingested.size) warnings.push(...(await ledgerWarnings(tx, pipeline.name, run.id, pictured)));
     await writePublished(tx, pipeline.name, run.id, { ...plan.work.next, tables, borrowed });
 
     for (const [name, target] of ALL_TARGETS) {

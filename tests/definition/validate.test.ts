@@ -89,6 +89,7 @@ describe('a fault names its line and a remedy', () => {
       'select code, id from orders\n    order_by: id\n    history: code\n    validity: { open_end: 9999-12-31 }',
       /line 14.*9999-12-31.*\nGive dim_code an open_end that is a BIGINT/,
     ],
+    ['key: code_key\n', 'key: code_key\n    max_deleted: "10"\n', /line 13.*\nIt must be a share .* without quotes/],
     ['    references:', '    partial: true\n    references:', /line 17.*\nAdd a grain, or remove partial/],
     ['dimension: dim_code', 'missing: infer, dimension: crm.dim_code', /line 18.*only crm adds members/],
     ['select code from orders', 'nowhere.sql', /line 11.*there is no file/],

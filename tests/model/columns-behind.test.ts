@@ -15,6 +15,7 @@ test.each([
   ['select a as id, unnest(b) as item, c from s', 'ab'],
   ['select a as id, c from s qualify row_number() over (partition by b) = 1', 'ab'],
   ['select distinct a as id, b from s order by 2', 'a'],
+  ['select max(a) over (partition by b) as id from s', undefined],
   ['select hash(s) as id from s', undefined],
   ['select hash(*columns(*)) as id from s', undefined],
   ['select * rename (a as id) from s', undefined],

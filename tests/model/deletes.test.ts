@@ -55,7 +55,7 @@ function expectations(tables, days) {
   const [records, others] = [days.recordsOf('s'), days.recordsOf('o')];
   const rejects = records
     .filter(isBad)
-    .map(({ id, t, path }) => ({ path, ...(t !== 'bad' && { t, ...(id !== 'bad' && { id }) }) }));
+    .map(({ id, t, path }) => ({ path, ...(t !== 'bad' && { t, ...(!['bad', null].includes(id) && { id }) }) }));
   const parents = play(others, { history: ['x'] });
   const expected = {};
   for (const table of tables) {
@@ -178,3 +178,126 @@ test(
     );
   },
 );
+
+const over = (sql, more = {}) => ({ sql, key: 'k', natural_key: 'id', order_by: 't', ...more });
+const DELETED_IDS = (name, of) => (name === 'd' ? `select distinct id from (${of.d}) where is_deleted` : of[name]);
+
+/** Runs the days, each as its files and the files that it drops, and gives the deleted members if a clean load agrees. */
+const deletedAfter = (tables, schedule) =>
+  withSession(async (session) => {
+    const days = await Days.open(session, tables, { id: 'integer', t: 'integer', x: 'text' });
+    for (const [added, dropped] of schedule) await days.run(added, dropped);
+    const [found, clean] = [await days.tables(false, DELETED_IDS), await days.tables(true, DELETED_IDS)];
+    expect([found.d, found.p?.length]).toEqual([clean.d, clean.p?.length]);
+    return found.d.map((row) => JSON.parse(row)[0]);
+  });
+const file = (source, ...records) => [source, records.map((record) => record.split(',').map((value) => value || null))];
+
+test.each([{}, { history: 'x' }])('a deletion outlives the placeholder of its key: %j', async (more) => {
+  const tables = {
+    dimensions: { d: over('select id, t, x from s', { deleted: "x = 'D'", ...more }) },
+    facts: { f: { sql: 'select id from o', references: { k: { dimension: 'd', match: 'id' } } } },
+  };
+  const schedule = [[[file('s', '1,5,D'), file('o', '1,1,a')]], [[], [1]], [[file('s', '1,1,I')]]];
+  expect(await deletedAfter(tables, schedule)).toEqual([1]);
+});
+
+test('a deletion infers no parent', async () => {
+  const references = { pk: { dimension: 'p', match: 'id' } };
+  const dimensions = {
+    p: over('select id, t, x from o', { history: 'x' }),
+    d: over('select id, t, x from s', { deleted: "x = 'D'", history: 'pk', references }),
+  };
+  expect(await deletedAfter({ dimensions }, [[[file('s', '1,5,D'), file('s', '2,5,I')]], [[], [1]]])).toEqual([]);
+});
+
+test.each([
+  [
+    'spares only its own pictures under a union',
+    'select id, t from s union all select id, t from o',
+    [
+      [file('s', '1,1,a', '2,1,bad'), file('o', '3,1,a', '4,1,a')],
+      [file('s', '1,2,a'), file('o', '3,2,a')],
+    ],
+    [4],
+  ],
+  [
+    'without a time counts for its file',
+    'select id, t from s',
+    [[file('s', '1,1,a', '2,1,a')], [file('s', '1,2,a', '2,,bad')]],
+    [],
+  ],
+  [
+    'without a key spares all',
+    'select id, t from s',
+    [[file('s', '1,1,a', '2,1,a')], [file('s', '1,2,a', ',2,bad')]],
+    [],
+  ],
+  [
+    "does not move its picture's time",
+    'select id, max(t) over (partition by _file) as t from s',
+    [[file('s', '1,1,a', '2,1,a')], [file('s', '1,2,a', '2,3,bad')]],
+    [],
+  ],
+  [
+    'on which the SQL fails spares its own picture',
+    'select x::integer as code, x::integer as id, t from s',
+    [[file('s', '0,1,1', '0,1,2', '0,1,3')], [file('s', '0,2,1', 'bad,2,2')], [file('s', '0,3,1', 'bad,3,TOTAL')]],
+    [3],
+    { natural_key: 'code' },
+  ],
+  [
+    'in a source that only adds columns spares nobody',
+    'select id, s.t, o.x from s left join o using (id)',
+    [[file('s', '1,1,a', '2,1,a'), file('o', '1,1,a', 'bad,1,a')], [file('s', '1,2,a')]],
+    [2],
+  ],
+  [
+    'behind a table that only adds columns spares nobody',
+    'select id, s.t, staged.x from s left join staged using (id)',
+    [[file('s', '1,1,a', '2,1,a'), file('o', '1,1,a', 'bad,1,a')], [file('s', '1,2,a')]],
+    [2],
+  ],
+])('a reject %s', async (_, sql, schedule, deleted, more = {}) => {
+  const tables = {
+    dimensions: { d: over(sql, { snapshots: true, ...more }) },
+    facts: { staged: { sql: 'select id, t, x from o' } },
+  };
+  expect(
+    await deletedAfter(
+      tables,
+      schedule.map((added) => [added]),
+    ),
+  ).toEqual(deleted);
+});
+
+test('an earlier reject behind the table that has the keys stops a late picture from deleting', async () => {
+  const sql = 'select id, staged.t from staged left join s using (id)';
+  const tables = {
+    dimensions: { d: over(sql, { snapshots: true }) },
+    facts: { staged: { sql: 'select id, t from o' } },
+  };
+  const schedule = [[[file('o', '1,2,a', '2,2,bad')]], [[file('o', '1,1,a', '2,1,a')]]];
+  await expect(deletedAfter(tables, schedule)).rejects.toThrow('o has rejected records, and d reads it through staged');
+});
+
+test('max_deleted counts the keys that a picture newly deletes', () =>
+  withSession(async (session) => {
+    const d = over('select id, t from s', {
+      snapshots: true,
+      max_deleted: 1,
+      history: 'id',
+      unknown: { is_deleted: true, valid_to: 9 },
+    });
+    const days = await Days.open(session, { dimensions: { d } }, { id: 'integer', t: 'integer' });
+    await days.run([
+      file('s', '1,1', '2,1', '3,1', '4,1', '5,1'),
+      file('s', '1,3', '2,3', '3,3', '4,3'),
+      file('s', '1,4', '2,4', '3,4'),
+    ]);
+    // This only gives both deletions an earlier time.
+    await days.run([file('s', '1,2', '2,2', '3,2')]);
+    await expect(days.run([file('s', '3,5', '4,5', '5,5')])).rejects.toThrow(
+      'the picture of 5 would delete 2 of the 3 keys',
+    );
+  }));

@@ -79,11 +79,15 @@ test('a change that would strand a borrower is refused, until the borrower lets 
     [{ sources, dimensions: { client: dimensions.customer } }, 'removes or renames it'],
     [pictured({ key: undefined }), 'takes its key away'],
     [pictured({ natural_key: ['id', 'score'] }), 'gives it another natural key'],
-    [pictured(sql('length(id)', 'day')), 'makes id BIGINT'],
-    [pictured(sql('id', 'year(day)')), 'makes _day BIGINT'],
+    [pictured(sql('length(id)', 'day')), 'does not fit .*"_id" is VARCHAR, and .* has BIGINT there'],
+    [pictured(sql('id', 'year(day)')), 'does not fit .*"day" is DATE, and .* has BIGINT there'],
+    [
+      pictured({ sql: 'select city as _city, score as city, day as _day from customers', natural_key: '_city' }),
+      'gives it another natural key',
+    ],
   ])
     await expect(lender.redeploy(document)).rejects.toThrow(
-      `customer is borrowed by ${borrower.name}, and this definition ${change}.`,
+      new RegExp(`customer is borrowed by ${borrower.name}, and this definition ${change}`),
     );
   await lender.redeploy(pictured({ natural_key: '${by}' }, { params: { by: 'id' } }));
   await expect(lender.run({ params: { by: 'score' } })).rejects.toThrow('gives it another natural key');

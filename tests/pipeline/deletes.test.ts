@@ -16,7 +16,7 @@ test('a member that one picture lacks has two versions with a gap, whenever that
     [`in/${MAR}.csv`]: picture('A', 'B'),
     [`in/${JAN}.csv`]: picture('A', 'B'),
   });
-  await project.run();
+  expect((await project.run()).warnings).toEqual([]);
   const whole = [
     ['A', JAN, null, true, false],
     ['B', JAN, null, true, false],

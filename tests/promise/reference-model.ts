@@ -112,7 +112,11 @@ function saleVersions(sales, people) {
 
 function tablesWithDeletes(people, sales, rejects) {
   const [timed, timedRejects] = [sales, rejects].map((rows) => rows.filter(({ t }) => t !== null));
-  const pictured = play(timed, { snapshots: true, history: ['a'] }, timedRejects);
+  const pictured = play(
+    timed,
+    { snapshots: true, history: ['a'] },
+    timedRejects.map(({ id, t }) => (id === null ? { t } : { id, t })),
+  );
   const pointsTo = (value, t) => {
     const member = pictured.find(({ id }) => id !== null && id === value);
     return member ? [member.id, versionAt(member, t).from] : [null, null];

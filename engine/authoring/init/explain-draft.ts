@@ -33,7 +33,11 @@ export function explainDraft(main: Map<Entity, DraftTable>): { decisions: string
       ...facts,
       ...changes,
       ...(wide.length ? [`One fact row per record, with dimensions from its own columns: ${wide.join(', ')}.`] : []),
-      ...(isRelated ? ['A file that is delivered again under its name replaces its earlier records.'] : []),
+      ...(isRelated
+        ? [
+            'A file that is delivered again under its name replaces its earlier records. If it would hold only the changes, set on_change: append.',
+          ]
+        : []),
     ],
     doubts: entities.flatMap((entity) => {
       const parts = withItems([entity]);

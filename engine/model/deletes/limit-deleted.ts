@@ -9,7 +9,7 @@ import { DELETED, identityOf, KIND, timeOf, type BoundTable } from '../bound-tab
 import type { Slice } from '../change/update.js';
 import type { ModelRun } from '../model-run.js';
 import { sameValues } from '../relations.js';
-import { hasKinds, rowCount } from '../state/table-state.js';
+import { hasKinds, rowCount, type TableState } from '../state/table-state.js';
 
 /** Without `max_deleted`, this many keys may always go. */
 const ALWAYS_ALLOWED = 100;
@@ -23,10 +23,7 @@ export async function limitDeletedKeys(
 ): Promise<void> {
   const { session, states } = run;
   const published = run.published[table.name];
-  const isComparable = identityOf(table).every(
-    ({ name, type }) => typeOf(published?.stateColumns ?? [], name) === type,
-  );
-  if (run.isUndo || !published || !isComparable) return;
+  if (run.isUndo || !hasSameKeys(table, published)) return;
   const { is_deleted } = validityOf(published);
   const conditions = [
     ...(hasKinds(published) ? [`${KIND} = 'member'`] : []),
@@ -57,18 +54,25 @@ export async function limitDeletedByPictures(
   if (run.isUndo) return;
   const published = run.published[table.name];
   const { name, type } = timeOf(table);
-  const deletions = (rows: string, sign: number) =>
-    `select ${ident(name)} as __time, ${sign} as __gain from (${rows}) where ${DELETED}`;
-  const sides = [deletions(`from ${events}`, 1)];
-  if (published && typeOf(published.stateColumns, DELETED) && typeOf(published.stateColumns, name) === type)
-    sides.push(deletions(slice?.stored ? `from ${slice.stored.name}` : await run.states.all(published), -1));
+  const time = ident(name);
+  let isPublished = 'false';
+  if (hasSameKeys(table, published) && typeOf(published.stateColumns, DELETED)) {
+    // A late picture may only give an earlier time to a deletion.
+    const isSame = typeOf(published.stateColumns, name) === type ? `s.${time} >= e.${time}` : 'true';
+    const stored = slice?.stored ? slice.stored.name : `(${await run.states.all(published)})`;
+    isPublished = `exists (from ${stored} s where s.${DELETED} and ${sameValues('s', 'e', table.identity)} and ${isSame})`;
+  }
   const found = await run.session.all<{ picture: string; gone: string; had: string }>(
-    `select d.__time::varchar as picture, sum(__gain) as gone, any_value(p.__rows) as had
-     from (${sides.join(' union all ')}) d join ${pictures} p on p.__following = d.__time
-     group by d.__time having gone > 0 order by d.__time`,
+    `select e.${time}::varchar as picture, count(*) as gone, any_value(p.__rows) as had
+     from ${events} e join ${pictures} p on p.__following = e.${time}
+     where e.${DELETED} and not ${isPublished} group by e.${time} order by e.${time}`,
   );
   for (const { picture, gone, had } of found)
     limit(run, table, `the picture of ${picture}`, Number(gone), Math.max(Number(had), Number(gone)));
+}
+
+function hasSameKeys(table: BoundTable, published?: TableState): published is TableState {
+  return !!published && identityOf(table).every(({ name, type }) => typeOf(published.stateColumns, name) === type);
 }
 
 function limit({ pipeline }: ModelRun, table: BoundTable, cause: string, gone: number, had: number): void {

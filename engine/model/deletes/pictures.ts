@@ -30,7 +30,7 @@ export async function comparePictures(
   const time = ident(timeOf(table).name);
   await refuseTimelessRows(run, table, rows);
   const { name: pictures } = await session.materialize(
-    `select ${time} as __time, count(*) as __rows, lead(${time}) over (order by ${time}) as __following
+    `select ${time} as __time, count(*) filter (not ${DELETED}) as __rows, lead(${time}) over (order by ${time}) as __following
      from ${rows.name} ${slice ? `where ${time} >= ${slice.pictures!.since}` : ''} group by ${time}`,
   );
 
@@ -44,15 +44,16 @@ export async function comparePictures(
     : 'false';
   const isUnsure = doubts ? `p.__time in (from ${doubts.unsure})` : 'false';
   // The first picture is the slice's `since`, whose deletions are stored, or else has nothing before it.
+  // An `offset` must not stand for that test: DuckDB 1.5 at times pushes the join's filter below it.
   const absences = await session.materialize(`select ${idents(identity, 'e')},
       min(p.__time) filter (not ${isUnsure}) as ${time}, min(p.__time) filter (${isUnsure}) as __unsure
     from (select e.* from ${withNext(rows.name, idents([...identity, timeOf(table).name, DELETED]))}
       where not e.${DELETED} and if(own.__time is null, true, e.__next is distinct from own.__following)) e
-    join (from ${pictures} order by __time offset 1) p on p.__time > e.${time} and coalesce(p.__time < e.__next, true)
-    where not ${isSpared} group by ${idents(identity, 'e')}, e.${time}`);
+    join ${pictures} p on p.__time > e.${time} and coalesce(p.__time < e.__next, true)
+    where p.__time > (select min(__time) from ${pictures}) and not ${isSpared} group by ${idents(identity, 'e')}, e.${time}`);
 
   const deletions = `select ${idents(identity)}, ${time}, true as ${DELETED} from ${absences.name} where ${time} is not null`;
-  if (await hasRows(session, deletions)) await refuseHiddenRejects(run, table);
+  if (await hasRows(session, deletions)) await refuseHiddenRejects(run, table, slice?.pictures);
   const all = `(${noRows(table.queryColumns)} union all by name from ${rows.name} union all by name ${deletions})`;
   // A key's last row before a picture without it is kept too, as it has the last values if later pictures are undone.
   const ownTimes = (table.tracked ?? []).flatMap(({ asOf }) => (asOf === MOMENT ? [] : asOf!));

@@ -2,14 +2,16 @@
 // so the table's own SQL can say which key and picture it was for.
 import { SOURCE_HELPERS } from '../../definition/pipeline.js';
 import { pathOf, placeOf } from '../../definition/place-of.js';
+import { namesOf } from '../../duckdb/column.js';
+import { isSqlFault } from '../../duckdb/explain-failure.js';
 import { DataError } from '../../errors.js';
-import { fileIdOf } from '../../readers/bronze.js';
+import { fileIdOf, isFromFiles } from '../../readers/bronze.js';
 import { ident, idents, literal } from '../../sql/quote.js';
 import { timeOf, type BoundTable } from '../bound-table.js';
 import type { Pictures } from '../change/update.js';
 import { exposeReads } from '../expose-reads.js';
 import type { ModelRun } from '../model-run.js';
-import { noRows } from '../relations.js';
+import { hasRows, noRows } from '../relations.js';
 import { columnsBehind } from '../syntax/columns-behind.js';
 import { parseTable } from '../syntax/parse-model.js';
 
@@ -26,54 +28,113 @@ interface Doubts {
 
 /** Undefined if the table's sources have no rejects. This gives the names in its SQL other rows. */
 export async function doubtsOf(run: ModelRun, table: BoundTable, pictures?: Pictures): Promise<Doubts | undefined> {
-  const { session } = run;
-  const added = pictures?.added ?? new Map<string, string>();
   const rejects = new Map<string, string>();
   for (const source of table.reads.sources) {
-    const found = await run.rejects(source, added.has(source) ? ['came'] : ['kept', 'came']);
+    const found = await run.rejects(source, pictures?.added?.has(source) ? ['came'] : ['kept', 'came']);
     if (found) rejects.set(source, found);
   }
   if (!rejects.size) return undefined;
 
-  const time = timeOf(table);
-  const [hasKey, hasTime] = [
-    await tells(run, table, [...table.identity, time.name]),
-    await tells(run, table, [time.name]),
-  ];
-  const loaded = async (source: string) => added.get(source) ?? (await run.silver(source));
-  const select = async (columns: string[], inputs: Map<string, string>) => {
-    await exposeReads(run, table.reads, inputs);
-    return `select distinct ${idents(columns)} from (${table.query})
-      where ${ident(time.name)} ${pictures ? `> ${pictures.since}` : 'is not null'}`;
-  };
+  try {
+    return await weigh(run, table, rejects, [], pictures);
+  } catch (error) {
+    if (!isSqlFault(error)) throw error;
+    return weigh(run, table, rejects, await filesThatFail(run, table, rejects, pictures), pictures);
+  }
+}
 
-  const inputs = new Map(added);
+/** `rejects` has a query for each source's. Those of the `unreadable` files tell nothing. */
+async function weigh(
+  run: ModelRun,
+  table: BoundTable,
+  rejects: Map<string, string>,
+  unreadable: number[],
+  pictures?: Pictures,
+): Promise<Doubts> {
+  const { session } = run;
+  const time = timeOf(table);
+  const hasKey = await tells(run, table, keyAndTime(table), unreadable);
+  const hasTime = await tells(run, table, [time.name], unreadable);
+  const loaded = async (source: string) => pictures?.added?.get(source) ?? (await run.silver(source));
+
+  const inputs = new Map<string, string>();
   for (const [source, rows] of rejects)
     inputs.set(source, `(${await loaded(source)}) union all ${asRecords(run, source, rows, hasKey(source))}`);
-  const { name: present } = await session.materialize(await select([...table.identity, time.name], inputs));
+  const present = await rowsWith(run, table, keyAndTime(table), inputs, pictures);
 
   const { name: unsure } = await session.materialize(noRows([time]));
   for (const [source, rows] of rejects) {
     const keyless = `from (${rows}) r where not (${hasKey(source)})`;
-    // A record that does not even tell its time may belong to any picture that its file has rows of.
+    if (!(await hasRows(session, keyless))) continue;
+    // A record that does not even tell its time may belong to any picture that its file adds rows to.
     const files = `select ${fileIdOf('_row')} from (${keyless}) r where not (${hasTime(source)})`;
     const records = `(from (${await loaded(source)}) where ${fileIdOf('_row')} in (${files}))
       union all ${asRecords(run, source, keyless, hasTime(source))}`;
-    await session.run(`insert into ${unsure} ${await select([time.name], new Map(inputs).set(source, records))}`);
+    const times = (query: string) => rowsWith(run, table, [time.name], new Map(inputs).set(source, query), pictures);
+    await session.run(
+      `insert into ${unsure} select distinct * from (from ${await times(records)} except all from ${await times(noRows(run.model.sources[source]!))})`,
+    );
   }
   return { present, unsure };
 }
 
+/** The files with a reject on whose values the table's SQL fails, as it may on a line of totals. */
+async function filesThatFail(run: ModelRun, table: BoundTable, rejects: Map<string, string>, pictures?: Pictures) {
+  const hasKey = await tells(run, table, keyAndTime(table), []);
+  const hasTime = await tells(run, table, [timeOf(table).name], []);
+  const failing: number[] = [];
+  for (const [source, rows] of rejects) {
+    const files = await run.session.all<{ id: number }>(
+      `select distinct ${fileIdOf('_row')}::integer as id from (${rows})`,
+    );
+    for (const { id } of files) {
+      const attempt = (columns: string[], isTold: string) => {
+        const records = asRecords(run, source, rows, `${isFromFiles([id])} and ${isTold}`);
+        return rowsWith(run, table, columns, new Map([[source, records]]), pictures);
+      };
+      try {
+        await attempt(keyAndTime(table), hasKey(source));
+        await attempt([timeOf(table).name], hasTime(source));
+      } catch (error) {
+        if (!isSqlFault(error)) throw error;
+        failing.push(id);
+      }
+    }
+  }
+  return failing;
+}
+
 /** Gives SQL for whether a source's reject has all the values from which these of the table's columns are worked out. */
-async function tells(run: ModelRun, table: BoundTable, columns: string[]): Promise<(source: string) => string> {
+async function tells(run: ModelRun, table: BoundTable, columns: string[], unreadable: number[]) {
   const { catalog, tree } = await parseTable(run.session, run.pipeline, table);
-  const needed = columnsBehind(catalog, tree, columns);
-  return (source) =>
-    run.model.sources[source]!.filter(
-      ({ name }) => !SOURCE_HELPERS.includes(name) && (needed?.has(name.toLowerCase()) ?? true),
-    )
-      .map(({ name }) => `coalesce(map_contains(${PASSED}, ${literal(name)}), false)`)
-      .join(' and ') || 'true';
+  const [needed, filtering] = [columnsBehind(catalog, tree, columns), columnsBehind(catalog, tree, [])];
+  // A null says something to a filter, but is neither a key nor a time.
+  const has = (name: string) =>
+    filtering?.has(name.toLowerCase())
+      ? `coalesce(map_contains(${PASSED}, ${literal(name)}), false)`
+      : `${PASSED}[${literal(name)}] is not null`;
+  return (source: string) => {
+    if (!needed) return 'false';
+    const names = namesOf(run.model.sources[source]!).filter(
+      (name) => !SOURCE_HELPERS.includes(name) && needed.has(name.toLowerCase()),
+    );
+    return [`not ${isFromFiles(unreadable)}`, ...names.map(has)].join(' and ');
+  };
+}
+
+const keyAndTime = (table: BoundTable) => [...table.identity, timeOf(table).name];
+
+/** A temporary table of some columns of the pictures being compared, if these `inputs` had other rows. */
+async function rowsWith(
+  run: ModelRun,
+  table: BoundTable,
+  columns: string[],
+  inputs: Map<string, string>,
+  pictures?: Pictures,
+) {
+  await exposeReads(run, table.reads, new Map([...(pictures?.added ?? []), ...inputs]));
+  const isCompared = `${ident(timeOf(table).name)} ${pictures ? `> ${pictures.since}` : 'is not null'}`;
+  return (await run.session.materialize(`select ${idents(columns)} from (${table.query}) where ${isCompared}`)).name;
 }
 
 /** A query for some rejects as rows of their source's silver. A value that did not pass its rules is null. */
@@ -84,19 +145,24 @@ export function asRecords(run: ModelRun, source: string, rejects: string, where 
   return `select ${values.join(', ')}, _row, r.file as _file, r.line as _line from (${rejects}) r where ${where}`;
 }
 
-/** Pictures that come out of other tables cannot be told which of their keys were rejected on the way. */
-export async function refuseHiddenRejects(run: ModelRun, table: BoundTable): Promise<void> {
-  if (table.reads.sources.length || run.isUndo) return;
-  const upstream = new Set([table]);
-  for (const { reads } of upstream) {
-    for (const other of run.model.tables) if (reads.tables.includes(other.name)) upstream.add(other);
-    for (const source of reads.sources) {
-      if (!(await run.rejects(source, ['came']))) continue;
-      throw new DataError(
-        `${placeOf(run.pipeline, [...pathOf(table), 'snapshots'])}: ${source} has rejected records, and ${table.name} reads it ` +
-          'only through other tables, so it cannot tell a rejected key from a deleted one.\n' +
-          `Nothing was published. Correct the records, or have its SQL read ${source} itself or through a view.`,
-      );
-    }
+/** Keys that come out of another table cannot be told from those that were rejected on their way into it. */
+export async function refuseHiddenRejects(run: ModelRun, table: BoundTable, pictures?: Pictures): Promise<void> {
+  for (const name of run.isUndo ? [] : table.reads.tables) {
+    const upstream = new Set(run.model.tables.filter((other) => other.name === name));
+    for (const { reads } of upstream)
+      for (const other of run.model.tables) if (reads.tables.includes(other.name)) upstream.add(other);
+    let rejecting;
+    for (const source of new Set([...upstream].flatMap(({ reads }) => reads.sources)))
+      if (!rejecting && (await run.rejects(source, ['kept', 'came']))) rejecting = source;
+    if (!rejecting) continue;
+
+    const keys = (inputs: [string, string][]) => rowsWith(run, table, keyAndTime(table), new Map(inputs), pictures);
+    const [all, without] = [await keys([]), await keys([[name, noRows(run.builds[name]!.state.columns)]])];
+    if (!(await hasRows(run.session, `from ${all} except from ${without}`))) continue;
+    throw new DataError(
+      `${placeOf(run.pipeline, [...pathOf(table), 'snapshots'])}: ${rejecting} has rejected records, and ${table.name} reads it ` +
+        `through ${name}, so it cannot tell a rejected key from a deleted one.\n` +
+        `Nothing was published. Correct the records, or have its SQL read ${rejecting} itself or through a view.`,
+    );
   }
 }

@@ -25,7 +25,10 @@ export function columnsBehind(catalog: Catalog, tree: Query, outputs: string[]):
     node.class === 'STAR' ||
     relations.some((from) => aliasOf(from).toLowerCase() === node.column_names?.join().toLowerCase());
   for (const part of counted) {
-    if (someNode(part, isWholeRow)) return undefined;
+    // A value that is worked out from several rows changes when rows are added.
+    const readsOtherRows =
+      part !== counted[0] && someNode(part, (node) => ['WINDOW', 'SUBQUERY'].includes(node.class ?? ''));
+    if (readsOtherRows || someNode(part, isWholeRow)) return undefined;
     for (const node of findNodes(part, () => true))
       for (const name of [...(node.column_names ?? []), ...(node.using_columns ?? [])]) names.add(name.toLowerCase());
     for (const item of unread)
