@@ -1,12 +1,12 @@
 import { secondsIn } from '../definition/duration.js';
-import { statFile } from '../storage/files.js';
+import { offlinePaths, statFile } from '../storage/files.js';
 import { parentOf, joinPath } from '../storage/paths.js';
 import type { FoundFile } from '../storage/store.js';
 import { storeOf } from '../storage/stores.js';
 import { transferEach } from '../storage/transfer-each.js';
 import type { Listing } from './source-listing.js';
 
-/** Those of `files` that can be taken for whole. The others wait for a later run, and the run's warnings say why. */
+/** Those of `files` that can be read and taken for whole. The others wait for a later run, and the run's warnings say why. */
 export async function finishedFiles({ source, signal, warn }: Listing, files: FoundFile[]): Promise<FoundFile[]> {
   const { wait_for: marker, settle } = source;
   const hold = (why: string, waits: (file: FoundFile) => boolean) => {
@@ -28,6 +28,10 @@ export async function finishedFiles({ source, signal, warn }: Listing, files: Fo
     const latest = Date.now() - secondsIn(settle) * 1000;
     hold(`the last change was less than ${settle} ago`, ({ modified }) => modified > latest);
   }
+  const offline = await offlinePaths(files);
+  hold('in an archive tier such as Glacier. Restore such a file to have it loaded, or add it to exclude', ({ path }) =>
+    offline.has(path),
+  );
   const unfinished = files.length ? await (await storeOf(source.path)).unfinished?.(files, signal) : undefined;
   hold('open for writing, or still changing', ({ path }) => !!unfinished?.has(path));
   return files;

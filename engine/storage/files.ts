@@ -32,6 +32,13 @@ export async function statFile(path: string): Promise<FoundFile | undefined> {
   return (await storeOf(path)).stat(path);
 }
 
+/** The paths of those listed files that cannot be read until they are restored from an archive tier. */
+export async function offlinePaths(files: readonly FoundFile[]): Promise<Set<string>> {
+  const suspects = files.filter(({ offline }) => offline);
+  const now = await transferEach(suspects, ({ path }) => statFile(path));
+  return new Set(now.flatMap((file) => (file?.offline ? file.path : [])));
+}
+
 /** Where each file can be read on this machine: where it is if its store allows, or else downloaded or unzipped below `folder`. */
 export async function localCopies(paths: readonly string[], folder: string, signal?: AbortSignal): Promise<string[]> {
   signal?.throwIfAborted();

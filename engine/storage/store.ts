@@ -5,6 +5,8 @@ export interface FoundFile {
   stamp: string;
   /** When it was last written, in milliseconds since 1970. */
   modified: number;
+  /** It is in an archive tier, such as Glacier, and unreadable until restored. `find` may only suspect it; `stat` knows. */
+  offline?: boolean;
 }
 
 export interface Move {

@@ -5,7 +5,7 @@ import type { InputFile } from '../../readers/bronze.js';
 import { formatNameOf, FORMATS } from '../../readers/formats.js';
 import { unpackedCopy } from '../../readers/unpack.js';
 import { foldWarnings } from '../../readers/warnings.js';
-import { localCopies } from '../../storage/files.js';
+import { localCopies, offlinePaths } from '../../storage/files.js';
 import { isUrl, parentOf } from '../../storage/paths.js';
 import type { FoundFile } from '../../storage/store.js';
 import { SCHEMES } from '../../storage/stores.js';
@@ -43,7 +43,17 @@ export async function profileFiles(given: string, { sample = 1, ...settings }: P
       reason: `${file.path}: the extension names no format. Give --format to read it.`,
     });
   }
-  const sampled = sampleOf(all.filter(formatOf), sample);
+  const offline = await offlinePaths(all.filter(formatOf));
+  for (const file of offline) {
+    findings.skipped.push({
+      file,
+      reason: `${file}: it is in an archive tier such as Glacier. Restore it to have it read.`,
+    });
+  }
+  const sampled = sampleOf(
+    all.filter((file) => formatOf(file) && !offline.has(file.path)),
+    sample,
+  );
   await scan(sampled, settings, findings);
   const subjects = tellApart(findings.groups.map((group) => group.describe()));
   // A group's statistics cannot be divided, so the files of a mixed one are read again. They have given their warnings.

@@ -1,7 +1,8 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { S3Client } from '@aws-sdk/client-s3';
+import type { S3Client } from '@aws-sdk/client-s3';
 import { AccessError, codeOf, messageOf, StarliftError } from '../../errors.js';
+import { clientOf, followRegion, isListed, PUBLIC, REQUESTER_PAYS } from './bucket-clients.js';
 
 export interface S3Location {
   Bucket: string;
@@ -9,47 +10,11 @@ export interface S3Location {
 }
 
 const ATTEMPTS = 7;
-/** Enough for all steps of a worker: a request that queues for a socket uses up its connection timeout. */
-const POOL = { keepAlive: true, maxSockets: 256 };
-const clients = new Map<string, S3Client>();
 
 export function locate(path: string): S3Location {
   const [Bucket, ...key] = path.slice('s3://'.length).split('/');
   if (!Bucket) throw new AccessError(`${path} names no bucket. Write it as s3://bucket/key.`);
   return { Bucket, Key: key.join('/') };
-}
-
-/** How long a connection may stay silent before it is dropped and its request repeated. */
-function stallMilliseconds(): number {
-  return (Number(process.env.STARLIFT_S3_STALL_SECONDS) || 30) * 1000;
-}
-
-/** One client, and so one pool of connections, for each set of settings. */
-function s3Client(): S3Client {
-  const { env } = process;
-  env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
-  const settings = JSON.stringify(Object.entries(env).filter(([name]) => /^(AWS|STARLIFT_S3)_/.test(name)));
-  let client = clients.get(settings);
-  if (!client) {
-    client = new S3Client({
-      // Any region does as a start, because S3 redirects to the bucket's own.
-      region: env.AWS_REGION || env.AWS_DEFAULT_REGION || 'us-east-1',
-      followRegionRedirects: true,
-      forcePathStyle: Boolean(endpoint()),
-      // Many S3-compatible servers refuse the optional checksums.
-      requestChecksumCalculation: 'WHEN_REQUIRED',
-      responseChecksumValidation: 'WHEN_REQUIRED',
-      maxAttempts: 2,
-      requestHandler: {
-        connectionTimeout: 10_000,
-        socketTimeout: stallMilliseconds(),
-        httpAgent: POOL,
-        httpsAgent: POOL,
-      },
-    });
-    clients.set(settings, client);
-  }
-  return client;
 }
 
 /** Runs `work` again after passing faults. The SDK's own retries end where a response's body begins. */
@@ -60,15 +25,17 @@ export async function callS3<T>(
   signal?: AbortSignal,
 ): Promise<T> {
   if (signal) setMaxListeners(0, signal);
-  const client = s3Client();
+  const location = locate(path);
   for (let attempt = 1; ; attempt++) {
     signal?.throwIfAborted();
+    const client = await clientOf(location.Bucket);
     try {
-      return await work(client, locate(path));
+      return await work(client, location);
     } catch (error) {
       signal?.throwIfAborted();
       if (error instanceof StarliftError || (error instanceof Error && 'path' in error)) throw error;
-      const finding = lastingFault(error, path);
+      if (attempt < ATTEMPTS && (await followRegion(location.Bucket, client, regionIn(error)))) continue;
+      const finding = lastingFault(error, location.Bucket);
       if (finding) throw new AccessError(`Cannot ${action} ${path}: ${finding}`, { cause: error });
       if (attempt === ATTEMPTS) {
         const finding = statusOf(error) ? `HTTP ${statusOf(error)}, ${messageOf(error)}` : messageOf(error);
@@ -88,27 +55,50 @@ export function nameOf(error: unknown): string {
   return error instanceof Error ? error.name : '';
 }
 
-function endpoint(): string | undefined {
-  return process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL;
+/** The bucket's own region, if the server has refused a request for being meant for another. */
+function regionIn(error: unknown): string | undefined {
+  if (![301, 307, 400].includes(statusOf(error) ?? 0)) return undefined;
+  const { $response, Region } = error as { $response?: { headers?: Record<string, string> }; Region?: string };
+  return $response?.headers?.['x-amz-bucket-region'] ?? Region;
 }
 
-function lastingFault(error: unknown, path: string): string | undefined {
+/** S3 denies a request that does not agree to pay in the same words as any other, so every remedy is given. */
+function remedyForDenial(bucket: string): string {
+  if (isListed(PUBLIC, bucket)) {
+    return `The request was unsigned. Take "${bucket}" out of ${PUBLIC} unless it allows this to everyone.`;
+  }
+  const check = "Check the worker's AWS credentials and the bucket's policy.";
+  return isListed(REQUESTER_PAYS, bucket)
+    ? check
+    : `${check} If "${bucket}" is a public bucket, add it to ${PUBLIC}. If it charges requesters and you agree to pay, add it to ${REQUESTER_PAYS}.`;
+}
+
+function lastingFault(error: unknown, bucket: string): string | undefined {
   const name = nameOf(error);
   const status = statusOf(error) ?? 0;
   // An answer whose body was cut off has a status too, but has not said what it means.
   if (/^E(CONNRESET|PIPE|TIMEDOUT)$/.test(codeOf(error) ?? '')) return undefined;
   if (name === 'CredentialsProviderError') {
-    return 'no AWS credentials were found. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, for the worker.';
+    return (
+      'no AWS credentials were found. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, for the worker. ' +
+      `If "${bucket}" is a public bucket, add it to ${PUBLIC} instead.`
+    );
   }
   if (codeOf(error) === 'ERR_INVALID_URL' || name === 'EndpointError') {
     return 'the S3 address is not valid. Check the bucket name, and write AWS_ENDPOINT_URL as http(s)://host:port.';
   }
   if (name === 'NoSuchBucket' || name === 'NotFound') {
-    return `the bucket "${locate(path).Bucket}" does not exist. Create it, or correct the path.`;
+    return `the bucket "${bucket}" does not exist. Create it, or correct the path.`;
+  }
+  if (name === 'InvalidObjectState' || name === 'ObjectNotInActiveTierError') {
+    return (
+      'the object is in an archive tier such as Glacier. Restore it with "aws s3api restore-object", and run again. ' +
+      "A source's file can be left out with exclude instead. Keep rules that archive objects away from the lake and from Delta tables."
+    );
   }
   if (status === 401 || status === 403) {
     const code = /^(Unknown|\d)/.test(name) ? `HTTP ${status}` : name;
-    return `access denied (${code}). Check the worker's AWS credentials and the bucket's policy.`;
+    return `access denied (${code}). ${remedyForDenial(bucket)}`;
   }
   const passing =
     [408, 409, 429, 499].includes(status) || /Timeout|Throttl|SlowDown|IncompleteBody|NoSuchUpload/.test(name);

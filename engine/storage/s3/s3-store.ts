@@ -11,25 +11,31 @@ import {
   HeadObjectCommand,
   ListObjectsV2Command,
   PutObjectCommand,
+  type _Object as ListedObject,
 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
-import { AccessError } from '../../errors.js';
+import { AccessError, messageOf } from '../../errors.js';
 import { findObjects } from '../find-objects.js';
 import { joinPath } from '../paths.js';
 import type { FoundFile, Move, Store } from '../store.js';
 import { transferEach } from '../transfer-each.js';
+import { isListed, REQUESTER_PAYS } from './bucket-clients.js';
 import { callS3, locate, nameOf, statusOf } from './s3-client.js';
 
 const PART_BYTES = 8 * 2 ** 20;
 const MAX_PARTS = 10_000;
 const MAX_KEYS_PER_DELETE = 1000;
+/** The storage classes whose objects must be restored before they are read. GLACIER_IR is not one of them. */
+const ARCHIVE_CLASSES = ['GLACIER', 'DEEP_ARCHIVE'];
 
 export const s3Store: Store = {
   stat: (path) =>
     callS3('read', path, async (client, location) => {
       try {
         const head = await client.send(new HeadObjectCommand(location));
-        return foundObject(path, head.ContentLength, head.ETag, head.LastModified);
+        const isArchived = ARCHIVE_CLASSES.includes(head.StorageClass ?? '') || !!head.ArchiveStatus;
+        const isRestored = head.Restore?.includes('ongoing-request="false"');
+        return foundObject(path, { ...head, Size: head.ContentLength }, isArchived && !isRestored);
       } catch (error) {
         if (statusOf(error) !== 404) throw error;
         // The answer has no body, so it does not say whether the key or the bucket is missing.
@@ -96,8 +102,12 @@ async function listObjects(prefix: string, signal?: AbortSignal, limit?: number)
   do {
     const command = new ListObjectsV2Command({ Bucket, Prefix, ContinuationToken, MaxKeys: limit });
     const page = await callS3('list', prefix, (client) => client.send(command, { abortSignal: signal }), signal);
-    for (const { Key, Size, ETag, LastModified } of page.Contents ?? [])
-      found.push(foundObject(`s3://${Bucket}/${Key}`, Size, ETag, LastModified));
+    for (const object of page.Contents ?? []) {
+      // A listing does not say which tier of Intelligent-Tiering an object is in.
+      const mayBeArchived =
+        object.StorageClass === 'INTELLIGENT_TIERING' || ARCHIVE_CLASSES.includes(object.StorageClass ?? '');
+      found.push(foundObject(`s3://${Bucket}/${object.Key}`, object, mayBeArchived));
+    }
     ContinuationToken = page.NextContinuationToken;
   } while (ContinuationToken && !(limit && found.length >= limit));
   return found;
@@ -109,8 +119,13 @@ function putIfUnchanged(localPath: string, path: string, seen: FoundFile | undef
   return upload(localPath, path, condition);
 }
 
-function foundObject(path: string, size = 0, etag = '', modified?: Date): FoundFile {
-  return { path, size, stamp: `${size}:${etag.replaceAll('"', '')}`, modified: modified?.getTime() ?? 0 };
+function foundObject(
+  path: string,
+  { Size: size = 0, ETag = '', LastModified }: ListedObject,
+  offline: boolean,
+): FoundFile {
+  const file = { path, size, stamp: `${size}:${ETag.replaceAll('"', '')}`, modified: LastModified?.getTime() ?? 0 };
+  return offline ? { ...file, offline } : file;
 }
 
 function get<T>(path: string, consume: (body: Readable) => Promise<T>, signal?: AbortSignal): Promise<T | undefined> {
@@ -133,11 +148,23 @@ function get<T>(path: string, consume: (body: Readable) => Promise<T>, signal?: 
 async function moveObject({ from, to }: Move, signal?: AbortSignal): Promise<boolean> {
   const { Bucket, Key } = locate(from);
   const CopySource = [Bucket, ...Key.split('/')].map(encodeURIComponent).join('/');
+  // The request goes to the destination's bucket, whose client would not agree to pay for the source.
+  const RequestPayer = isListed(REQUESTER_PAYS, Bucket) ? 'requester' : undefined;
   try {
     await callS3(
-      'write',
+      `copy ${from} to`,
       to,
-      (client, location) => client.send(new CopyObjectCommand({ ...location, CopySource }), { abortSignal: signal }),
+      async (client, location) => {
+        const copy = (ChecksumAlgorithm?: 'CRC32') =>
+          client.send(new CopyObjectCommand({ ...location, CopySource, RequestPayer, ChecksumAlgorithm }), {
+            abortSignal: signal,
+          });
+        // A copy has no body to take an MD5 of, and older servers know no other checksum, so one is named only on demand.
+        await copy().catch((error: unknown) => {
+          if (statusOf(error) === 400 && /Content-MD5|checksum/i.test(messageOf(error))) return copy('CRC32');
+          throw error;
+        });
+      },
       signal,
     );
   } catch (error) {
