@@ -2,6 +2,7 @@ import { ApplicationFailure } from '@temporalio/common';
 import pg from 'pg';
 import { isSqlFault } from '../engine/duckdb/explain-failure.js';
 import { messageOf, StarliftError } from '../engine/errors.js';
+import { ENCODING_REMEDY } from '../engine/postgres/encoding.js';
 
 /**
  * The SQLSTATE codes of faults that can pass: a lost connection (08), a deadlock (40), too little of something (53), a
@@ -9,8 +10,9 @@ import { messageOf, StarliftError } from '../engine/errors.js';
  */
 const PASSING_CODES = /^(08|40|53|55P03|55006|25P0[34]|57P0[1235]|57014|58030)/;
 
-/** A statement was cancelled, as by `statement_timeout`. */
+/** A statement was cancelled from outside. */
 const QUERY_CANCELED = '57014';
+const UNTRANSLATABLE_CHARACTER = '22P05';
 
 /** DuckDB's errors for a file that it cannot decode, and for its own bugs. */
 const DUCKDB_FAULT = /^(Invalid|Serialization|INTERNAL|FATAL) Error: /;
@@ -27,7 +29,9 @@ export function toFailure(error: unknown, attempt: number): ApplicationFailure {
   if (error instanceof pg.DatabaseError) {
     const permanent = !PASSING_CODES.test(error.code ?? '') || (error.code === QUERY_CANCELED && attempt >= 3);
     const lines = [`Postgres${error.table ? `, table "${error.table}"` : ''}: ${message}.`, error.detail, error.hint];
-    if (permanent)
+    if (error.code === UNTRANSLATABLE_CHARACTER && error.routine === 'report_untranslatable_char')
+      lines.push(ENCODING_REMEDY);
+    else if (permanent)
       lines.push("Check the user's rights, and any constraint, trigger or view that was added to the table.");
     return failure('PostgresError', lines.filter(Boolean).join('\n'), permanent);
   }

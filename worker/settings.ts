@@ -3,6 +3,7 @@ import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { parseEnv } from 'node:util';
 import { AccessError, codeOf, DefinitionError, messageOf } from '../engine/errors.js';
+import { parseUrl } from '../engine/postgres/connection/parameters.js';
 import { schemeOf } from '../engine/storage/paths.js';
 import { hasStore, SCHEMES } from '../engine/storage/stores.js';
 
@@ -37,10 +38,12 @@ export function loadDotEnv(file = '.env', env: NodeJS.ProcessEnv = process.env):
 /** An empty variable counts as unset. */
 export function readSettings(env: NodeJS.ProcessEnv = process.env): Settings {
   const home = absolute(env.STARLIFT_HOME || '.starlift');
+  // A URL that cannot be read is refused before any server starts.
+  if (env.STARLIFT_DATABASE_URL) parseUrl(env.STARLIFT_DATABASE_URL);
   return {
     home,
     lake: env.STARLIFT_LAKE ? lakeLocation(env.STARLIFT_LAKE) : defaultLake(home),
-    databaseUrl: env.STARLIFT_DATABASE_URL ? checkedDatabaseUrl(env.STARLIFT_DATABASE_URL) : undefined,
+    databaseUrl: env.STARLIFT_DATABASE_URL || undefined,
     temporal: externalTemporal(env),
     temporalCliPath: env.TEMPORAL_CLI_PATH ? absolute(env.TEMPORAL_CLI_PATH) : undefined,
     cache: absolute(env.STARLIFT_CACHE || join(env.XDG_CACHE_HOME || env.LOCALAPPDATA || '~/.cache', 'starlift')),
@@ -62,15 +65,6 @@ function lakeLocation(value: string): string {
   if (hasStore(value) && /^[^/]/.test(value.slice(scheme.length))) return value.replace(/\/+$/, '');
   const forms = SCHEMES.map((known) => `${known}bucket/prefix`).join(' or ');
   throw new DefinitionError(`STARLIFT_LAKE starts with "${scheme}". Set it to a folder, or to ${forms}.`);
-}
-
-function checkedDatabaseUrl(value: string): string {
-  // A URL for a Unix socket has no host, which only the driver's parser accepts.
-  if (/^postgres(ql)?:\/\//.test(value) && URL.canParse(value.replace('@/', '@host/'))) return value;
-  throw new DefinitionError(
-    'STARLIFT_DATABASE_URL is not a Postgres URL. Write it as postgres://user:password@host:5432/database, ' +
-      'with characters such as "/", "#" and "?" in the password percent-encoded.',
-  );
 }
 
 /**

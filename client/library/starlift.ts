@@ -133,7 +133,7 @@ export class Starlift {
   /** Runs statements in Postgres, and returns the result of the last. `values` fill `$1`, `$2` and so on. */
   async sql(query: string, values?: unknown[]): Promise<QueryResult> {
     const { queryWarehouse } = await import('../../engine/inspect/sql/query-warehouse.js');
-    return queryWarehouse((await this.connections.database()).pool, query, values);
+    return queryWarehouse(await this.connections.database(), query, values);
   }
 
   /** Runs a query in DuckDB over the pipeline's published tables, whatever their target. */

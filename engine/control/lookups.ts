@@ -5,6 +5,7 @@ import type { Queryable, Transaction } from '../postgres/database.js';
 import { ensureSchema } from '../postgres/ensure-schema.js';
 import { fitColumns } from '../postgres/fit-columns.js';
 import { duckdbType, postgresColumns } from '../postgres/postgres-type.js';
+import { ensureReplicaIdentity } from '../postgres/replica-identity.js';
 import { columnDefinitions, readColumns } from '../postgres/table-columns.js';
 import { ident, idents } from '../sql/quote.js';
 import { claimTable, ownColumns } from './locations.js';
@@ -26,10 +27,10 @@ export async function deployLookups(
     const columns = postgresColumns(lookup.columns);
     const owned = await ownColumns(tx, pipeline.name, table);
     await ensureSchema(tx, pipeline.schema);
-    if (exists) {
-      await tx.query(`delete from ${table}`);
-      await fitColumns(tx, table, columns, owned, true);
-    } else await tx.query(`create table ${table} (${columnDefinitions(columns)})`);
+    if (!exists) await tx.query(`create table ${table} (${columnDefinitions(columns)})`);
+    await ensureReplicaIdentity(tx, table, !exists);
+    await tx.query(`delete from ${table}`);
+    await fitColumns(tx, table, columns, owned, true);
     await claimTable(tx, pipeline.name, table, columns);
     await tx.query(
       `insert into ${table} (${idents(columns.map((column) => column.name))})

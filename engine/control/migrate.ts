@@ -1,5 +1,6 @@
-import { messageOf, AccessError, codeOf } from '../errors.js';
+import { messageOf, AccessError, codeOf, StarliftError } from '../errors.js';
 import { Database, type Queryable } from '../postgres/database.js';
+import { ENCODING_REMEDY, encodingFault } from '../postgres/encoding.js';
 import { ensureSchema } from '../postgres/ensure-schema.js';
 import { controlTables } from './migrations/001-control-tables.js';
 import { identitiesAndMoves } from './migrations/002-identities-and-moves.js';
@@ -17,6 +18,9 @@ async function migrate(database: Database): Promise<void> {
     throw error;
   });
   if (current === MIGRATIONS.length) return;
+  // A warehouse that is already in such a database goes on, with a warning.
+  const fault = !current && (await encodingFault(database));
+  if (fault) throw new AccessError(`${fault}\n${ENCODING_REMEDY}`);
 
   await database.transaction(async (tx) => {
     await tx.query(`select pg_advisory_xact_lock(hashtext('starlift.migrations'))`);
@@ -25,7 +29,7 @@ async function migrate(database: Database): Promise<void> {
       version integer primary key, applied_at timestamptz not null default now())`);
     const applied = await versionOf(tx);
     for (const [index, sql] of MIGRATIONS.slice(applied).entries()) {
-      await tx.query(sql);
+      await tx.alter(sql);
       await tx.query('insert into starlift.migrations (version) values ($1)', [applied + index + 1]);
     }
   });
@@ -50,10 +54,10 @@ export async function openDatabase(url: string): Promise<Database> {
     return database;
   } catch (error) {
     await database.close();
-    if (!codeOf(error)) throw error;
-    throw new AccessError(
-      `Postgres: ${messageOf(error)}.\nCheck STARLIFT_DATABASE_URL, that the server is up, and that the user may create schemas.`,
-      { cause: error },
-    );
+    if (error instanceof StarliftError) throw error;
+    const remedy = /CERT|SIGNATURE/.test(codeOf(error) ?? '')
+      ? "Give STARLIFT_DATABASE_URL the host that the server's certificate names, and the certificate's authority as sslrootcert."
+      : 'Check STARLIFT_DATABASE_URL, that the server is up, and that the user may create schemas.';
+    throw new AccessError(`Postgres: ${messageOf(error)}.\n${remedy}`, { cause: error });
   }
 }

@@ -1,5 +1,5 @@
 import { copyRows, type Export } from '../postgres/copy-rows.js';
-import { Database, type Transaction, type Queryable } from '../postgres/database.js';
+import { SETTINGS, type Database, type Transaction, type Queryable } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
 import type { RunRow } from './runs.js';
 
@@ -37,10 +37,10 @@ export async function countStoredRejects(db: Queryable, pipeline: string, filter
 
 /** The rejects of a pipeline's loaded files, in file order, from one snapshot and a page at a time. */
 export async function* streamRejects(db: Database, pipeline: string, filter: RejectFilter): AsyncGenerator<Reject> {
-  const client = await db.pool.connect();
+  const client = await db.connect();
   try {
     // A slow reader, such as a pager, keeps this transaction idle.
-    await client.query('begin read only; set local idle_in_transaction_session_timeout = 0');
+    await client.query(`begin read only; ${SETTINGS}; set local idle_in_transaction_session_timeout = 0`);
     await client.query(
       `declare rejects no scroll cursor for
        select run_id, source, file, line, "column", reason, raw ${MATCHING} order by _row limit $4`,

@@ -54,7 +54,7 @@ export class Stager {
   ) {}
 
   /** Returns once the rows have left DuckDB. A fault in loading them goes through `explain` and comes out of `settle`. */
-  async stage(rows: StagedRows, explain = (error: unknown) => error): Promise<Stage> {
+  async stage(rows: StagedRows, explain = (error: unknown) => Promise.resolve(error)): Promise<Stage> {
     const { session, transaction } = this;
     const files = usesQuickPath('binary-copy') ? rows.files : undefined;
     const direct = files && binaryExport(files, rows.columns, session.signal);
@@ -76,7 +76,11 @@ export class Stager {
       if (statement) await transaction((tx) => tx.query(statement));
     };
     this.copying = this.copying.then(fill);
-    this.loads.push(this.copying.then(index).catch((error: unknown) => void this.faults.push(explain(error))));
+    this.loads.push(
+      this.copying
+        .then(index)
+        .catch(async (error: unknown) => void this.faults.push(await explain(error).catch(() => error))),
+    );
     return stage;
   }
 

@@ -4,6 +4,7 @@ import type { RunFile } from '../control/run-files.js';
 import type { Source } from '../definition/pipeline.js';
 import { VERSIONING } from '../model/plan-table.js';
 import type { Queryable } from '../postgres/database.js';
+import { ENCODING_REMEDY, encodingFault } from '../postgres/encoding.js';
 import { readerRecordOf } from '../readers/reader-record.js';
 import { transferEach } from '../storage/transfer-each.js';
 import type { TargetContext } from '../targets/target.js';
@@ -22,7 +23,8 @@ import { listSource } from './source-listing.js';
 export async function planRun(context: TargetContext, pinned: RunPlan): Promise<{ plan: RunPlan; files: RunFile[] }> {
   const { request, pipeline, lookups, lent, published } = pinned;
   const warnings: string[] = [];
-  const finding = survey(context, pinned, (warning) => warnings.push(warning));
+  const warn = (warning: string) => void warnings.push(warning);
+  const finding = survey(context, pinned, warn);
   const bind = () => bindPipeline(pipeline, lookups, lent);
   // Where there is work whatever the files are, DuckDB binds the SQL while they are listed.
   const binding = request.replay || published.hash !== planHash(pinned) ? bind() : undefined;
@@ -34,7 +36,12 @@ export async function planRun(context: TargetContext, pinned: RunPlan): Promise<
   const { work, files } = hasWork
     ? await planWork(context.database, pinned, await (binding ?? bind()), found)
     : { work: undefined, files: found.files };
-  if (work) await protectBorrowers(context.database, pipeline, work.model.tables, published);
+  if (work) {
+    await protectBorrowers(context.database, pipeline, work.model.tables, published);
+    await transferEach(work.model.tables, async (table) => targetOf(table).foresee?.(context, pipeline, table, warn));
+    const fault = await encodingFault(context.database);
+    if (fault) warn(`${fault} ${ENCODING_REMEDY}`);
+  }
   const plan = { ...pinned, work, files: files.filter((file) => file.batch !== undefined).length, warnings };
   warnings.push(...mendedVersions(plan), ...(await staleRules(context.database, plan, files)));
   return { plan, files };

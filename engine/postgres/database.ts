@@ -1,4 +1,7 @@
 import pg from 'pg';
+import { codeOf } from '../errors.js';
+import { Pools } from './connection/pools.js';
+import { LockWaits } from './lock-waits.js';
 
 export interface Queryable {
   query<Row>(sql: string, values?: unknown[]): Promise<Row[]>;
@@ -8,55 +11,103 @@ export interface Transaction extends Queryable {
   client: pg.PoolClient;
   /** Runs a statement and returns the number of rows that it wrote. */
   write(sql: string, values?: unknown[]): Promise<number>;
+  /**
+   * Runs a statement that locks readers out. If it or a later one would have to wait, the transaction is rolled back
+   * and its work is done again, so that work must be safe to repeat.
+   */
+  alter(sql: string): Promise<void>;
 }
 
-// Set per transaction, which also works behind a pooler. The timeout frees the locks of a worker that has frozen.
-const SETTINGS = `set local standard_conforming_strings = on; set local timezone = 'UTC'; set local datestyle = 'ISO';
+export interface TransactionOptions {
+  /** Its application name. */
+  label?: string;
+  /** An abort closes the connection, which rolls the transaction back. */
+  signal?: AbortSignal;
+  /** Told the process ids of the sessions for which an `alter` waits. */
+  onWait?: (pids: number[]) => void;
+}
+
+/**
+ * Set per transaction, which also works behind a pooler. The time limits of a role or a server would only have a load
+ * written again and again. The one that is set frees the locks of a worker that has frozen.
+ */
+export const SETTINGS = `set local statement_timeout = 0; set local lock_timeout = 0;
+  select set_config('transaction_timeout', '0', true) where current_setting('transaction_timeout', true) <> '0';
+  set local standard_conforming_strings = on; set local timezone = 'UTC'; set local datestyle = 'ISO';
   set local extra_float_digits = 1; set local jit = off; set local idle_in_transaction_session_timeout = '20s'`;
+
+const LOCK_TIMEOUT = '55P03';
+/** The codes of `lock_timeout`, `statement_timeout` and `transaction_timeout`. */
+const TIMEOUTS = [LOCK_TIMEOUT, '57014', '25P04'];
 
 /** The Postgres database that holds the control tables and the warehouse. A bigint is read as a number. */
 export class Database implements Queryable {
-  readonly pool: pg.Pool;
+  private readonly pools: Pools;
 
   constructor(url: string) {
-    const types = new pg.TypeOverrides();
-    types.setTypeParser(pg.types.builtins.INT8, Number);
-    this.pool = new pg.Pool({
-      connectionString: url,
-      application_name: 'starlift',
-      max: 16,
-      keepAlive: true,
-      connectionTimeoutMillis: 30_000,
-      types,
-    });
-    // A lost connection also fails the query that uses it. Without listeners it would end the process.
-    this.pool.on('error', () => {});
-    this.pool.on('connect', (client) => client.on('error', () => {}));
+    this.pools = new Pools(url);
+  }
+
+  /** A connection with the settings of its role. The caller releases it. */
+  connect(): Promise<pg.PoolClient> {
+    return this.pools.connect();
   }
 
   async query<Row>(sql: string, values?: unknown[]): Promise<Row[]> {
-    return (await this.pool.query(sql, values)).rows as Row[];
+    const client = await this.connect();
+    try {
+      const { rows } = await client.query(sql, values);
+      client.release();
+      return rows as Row[];
+    } catch (error) {
+      client.release(true);
+      if (!TIMEOUTS.includes(codeOf(error) ?? '')) throw error;
+      return this.transaction((tx) => tx.query<Row>(sql, values));
+    }
   }
 
-  /** An abort closes the connection, which rolls the transaction back. */
-  async transaction<T>(
+  async transaction<T>(work: (tx: Transaction) => Promise<T>, options: TransactionOptions = {}): Promise<T> {
+    const waits = new LockWaits(this);
+    for (;;) {
+      try {
+        return await this.tryTransaction(work, options, waits);
+      } catch (error) {
+        if (codeOf(error) !== LOCK_TIMEOUT || !waits.isLimited) throw error;
+      } finally {
+        waits.endTry();
+      }
+      await waits.outwait(options.signal, options.onWait);
+    }
+  }
+
+  close(): Promise<void> {
+    return this.pools.close();
+  }
+
+  private async tryTransaction<T>(
     work: (tx: Transaction) => Promise<T>,
-    { label = 'starlift', signal }: { label?: string; signal?: AbortSignal } = {},
+    { label = 'starlift', signal }: TransactionOptions,
+    waits: LockWaits,
   ): Promise<T> {
-    const client = await this.pool.connect();
+    const client = await this.connect();
     const abort = () => void client.end();
     signal?.addEventListener('abort', abort);
+    const tx: Transaction = {
+      client,
+      query: async <Row>(sql: string, values?: unknown[]) => (await client.query(sql, values)).rows as Row[],
+      write: async (sql, values) => (await client.query(sql, values)).rowCount ?? 0,
+      alter: async (sql) => {
+        await waits.limit(tx);
+        await client.query(sql);
+      },
+    };
     let committed = false;
     try {
       signal?.throwIfAborted();
       await client.query(
         `begin isolation level read committed; ${SETTINGS}; set local application_name = ${pg.escapeLiteral(label)}`,
       );
-      const result = await work({
-        client,
-        query: async <Row>(sql: string, values?: unknown[]) => (await client.query(sql, values)).rows as Row[],
-        write: async (sql, values) => (await client.query(sql, values)).rowCount ?? 0,
-      });
+      const result = await work(tx);
       await client.query('commit');
       committed = true;
       return result;
@@ -65,9 +116,5 @@ export class Database implements Queryable {
       // After a fault the connection may be in the middle of a COPY, so it is closed rather than rolled back.
       client.release(!committed);
     }
-  }
-
-  close(): Promise<void> {
-    return this.pool.end();
   }
 }

@@ -1,4 +1,6 @@
-import type { Transaction } from './database.js';
+import { AccessError } from '../errors.js';
+import { idents } from '../sql/quote.js';
+import type { Queryable, Transaction } from './database.js';
 import { grantStatements } from './grants.js';
 
 interface View {
@@ -7,6 +9,9 @@ interface View {
   create: string;
   /** Its owner, comments, indexes, triggers and rules. */
   extras: string[];
+  owner: string;
+  /** The statements that would let this role make it again. */
+  lacking: string[];
 }
 
 // A view comes after every view that it reads.
@@ -34,13 +39,36 @@ select name, kind,
     union all select pg_get_triggerdef(oid) from pg_trigger where tgrelid = c.oid
     union all select pg_get_ruledef(oid) from pg_rewrite where ev_class = c.oid and rulename <> '_RETURN'
     union all select format('alter %s %s owner to %s', kind, name, relowner::regrole)
-  ) as extras
+  ) as extras,
+  relowner::regrole::text as owner,
+  array(
+    select case when rolsuper then format('alter %s %s owner to %I', kind, name, current_user)
+        else format('grant %I to %I', rolname, current_user) end
+      from pg_roles where oid = relowner and not (pg_has_role(relowner, 'usage') and pg_has_role(relowner,
+        case when current_setting('server_version_num')::int < 160000 then 'member' else 'set' end))
+    union all select distinct format('grant usage, create on schema %s to %s', relnamespace::regnamespace, role.oid::regrole)
+      from pg_roles role where (role.oid = relowner or rolname = current_user) and current_setting('is_superuser') = 'off'
+        and not has_schema_privilege(role.oid, relnamespace, 'create')
+  ) as lacking
 from (select oid, max(depth) as depth from dependent group by oid) found
 join pg_class c using (oid),
 lateral (select format('%s.%I', relnamespace::regnamespace, relname) as name,
   case relkind when 'm' then 'materialized view' else 'view' end as kind) named
 where relkind in ('v', 'm')
 order by depth`;
+
+/** The views that stand in the way of a new type for `columns`. Refuses if this role could not make one of them again. */
+export async function viewsOver(db: Queryable, table: string, columns: string[]): Promise<View[]> {
+  const views = columns.length ? await db.query<View>(DEPENDENT_VIEWS, [table, columns]) : [];
+  const foreign = views.filter((view) => view.lacking.length);
+  if (!foreign.length) return views;
+  const named = foreign.map(({ kind, name, owner }) => `the ${kind} ${name} (owner ${owner})`);
+  const grants = new Set(foreign.flatMap((view) => view.lacking));
+  throw new AccessError(
+    `${table}: to change the type of ${idents(columns)}, ${named.join(' and ')} must be dropped and made again, which this role may not do.\n` +
+      `Have the owner drop it for one run, keep the old type, or have an administrator run: ${[...grants].join('; ')};`,
+  );
+}
 
 /**
  * Postgres will not change the type of a column that a view reads. So the views over `columns` are dropped for the
@@ -52,11 +80,11 @@ export async function withViewsAside(
   columns: string[],
   change: () => Promise<unknown>,
 ): Promise<void> {
-  const views = columns.length ? await tx.query<View>(DEPENDENT_VIEWS, [table, columns]) : [];
+  const views = await viewsOver(tx, table, columns);
   const grants = new Map<View, string[]>();
   for (const view of views.toReversed()) {
     grants.set(view, await grantStatements(tx, view.name));
-    await tx.query(`drop ${view.kind} ${view.name}`);
+    await tx.alter(`drop ${view.kind} ${view.name}`);
   }
   await change();
   for (const view of views) {

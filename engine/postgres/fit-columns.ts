@@ -47,7 +47,7 @@ export async function fitColumns(
   }
 
   if (changes.length)
-    await withViewsAside(tx, table, altered, () => tx.query(`alter table ${table} ${changes.join(', ')}`));
+    await withViewsAside(tx, table, altered, () => tx.alter(`alter table ${table} ${changes.join(', ')}`));
 }
 
 /** Whether the change only raises a text column's length limit, which Postgres does without reading the table. */
@@ -58,7 +58,8 @@ function isLongerText(from: string, to: string): boolean {
 
 /** SQL that converts a value: directly between two number types or two date types, and otherwise by way of text. */
 function convert(value: string, from: string, to: string): string {
-  const family = (type: string) => (/int|numeric|real|double/.test(type) ? 1 : /date|timestamp/.test(type) ? 2 : NaN);
+  const family = (type: string) =>
+    /int$|integer|numeric|real|double/.test(type) ? 1 : /date|timestamp/.test(type) ? 2 : NaN;
   return family(from) === family(to) ? `${value}::${to}` : `${value}::text::${to}`;
 }
 

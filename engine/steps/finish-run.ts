@@ -70,7 +70,7 @@ async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Pr
   return attempt.commit(async (tx) => {
     await publishLedger(tx, run, ingested, staged.rejects);
     const pictured = model.tables.flatMap(({ snapshots, reads }) => (snapshots ? reads.sources : []));
-    if (ingested.size) warnings.push(...(await ledgerWarnings(tx, pipeline.name, run.id, pictured)));
+    const noticed = ingested.size ? await ledgerWarnings(tx, pipeline.name, run.id, pictured) : [];
     await writePublished(tx, pipeline.name, run.id, { ...plan.work.next, tables, borrowed });
 
     for (const [name, target] of ALL_TARGETS) {
@@ -81,7 +81,7 @@ async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Pr
       tables,
       counts: (source) => sumCounts(cleanedOf(run, source)),
       decision: (table) => builds[table]!,
-      warnings,
+      warnings: [...warnings, ...noticed],
     });
   });
 }

@@ -57,6 +57,13 @@ export interface Target<Change = unknown> {
    * the table again if not.
    */
   holds(context: TargetContext, pipeline: string, table: PublishedTable): Promise<boolean>;
+  /** Before a run does its work, throws if the table as it now stands could not be given its new shape or rows. */
+  foresee?(
+    context: TargetContext,
+    pipeline: Pipeline,
+    table: BoundTable,
+    warn: (warning: string) => void,
+  ): Promise<void>;
   /** Puts what the table needs where the publish can take it and readers cannot see it. It may be repeated. */
   stage(staging: Staging, table: BoundTable, transition: Transition): Promise<Change | undefined>;
   /** What the Web UI shows of a change. */

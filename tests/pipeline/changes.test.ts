@@ -12,9 +12,8 @@ test("new columns and wider types are applied in place, under users' views, gran
   const document = shop();
   const project = await bench.project(document, firstFiles);
   const role = `reader_${process.pid}_${Date.now()}`;
-  await project.sql(
-    `create role ${role}; create schema {s}; alter default privileges in schema {s} grant select on tables to ${role}`,
-  );
+  await bench.box.adminSql(`create role ${role}`);
+  await project.sql(`create schema {s}; alter default privileges in schema {s} grant select on tables to ${role}`);
   await project.run();
   await project.sql(`alter default privileges in schema {s} revoke select on tables from ${role};
     create index mine on {s}.fact_orders (amount);

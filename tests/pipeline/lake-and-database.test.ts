@@ -117,7 +117,7 @@ test('the lake of another database is refused, and keeps its files', async () =>
 
 test('a run from a second Temporal waits its turn, also for a step that takes long', async () => {
   const { bench, project } = await loaded();
-  const lock = await bench.database.pool.connect();
+  const lock = await bench.database.connect();
   await lock.query(`begin; lock table ${project.name}.f in share mode`);
   let unlock = () => ((unlock = () => {}), lock.release(true));
   onTestFinished(() => unlock());

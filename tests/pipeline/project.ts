@@ -12,11 +12,11 @@ import { sandbox } from '../support/sandbox.js';
 export const jsonLines = (...records) => records.map((record) => `${JSON.stringify(record)}\n`).join('');
 
 /** A sandbox with a worker, in which pipelines are deployed and run through Temporal without the CLI's start-up. */
-export async function workbench(prepare?) {
-  const box = await sandbox();
+export async function workbench(prepare?, options?) {
+  const box = await sandbox(options);
   await prepare?.(box);
   await box.startWorker();
-  const database = await openDatabase(box.databaseUrl);
+  const database = await openDatabase(box.env.STARLIFT_DATABASE_URL);
   let count = 0;
 
   /** A pipeline with a name, a folder and a schema of its own. `{s}` in its SQL is that schema. */
@@ -78,8 +78,8 @@ export async function workbench(prepare?) {
 }
 
 /** A workbench that is closed when the current test ends. */
-export async function ownWorkbench(prepare?) {
-  const bench = await workbench(prepare);
+export async function ownWorkbench(prepare?, options?) {
+  const bench = await workbench(prepare, options);
   onTestFinished(bench.close);
   return bench;
 }

@@ -142,7 +142,7 @@ test('when S3 refuses, before or after the commit, the webhook and the command s
   expect(heard).toMatchObject([{ status: 'FAILED', error: expect.stringContaining('access denied') }]);
 
   use(s3.env);
-  const lock = await database.pool.connect();
+  const lock = await database.connect();
   await lock.query(`begin; lock table ${project.name}.f in share mode`);
   const command = box.spawn('run', project.name, '--json');
   const WAITING = `select count(*) from pg_locks where not granted and relation = '{s}.f'::regclass`;

@@ -17,7 +17,7 @@ async function heldRun() {
   const project = await bench.project(shop(), firstFiles);
   await project.run();
   const before = { files: project.lakeFiles(), rows: await project.rows(ORDERS) };
-  const lock = await bench.database.pool.connect();
+  const lock = await bench.database.connect();
   await lock.query(`begin; lock table ${project.name}.fact_orders in share mode`);
   project.write('orders/2.csv', orders('4,c9,2024-05-01,40', 'x,,,'));
   const held = await project.start();

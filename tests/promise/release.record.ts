@@ -48,7 +48,7 @@ test('record', async () => {
   const stored = { version, undoable: run_id, star: await project.rows(STAR), ...(await dump(project, database)) };
   keep(`stored/${version}.json`, JSON.stringify(stored));
 
-  const lock = await database.pool.connect();
+  const lock = await database.connect();
   await lock.query('begin; lock table p1.fact_orders in share mode');
   project.write('orders/3.csv', orders('5,c1,,1'));
   const reaches = (handle, progress) =>

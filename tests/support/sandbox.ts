@@ -12,13 +12,15 @@ import { STARLIFT, startNode, type Command } from './command.js';
 import { query } from './query.js';
 import { suiteServers } from './suite-servers.js';
 
+const PASSWORD = randomBytes(12).toString('hex');
+
 export type Sandbox = Awaited<ReturnType<typeof sandbox>>;
 
 /**
  * A folder, a database and a Temporal namespace for one test, removed when it ends. One made outside a test, as in
  * `beforeAll`, is the caller's to close. A run needs a worker: `startWorker()`, or `spawn('worker')` for a process.
  */
-export async function sandbox() {
+export async function sandbox({ database: options = '' } = {}) {
   let close = async () => {};
   try {
     onTestFinished(() => close());
@@ -28,10 +30,11 @@ export async function sandbox() {
   const { adminUrl, address } = await suiteServers();
   const name = `test_${randomBytes(6).toString('hex')}`;
   const dir = realpathSync(mkdtempSync(join(tmpdir(), 'starlift-test-')));
-  const databaseUrl = adminUrl.replace('/starlift?', `/${name}?`);
+  const ownAdminUrl = adminUrl.replace('/starlift?', `/${name}?`);
+  const databaseUrl = ownAdminUrl.replace(/\/\/.*@/, `//${name}:${PASSWORD}@`);
   const lake = join(dir, 'lake');
   const client = await connectClient({ namespace: name, connection: { address } });
-  await Promise.all([query(adminUrl, `create database ${name}`), createNamespace(client)]);
+  await Promise.all([createDatabase(adminUrl, name, options), createNamespace(client)]);
 
   /** Commands and workers read this when they start, so a test may change it. */
   const env: NodeJS.ProcessEnv = {
@@ -65,6 +68,8 @@ export async function sandbox() {
   return {
     dir,
     env,
+    /** Also the name of the database and the namespace. */
+    role: name,
     databaseUrl,
     lake,
     client,
@@ -76,6 +81,7 @@ export async function sandbox() {
       return path;
     },
     sql: (text: string, values?: unknown[]) => query(databaseUrl, text, values),
+    adminSql: (text: string, values?: unknown[]) => query(ownAdminUrl, text, values),
     spawn,
     cli: (...args: string[]) => spawn(...args).done,
     async startWorker(options: Partial<WorkerOptions> = {}): Promise<RunningWorker> {
@@ -84,7 +90,7 @@ export async function sandbox() {
       const logger = createLogger(process.env.STARLIFT_TEST_LOG ?? 'silent');
       const worker = await startWorker({
         settings,
-        databaseUrl,
+        databaseUrl: settings.databaseUrl!,
         lake: settings.lake,
         logger,
         drainSeconds: 1,
@@ -95,6 +101,16 @@ export async function sandbox() {
     },
     close,
   };
+}
+
+/** As on a managed server, the role that Starlift is given owns nothing, and may only create schemas in one database. */
+async function createDatabase(adminUrl: string, name: string, options: string): Promise<void> {
+  await query(adminUrl, `create database ${name} ${options}`);
+  await query(
+    adminUrl,
+    `create role ${name} login password '${PASSWORD}'; grant create on database ${name} to ${name};
+    revoke temporary on database ${name} from public`,
+  );
 }
 
 async function createNamespace(client: Client): Promise<void> {

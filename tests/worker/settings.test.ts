@@ -27,7 +27,7 @@ test('a lake of another kind is refused rather than taken for a folder', () => {
   expect(() => readSettings({ STARLIFT_LAKE: 'gs://bucket' })).toThrow(/STARLIFT_LAKE starts with "gs:\/\/"/);
 });
 
-test.each(['mysql://me:hunter2@db/x', 'postgres://me:hunter2#1@db/x', 'host=db password=hunter2'])(
+test.each(['mysql://me:hunter2@db/x', 'postgres://me:hunter2/1@db/x', 'host=db password=hunter2'])(
   'the bad URL %s is refused without being repeated',
   (url) => {
     const read = () => readSettings({ STARLIFT_DATABASE_URL: url });

@@ -45,4 +45,9 @@ alter table starlift.pipelines add borrows text[] not null default '{}';
 -- The rejects of the latest failed runs.
 create table starlift.failed_rejects (like starlift.rejects);
 create index failed_rejects_run on starlift.failed_rejects (pipeline, run_id, _row);
+
+-- Under a publication, Postgres deletes from a table without a primary key only if it logs the whole row.
+alter table starlift.run_files replica identity full;
+alter table starlift.rejects replica identity full;
+alter table starlift.failed_rejects replica identity full;
 `;

@@ -1,6 +1,7 @@
 import { isSafeNumber, parse } from 'lossless-json';
 import pg from 'pg';
 import { StarliftError } from '../../errors.js';
+import type { Database } from '../../postgres/database.js';
 import { nameValues, wholeNumberOrText, type QueryResult, type Value } from './query-result.js';
 
 type Parser = (text: string) => Value;
@@ -50,8 +51,8 @@ function parserOf(oid: number): Parser {
 }
 
 /** Runs a user's statements on a connection of their own, and returns the result of the last. */
-export async function queryWarehouse(pool: pg.Pool, text: string, values?: unknown[]): Promise<QueryResult> {
-  const client = await pool.connect();
+export async function queryWarehouse(database: Database, text: string, values?: unknown[]): Promise<QueryResult> {
+  const client = await database.connect();
   try {
     await client.query(`set timezone = 'UTC'; set datestyle = 'ISO'`);
     const results = await client.query<Value[]>({ text, values, rowMode: 'array', types: { getTypeParser: parserOf } });

@@ -35,8 +35,9 @@ export async function runStep<T>(
   const { database, attempt, signal } = context;
   const id = { runId, step, batch, attempt };
   if (!(await claimStep(database, id))) return readResult<T>(database, runId, step, batch);
+  const onWait = (pids: number[]) => context.progress({ waiting_for_postgres_pids: pids.join() });
   const transaction: Attempt['transaction'] = (inside) =>
-    database.transaction(inside, { label: stepLabel(runId, step, batch, attempt), signal });
+    database.transaction(inside, { label: stepLabel(runId, step, batch, attempt), signal, onWait });
   return work({ transaction, commit: (inside) => transaction((tx) => recordStep(tx, id, () => inside(tx))) });
 }
 

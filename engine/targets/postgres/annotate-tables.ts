@@ -1,7 +1,7 @@
 import type { Pipeline } from '../../definition/pipeline.js';
 import { hashOf } from '../../hash-of.js';
 import type { BoundTable } from '../../model/bound-table.js';
-import type { Queryable } from '../../postgres/database.js';
+import type { Queryable, Transaction } from '../../postgres/database.js';
 import { ident, literal } from '../../sql/quote.js';
 
 const FOREIGN_KEY = 'starlift_fk_';
@@ -24,7 +24,7 @@ export async function commentTables(tx: Queryable, pipeline: Pipeline, tables: B
  * does. Added afterwards, a key is checked in one pass rather than row by row.
  */
 export async function withForeignKeys(
-  tx: Queryable,
+  tx: Transaction,
   pipeline: Pipeline,
   tables: BoundTable[],
   publish: () => Promise<void>,
@@ -46,7 +46,7 @@ export async function withForeignKeys(
     [ident(pipeline.schema), FOREIGN_KEY],
   );
   for (const { name, owner } of existing) {
-    if (!wanted.delete(name)) await tx.query(`alter table ${owner} drop constraint ${ident(name)}`);
+    if (!wanted.delete(name)) await tx.alter(`alter table ${owner} drop constraint ${ident(name)}`);
   }
   await publish();
   for (const statement of wanted.values()) await tx.query(statement);

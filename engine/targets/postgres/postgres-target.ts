@@ -2,11 +2,15 @@ import { pathOf, placeOf } from '../../definition/place-of.js';
 import { namesOf } from '../../duckdb/column.js';
 import { DefinitionError } from '../../errors.js';
 import { rowCount } from '../../model/state/table-state.js';
+import { viewsOver } from '../../postgres/dependent-views.js';
+import { postgresColumns } from '../../postgres/postgres-type.js';
 import { readColumns } from '../../postgres/table-columns.js';
 import { ident } from '../../sql/quote.js';
+import { count } from '../../wording.js';
 import type { Target } from '../target.js';
 import { withForeignKeys, commentTables } from './annotate-tables.js';
 import { publishTables } from './publish-tables.js';
+import { MAX_COLUMNS, MAX_ROW_BYTES, widestRow, WIDTH_REMEDY } from './row-width.js';
 import { stagePostgresTable } from './stage-postgres-table.js';
 import { COUNTED_ROWS, type StagedTable } from './staged-table.js';
 
@@ -15,6 +19,11 @@ const SYSTEM_COLUMNS = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
 /** Tables in the pipeline's schema. They change inside the run's commit, so nothing has to follow it. */
 export const postgresTarget: Target<StagedTable> = {
   check(pipeline, table) {
+    if (table.columns.length > MAX_COLUMNS) {
+      throw new DefinitionError(
+        `${placeOf(pipeline, [...pathOf(table), 'sql'])}: ${table.name} has ${count(table.columns.length)} columns, and Postgres takes ${count(MAX_COLUMNS)}.\n${WIDTH_REMEDY}`,
+      );
+    }
     const reserved = table.columns.find(({ name }) => SYSTEM_COLUMNS.includes(name));
     if (!reserved) return;
     throw new DefinitionError(
@@ -36,6 +45,19 @@ export const postgresTarget: Target<StagedTable> = {
       `select count(*) as rows from (select from ${location} limit ${limit}) t`,
     );
     return found?.rows === expected;
+  },
+
+  async foresee({ database }, pipeline, table, warn) {
+    const location = ident(pipeline.schema, table.storedName);
+    const [stored, wanted] = [await readColumns(database, location), postgresColumns(table.columns)];
+    const changed = wanted.filter(({ name, type }) => !stored.some((old) => old.name === name && old.type === type));
+    if (!changed.length) return;
+    if (stored.length) await viewsOver(database, location, namesOf(changed));
+    if (widestRow(wanted) <= MAX_ROW_BYTES) return;
+    warn(
+      `${location}: a row with a value in every column can take ${count(widestRow(wanted))} bytes, and a page of Postgres ` +
+        `holds ${count(MAX_ROW_BYTES)}. Such a row would fail its run. ${WIDTH_REMEDY}`,
+    );
   },
 
   stage: stagePostgresTable,

@@ -5,6 +5,7 @@ import type { Transaction } from '../../postgres/database.js';
 import { ensureSchema } from '../../postgres/ensure-schema.js';
 import { fitColumns } from '../../postgres/fit-columns.js';
 import { grantStatements } from '../../postgres/grants.js';
+import { ensureReplicaIdentity } from '../../postgres/replica-identity.js';
 import { ident } from '../../sql/quote.js';
 import { deleteRows, hasPrimaryKey, writeRows } from './change-rows.js';
 import { createIndex, grainIndexesOn } from './grain-index.js';
@@ -19,6 +20,8 @@ export async function publishTables(tx: Transaction, pipeline: string, tables: S
     const owned = await ownColumns(tx, pipeline, nameOf(table));
     if (table.kind === 'create') await adoptStage(tx, table, table.stage!);
     else await refit(tx, table, owned);
+    if (!['none', 'append'].includes(table.kind))
+      await ensureReplicaIdentity(tx, nameOf(table), table.kind === 'create');
     await claimTable(tx, pipeline, nameOf(table), table.columns);
   }
 
@@ -47,7 +50,7 @@ export async function publishTables(tx: Transaction, pipeline: string, tables: S
       );
     }
     if (table.key && !(await hasPrimaryKey(tx, table))) {
-      await tx.query(`alter table ${nameOf(table)} add primary key (${ident(table.key)})`);
+      await tx.alter(`alter table ${nameOf(table)} add primary key (${ident(table.key)})`);
     }
   }
 }
@@ -57,7 +60,7 @@ async function refit(tx: Transaction, table: StagedTable, owned: string[]): Prom
   const { index, schema } = table;
   const existing = await grainIndexesOn(tx, nameOf(table));
   const serving = index && existing.find((name) => name.startsWith(index.prefix));
-  for (const name of existing.filter((name) => name !== serving)) await tx.query(`drop index ${ident(schema, name)}`);
+  for (const name of existing.filter((name) => name !== serving)) await tx.alter(`drop index ${ident(schema, name)}`);
   await fitColumns(tx, nameOf(table), table.columns, owned, table.afresh);
   if (index && !serving) await tx.query(createIndex(nameOf(table), index));
 }

@@ -5,12 +5,19 @@ import { codeOf, DataError, messageOf } from '../../errors.js';
 import type { BoundTable } from '../../model/bound-table.js';
 import { storedGrainOf, tableChange, wholeTable, type TableChange } from '../../model/table-change.js';
 import { rowCount } from '../../model/state/table-state.js';
+import type { Queryable } from '../../postgres/database.js';
+import { ENCODING_REMEDY, encodingFault } from '../../postgres/encoding.js';
 import { postgresColumns } from '../../postgres/postgres-type.js';
 import { readColumns } from '../../postgres/table-columns.js';
 import { ident } from '../../sql/quote.js';
 import type { Staging, Transition } from '../target.js';
 import { createIndex, grainIndexOf } from './grain-index.js';
+import { WIDTH_REMEDY } from './row-width.js';
 import { COUNTED_ROWS, type StagedTable } from './staged-table.js';
+
+const TOO_LONG = '22001';
+const UNTRANSLATABLE = '22P05';
+const LIMIT_EXCEEDED = '54000';
 
 /** Stages the rows that take a Postgres table from one state to the next. */
 export async function stagePostgresTable(
@@ -58,7 +65,7 @@ export async function stagePostgresTable(
     ordered,
     index: kind === 'create' ? indexerOf(staged) : undefined,
   };
-  staged.stage = await stager.stage(rows, (error) => explainRefusal(error, location, pipeline.name));
+  staged.stage = await stager.stage(rows, (error) => explainRefusal(db, error, location, pipeline.name));
   if (change.kind === 'merge') {
     const { by, gone } = change;
     // Without their sizes, since a row that goes may be longer than the column now allows.
@@ -75,11 +82,19 @@ function indexerOf({ key, index }: StagedTable): StagedRows['index'] {
 }
 
 /** Postgres names the staging table when it refuses a value. */
-function explainRefusal(cause: unknown, location: string, pipeline: string): unknown {
-  if (!codeOf(cause)?.startsWith('22')) return cause;
+async function explainRefusal(db: Queryable, cause: unknown, location: string, pipeline: string): Promise<unknown> {
+  const code = codeOf(cause);
+  if (code === LIMIT_EXCEEDED)
+    return new DataError(
+      `${location}: a row is too wide for a page of Postgres (${messageOf(cause)}).\n${WIDTH_REMEDY}`,
+      { cause },
+    );
+  if (!code?.startsWith('22')) return cause;
   const column = /, column (.*?)(: "|$)/s.exec((cause as { where?: string }).where ?? '')?.[1];
-  const remedy =
-    codeOf(cause) === '22001'
+  const encoding = [TOO_LONG, UNTRANSLATABLE].includes(code) && (await encodingFault(db));
+  const remedy = encoding
+    ? `${encoding} ${ENCODING_REMEDY}`
+    : code === TOO_LONG
       ? `Rows loaded earlier would lose data under the new size. Restore it, or run "starlift replay ${pipeline}".`
       : 'Make the SQL handle such values, or add a rule that rejects them.';
   return new DataError(`${location}${column ? `, column "${column}"` : ''}: ${messageOf(cause)}.\n${remedy}`, {

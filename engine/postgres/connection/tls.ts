@@ -1,0 +1,89 @@
+// What libpq makes of `sslmode` and the certificate files. The driver takes every mode for verify-full, and no mode for none.
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { isIP } from 'node:net';
+import { homedir } from 'node:os';
+import { delimiter, join } from 'node:path';
+import { checkServerIdentity, rootCertificates, type ConnectionOptions, type SecureVersion } from 'node:tls';
+import { AccessError, messageOf } from '../../errors.js';
+import { badUrl, type Parameters } from './parameters.js';
+
+/** For each mode, whether its tries use TLS, in order. `no-verify` is the driver's name for `require`. */
+const TRIES: Partial<Record<string, boolean[]>> = {
+  disable: [false],
+  allow: [false, true],
+  prefer: [true, false],
+  require: [true],
+  'no-verify': [true],
+  'verify-ca': [true],
+  'verify-full': [true],
+};
+
+/** Where Debian, Red Hat, SUSE, and Alpine and macOS keep the authorities that they trust. */
+const SYSTEM_BUNDLES = [
+  '/etc/ssl/certs/ca-certificates.crt',
+  '/etc/pki/tls/certs/ca-bundle.crt',
+  '/etc/ssl/ca-bundle.pem',
+  '/etc/ssl/cert.pem',
+];
+
+/** Whoever names an authority wants it checked, so that is never given up for a connection in clear. */
+const modeOf = ({ sslmode, sslrootcert, sslnegotiation }: Parameters) =>
+  sslmode ?? (sslrootcert || sslnegotiation === 'direct' ? 'require' : 'prefer');
+
+export function tlsTries(parameters: Parameters): boolean[] {
+  const tries = TRIES[modeOf(parameters)];
+  if (!tries) throw badUrl('has an unknown sslmode', 'Use disable, allow, prefer, require, verify-ca or verify-full.');
+  return parameters.sslrootcert === 'system' && tries.length > 1 ? [true] : tries;
+}
+
+/** `host` is the name that the server's certificate must have, where that is checked. */
+export function tlsOptions(parameters: Parameters, host: string): ConnectionOptions {
+  const mode = modeOf(parameters);
+  const isSystem = parameters.sslrootcert === 'system';
+  const own = isSystem || mode === 'no-verify' ? undefined : readFile(parameters, 'sslrootcert', 'root.crt');
+  // Anyone can get a certificate from a public authority, so with those the name is always checked.
+  const isPublic = isSystem || (!own && mode.startsWith('verify'));
+  const cert = readFile(parameters, 'sslcert', 'postgresql.crt');
+  return {
+    ca: isPublic ? systemAuthorities() : own,
+    rejectUnauthorized: isPublic || !!own,
+    checkServerIdentity: (_, certificate) => {
+      if (!isPublic && mode !== 'verify-full') return undefined;
+      // Unlike Node, libpq also looks for an address in the common name.
+      const isNamed =
+        isIP(host) && certificate.subject.CN === host && !certificate.subjectaltname?.includes('IP Address');
+      return isNamed ? undefined : checkServerIdentity(host, certificate);
+    },
+    servername: isIP(host) ? undefined : host,
+    crl: own && readFile(parameters, 'sslcrl', 'root.crl'),
+    cert,
+    key: cert && readFile(parameters, 'sslkey', 'postgresql.key'),
+    passphrase: parameters.sslpassword,
+    minVersion: parameters.ssl_min_protocol_version as SecureVersion | undefined,
+  };
+}
+
+/** The file that a parameter names, or else its default file if there is one. */
+function readFile(parameters: Parameters, name: string, standard: string): Buffer | undefined {
+  const folder = process.env.APPDATA ? join(process.env.APPDATA, 'postgresql') : join(homedir(), '.postgresql');
+  const path = parameters[name] ?? join(folder, standard);
+  try {
+    return parameters[name] || existsSync(path) ? readFileSync(path) : undefined;
+  } catch (cause) {
+    throw new AccessError(
+      `Postgres: the ${name} file cannot be read: ${messageOf(cause)}.\nCheck its path and permissions.`,
+      {
+        cause,
+      },
+    );
+  }
+}
+
+function systemAuthorities(): (string | Buffer)[] {
+  const { SSL_CERT_FILE, SSL_CERT_DIR = '', NODE_EXTRA_CA_CERTS } = process.env;
+  const hashed = SSL_CERT_DIR.split(delimiter)
+    .filter(existsSync)
+    .flatMap((folder) => readdirSync(folder).flatMap((name) => (/\.\d+$/.test(name) ? join(folder, name) : [])));
+  const files = [SSL_CERT_FILE || SYSTEM_BUNDLES.find(existsSync), NODE_EXTRA_CA_CERTS, ...hashed];
+  return [...rootCertificates, ...files.flatMap((file) => (file && existsSync(file) ? readFileSync(file) : []))];
+}

@@ -1,0 +1,60 @@
+// A statement that waits for an exclusive lock makes every later reader of the table wait too. So it waits only a moment,
+// and its transaction starts again once those that were in its way have ended.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Queryable } from './database.js';
+
+/** Postgres cancels an autovacuum that is in the way after one second. */
+const FIRST_WAIT_MS = 1500;
+const LONGEST_WAIT_MS = 30_000;
+const LOOK_MS = 250;
+
+/** Each running transaction holds a lock on its own id. Unlike `pg_stat_activity`, this shows any role those of others. */
+const TRANSACTIONS = `select pid, virtualxid as id from pg_locks where virtualxid = virtualtransaction`;
+
+/** The waits of one transaction, over all its tries. */
+export class LockWaits {
+  private waitMs = FIRST_WAIT_MS;
+  private blockers: { pid: number; id: string }[] = [];
+  private timer?: NodeJS.Timeout;
+
+  constructor(private readonly db: Queryable) {}
+
+  /** Whether the current try has a limit on its waits. */
+  get isLimited(): boolean {
+    return !!this.timer;
+  }
+
+  /** Limits the waits of the rest of the transaction, since it will hold an exclusive lock until it ends. */
+  async limit(tx: Queryable): Promise<void> {
+    if (this.timer) return;
+    const [own] = await tx.query<{ pid: number }>(
+      `select pg_backend_pid() as pid, set_config('lock_timeout', $1, true)`,
+      [this.waitMs],
+    );
+    const look = async () => {
+      const found = await this.db.query<{ pid: number; id: string }>(
+        `${TRANSACTIONS} and pid = any(pg_blocking_pids($1))`,
+        [own!.pid],
+      );
+      if (found.length) this.blockers = found;
+    };
+    this.timer = setInterval(() => void look().catch(() => undefined), LOOK_MS);
+  }
+
+  endTry(): void {
+    clearInterval(this.timer);
+    this.timer = undefined;
+  }
+
+  /** Holds no lock meanwhile. The next try waits longer, so that it gets past readers that overlap. */
+  async outwait(signal?: AbortSignal, onWait?: (pids: number[]) => void): Promise<void> {
+    do {
+      onWait?.(this.blockers.map(({ pid }) => pid));
+      await sleep(2 * LOOK_MS, undefined, { signal });
+      this.blockers = await this.db.query(`${TRANSACTIONS} and virtualxid = any($1)`, [
+        this.blockers.map(({ id }) => id),
+      ]);
+    } while (this.blockers.length);
+    this.waitMs = Math.min(2 * this.waitMs, LONGEST_WAIT_MS);
+  }
+}
