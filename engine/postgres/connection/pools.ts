@@ -116,6 +116,7 @@ function openPool(parameters: Parameters, { host, address, port }: Server, tls: 
     keepAlive: true,
     connectionTimeoutMillis: 1000 * (Number(parameters.connect_timeout) || 30),
     types,
+    // eslint-disable-next-line @typescript-eslint/no-misused-promises -- The pool awaits it, though its types say void.
     onConnect: async (client) => {
       checks.get(client)!();
       await assertWantedKind(parameters, client);
