@@ -1,6 +1,6 @@
 const MASK = '***';
 const SECRET_NAME =
-  /pass(word|wd|phrase)|secret|token|credential|(api|access|private)[_-]?key|key_data|authorization|webhook/i;
+  /pass(word|wd|phrase)|secret|token|credential|(api|access|account|private)[_-]?key|key_data|connection[_-]?string|authorization|webhook/i;
 /**
  * The shortest secret that is masked by its value. Shorter ones are often ordinary words, and masking those would
  * garble text.
@@ -9,7 +9,10 @@ const SHORTEST_SECRET = 6;
 
 const PATTERNS: [RegExp, string][] = [
   [/(\/\/[^\s:/@]*:)(?!password@host\b)[^\s/]*@/g, `$1${MASK}@`],
-  [/((?:password|secret|token|signature|credential|api[_-]?key|access[_-]?key(?:_id)?)=)[^\s&"']+/gi, `$1${MASK}`],
+  [
+    /((?:password|secret|token|signature|\bsig|credential|(?:api|account)[_-]?key|access[_-]?key(?:_id)?)=)[^\s&"']+/gi,
+    `$1${MASK}`,
+  ],
   [/\b(Bearer )[\w.~+/=-]+/g, `$1${MASK}`],
   [/\b(?:AKIA|ASIA)[A-Z0-9]{16}\b/g, MASK],
   // A webhook URL's path is a secret, and such a URL looks like any other. So all paths are masked but Temporal's docs

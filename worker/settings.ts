@@ -63,8 +63,9 @@ function lakeLocation(value: string): string {
   const scheme = schemeOf(value);
   if (!scheme) return absolute(value);
   if (hasStore(value) && /^[^/]/.test(value.slice(scheme.length))) return value.replace(/\/+$/, '');
-  const forms = SCHEMES.map((known) => `${known}bucket/prefix`).join(' or ');
-  throw new DefinitionError(`STARLIFT_LAKE starts with "${scheme}". Set it to a folder, or to ${forms}.`);
+  throw new DefinitionError(
+    `STARLIFT_LAKE starts with "${scheme}". Set it to a folder, or to an ${SCHEMES.join(' or ')} prefix.`,
+  );
 }
 
 /**

@@ -4,7 +4,7 @@ import { relative, resolve } from 'node:path';
 import { renameFiles } from '../control/moved-files.js';
 import type { SeenFile } from '../control/seen-files.js';
 import { DataError } from '../errors.js';
-import { statFile } from '../storage/files.js';
+import { isSameFile, statFile } from '../storage/files.js';
 import { hashFiles } from '../storage/hash-files.js';
 import { parentOf, isWithin, joinPath, isUrl, segmentsOf } from '../storage/paths.js';
 import type { Move, FoundFile } from '../storage/store.js';
@@ -94,7 +94,8 @@ export async function followMovedFiles(listing: Listing, files: FoundFile[]): Pr
 
 /**
  * The first of a file's twins that it can have moved from. A param may name a folder or file for each day, and two days
- * may be equal. So with params, a twin counts only if it has the same name and has left its place without being archived.
+ * may be equal. So with params, a twin counts only if it has the same name and has left its place without being archived,
+ * or is this very file under another path.
  */
 async function firstMoved(
   { plan, source }: Listing,
@@ -104,7 +105,8 @@ async function firstMoved(
   for (const twin of twins) {
     if (twin.former.folder || !hasParams(plan)) return twin;
     const isSameName = segmentsOf(twin.path).at(-1) === segmentsOf(file.path).at(-1);
-    if (isSameName && !(twin.archived ?? source.archive) && !(await statFile(twin.path))) return twin;
+    if (!isSameName || (twin.archived ?? source.archive)) continue;
+    if (!(await statFile(twin.path)) || (await isSameFile(twin.path, file.path))) return twin;
   }
   return undefined;
 }

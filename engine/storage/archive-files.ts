@@ -4,9 +4,9 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { sharedInstance } from '../duckdb/instance.js';
 import { AccessError } from '../errors.js';
-import { statFile } from './files.js';
+import { isSameFile, statFile } from './files.js';
 import { resolvePath, splitExtension, joinPath, segmentsOf } from './paths.js';
-import type { Store, FoundFile } from './store.js';
+import type { FoundFile } from './store.js';
 import { storeOf } from './stores.js';
 import { transferEach } from './transfer-each.js';
 import { zipOf, zipsAbove } from './zip.js';
@@ -89,7 +89,7 @@ async function archive(file: LoadedFile, destination: string, spare: string, cla
     claimed.add(candidate);
     const taken = await target.stat(candidate);
     if (taken) {
-      if (source === target && (await realPath(source, candidate)) === (await realPath(source, file.path))) {
+      if (await isSameFile(candidate, file.path)) {
         throw new AccessError('The archive is the folder that it lies in. Set archive to another folder.');
       }
       // An equal file is the copy that an interrupted attempt made.
@@ -116,8 +116,6 @@ function numbered(path: string, copy: number): string {
   const [stem, extension, packing] = splitExtension(path);
   return copy === 1 ? path : `${stem}.${copy}${extension}${packing}`;
 }
-
-const realPath = (store: Store, path: string) => store.realPath?.(path) ?? Promise.resolve(path);
 
 async function digest(path: string, spare: string): Promise<string | undefined> {
   if (!(await (await storeOf(path)).download(path, spare))) return undefined;

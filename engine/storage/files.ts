@@ -3,9 +3,8 @@ import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { fileGone } from './file-faults.js';
-import { schemeOf } from './paths.js';
 import type { FoundFile, Move } from './store.js';
-import { byStore, storeOf } from './stores.js';
+import { byStore, inSameStore, storeOf } from './stores.js';
 import { transferEach } from './transfer-each.js';
 import { extractMembers, zipsAbove } from './zip.js';
 
@@ -18,8 +17,8 @@ export interface ListOptions {
 /** The data files that a file, folder or glob names, sorted by path. */
 export async function listFiles(pattern: string, { signal, exclude = [] }: ListOptions = {}): Promise<FoundFile[]> {
   signal?.throwIfAborted();
-  const inSameStore = exclude.filter((folder) => schemeOf(folder) === schemeOf(pattern));
-  const files = await (await storeOf(pattern)).find(pattern, inSameStore, signal);
+  const reachable = exclude.filter((folder) => inSameStore(folder, pattern));
+  const files = await (await storeOf(pattern)).find(pattern, reachable, signal);
   return files.sort((a, b) => (a.path < b.path ? -1 : 1));
 }
 
@@ -37,6 +36,13 @@ export async function offlinePaths(files: readonly FoundFile[]): Promise<Set<str
   const suspects = files.filter(({ offline }) => offline);
   const now = await transferEach(suspects, ({ path }) => statFile(path));
   return new Set(now.flatMap((file) => (file?.offline ? file.path : [])));
+}
+
+/** Whether two paths of existing files are names of one file. */
+export async function isSameFile(one: string, other: string): Promise<boolean> {
+  if (!inSameStore(one, other)) return false;
+  const store = await storeOf(one);
+  return store.realPath ? (await store.realPath(one)) === (await store.realPath(other)) : one === other;
 }
 
 /** Where each file can be read on this machine: where it is if its store allows, or else downloaded or unzipped below `folder`. */
@@ -111,7 +117,7 @@ export async function moveFiles<Sized extends Move & { size: number }>(
   const arrived: Sized[][] = [];
   for (const [store, own] of await byStore(moves, ({ to }) => to)) {
     const isDirect = ({ from, to, size }: Sized) =>
-      schemeOf(from) === schemeOf(to) && size <= (store.maxMoveBytes ?? Infinity);
+      inSameStore(from, to) && size <= (store.maxMoveBytes ?? Infinity) && (store.canMove?.({ from, to }) ?? true);
     const [direct, others] = [own.filter(isDirect), own.filter((move) => !isDirect(move))];
     const moved = [
       ...(await store.move(direct, signal)),

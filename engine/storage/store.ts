@@ -15,7 +15,7 @@ export interface Move {
 }
 
 /**
- * A place that keeps files, such as a disk or S3. Every write appears whole or not at all, and is durable once it
+ * A place that keeps files, such as a disk, S3 or Azure. Every write appears whole or not at all, and is durable once it
  * returns. A fault that no retry mends is an AccessError. `tests/storage/contract.test.ts` holds each store to this.
  */
 export interface Store {
@@ -46,6 +46,8 @@ export interface Store {
 
   /** The size past which `move` cannot take a file, if there is one. */
   maxMoveBytes?: number;
+  /** Whether `move` can take a file from one of this store's places to another. By default it can. */
+  canMove?(move: Move): boolean;
   /** Where a file can be read on this machine without a download. Throws if it cannot be read. */
   localPath?(path: string): string;
   /** Removes the folders of these removed files, if they are now empty. */

@@ -3,10 +3,14 @@ import { localStore } from './local/local-store.js';
 import { schemeOf } from './paths.js';
 import type { Store } from './store.js';
 
+const azure = async () => (await import('./azure/azure-store.js')).azureStore;
+
 /** The stores, by the scheme that their paths start with. An SDK takes long to import, so each waits for its first path. */
 const STORES = new Map<string, () => Promise<Store>>([
   ['', () => Promise.resolve(localStore)],
   ['s3://', async () => (await import('./s3/s3-store.js')).s3Store],
+  ['az://', azure],
+  ['abfss://', azure],
 ]);
 
 /** The schemes of the stores besides the local disk. */
@@ -15,6 +19,9 @@ export const SCHEMES = [...STORES.keys()].filter(Boolean);
 export const STORE_REMEDY = `Give a local path or an ${SCHEMES.join(' or ')} one.`;
 
 export const hasStore = (path: string): boolean => STORES.has(schemeOf(path));
+
+export const inSameStore = (one: string, other: string): boolean =>
+  STORES.get(schemeOf(one)) === STORES.get(schemeOf(other));
 
 export async function storeOf(path: string): Promise<Store> {
   const load = STORES.get(schemeOf(path));

@@ -14,14 +14,14 @@ import {
   statFile,
 } from '../../engine/storage/files.js';
 import { storeOf } from '../../engine/storage/stores.js';
-import { accessError, below, KINDS, pausePoint, usePlaces } from './places.js';
+import { accessError, ALL_KINDS as KINDS, below, pausePoint, usePlaces } from './places.js';
 
-const { fresh, localFile, read, tree, write } = usePlaces();
+const { fresh, localFile, read, tree, write } = usePlaces(KINDS);
 const PAIRS = KINDS.flatMap((from) => KINDS.map((to) => [from, to]));
 
 describe.each(KINDS)('on %s', (kind) => {
   test.each([0, 10, 20 * 2 ** 20])('puts and fetches %i bytes', async (size) => {
-    const [content, path] = [randomBytes(size), `${fresh(kind)}/a b/é+%41 [1]?.bin`];
+    const [content, path] = [randomBytes(size), `${fresh(kind)}/a b/é+%41 [1]?#@.bin`];
     const local = localFile(content);
     await putFile(local, path);
     expect(existsSync(local)).toBe(false);
@@ -137,7 +137,8 @@ describe.each(KINDS)('finding files on %s', (kind) => {
     expect((await listFiles(path))[0].stamp).not.toBe(before.stamp);
   });
 
-  test('lists more than a page', async () => {
+  // The two spellings of Azure share one store, which takes seconds to fill.
+  test.skipIf(kind === 'abfss')('lists more than a page', async () => {
     const folder = fresh(kind);
     const paths = Array.from({ length: 1100 }, (_, index) => `${folder}/${1000 + index}.json`);
     await pMap(paths, (path) => write(path), { concurrency: 16 });

@@ -4,10 +4,15 @@ import { createServer, request as forward } from 'node:http';
 export const S3_FAULTS = ['throttle', 'server error', 'reset', 'answer lost', 'body cut'] as const;
 export type S3Fault = (typeof S3_FAULTS)[number] | 'stall' | 'body stall';
 
-/** Stands before an S3 server on loopback, and spoils the requests for which `choose` names a fault. */
-export async function startS3Proxy(endpoint: string, choose: (request) => Promise<S3Fault | void> | S3Fault | void) {
+/** A fault, or an answer to give in the server's place. */
+type Choice = S3Fault | { status: number; headers: Record<string, string> } | void;
+
+/** Stands before an S3 or Azure server on loopback, and spoils the requests for which `choose` names a fault. */
+export async function startS3Proxy(endpoint: string, choose: (request) => Promise<Choice> | Choice) {
   const server = createServer(async (request, response) => {
     const fault = await choose(request);
+    if (typeof fault === 'object')
+      return request.resume().on('end', () => response.writeHead(fault.status, fault.headers).end());
     if (fault === 'stall') return;
     if (fault === 'reset') return request.socket.destroy();
     if (fault === 'throttle' || fault === 'server error') {

@@ -8,7 +8,7 @@ vi.unstubAllEnvs();
 const KEPT = /^(STARLIFT_(REAL_DATA|CACHE|TEST_\w+)|TEMPORAL_CLI_PATH)$/;
 
 for (const name of Object.keys(process.env)) {
-  if (/^(STARLIFT_|TEMPORAL_|AWS_|PG)/.test(name) && !KEPT.test(name)) delete process.env[name];
+  if (/^(STARLIFT_|TEMPORAL_|AWS_|AZURE_|AZURITE_|PG)/.test(name) && !KEPT.test(name)) delete process.env[name];
 }
 Object.assign(process.env, {
   // Tests write a file and run at once, so each run would first watch it for a second.

@@ -1,0 +1,186 @@
+import { createWriteStream } from 'node:fs';
+import { basename } from 'node:path/posix';
+import type { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
+import { AccessError } from '../../errors.js';
+import { findObjects } from '../find-objects.js';
+import { isUrl, isWithin, joinPath, parentOf } from '../paths.js';
+import type { FoundFile, Move, Store } from '../store.js';
+import { transferEach } from '../transfer-each.js';
+import { accountOf } from './azure-account.js';
+import { faultCode } from './azure-faults.js';
+import { parseAzurePath } from './azure-path.js';
+import { isFolder, propertiesOf, unlessMissing } from './blob-properties.js';
+import { callAzure, type Attempt } from './call-azure.js';
+import { copyBlob } from './copy-blob.js';
+import { uploadBlob } from './upload-blob.js';
+
+/** What a listing and a blob's own properties both have. */
+type Described = { contentLength: number; etag: string; lastModified: Date; accessTier: string };
+
+const PAGE_SIZE = 1000;
+const findBlobs = findObjects(listBlobs, stat);
+
+/** Blob Storage and Data Lake Storage, which is Blob Storage with real folders. Both are reached by the Blob API. */
+export const azureStore: Store = {
+  stat,
+
+  read: (path) => get(path, buffer),
+
+  async download(path, localPath, signal) {
+    const save = (body: Readable) => pipeline(body, createWriteStream(localPath), { signal }).then(() => true);
+    return (await get(path, save, signal)) ?? false;
+  },
+
+  async put(moves, signal) {
+    await transferEach(moves, ({ from, to }) => uploadBlob(from, to, {}, signal));
+  },
+
+  putIfAbsent: (localPath, path) => uploadBlob(localPath, path, { ifNoneMatch: '*' }),
+
+  // The blob is looked at before `fill` runs, so the write fails if a newer one has come since.
+  async replace(path, fill, spare) {
+    const etag = (await stat(path))?.stamp.replace(/^\d+:/, '');
+    return (await fill(spare)) && uploadBlob(spare, path, etag ? { ifMatch: `"${etag}"` } : { ifNoneMatch: '*' });
+  },
+
+  // A copy from another account would need a SAS for its source.
+  canMove: ({ from, to }) => accountOf(from).name === accountOf(to).name,
+
+  move: (moves, signal) => transferEach(moves, (move) => moveBlob(move, signal)),
+
+  // One request each, because Azure has not supported batches on every kind of account.
+  async remove(paths) {
+    await transferEach(paths.filter(canBeFile), (path) => callAzure('remove', path, removeBlob));
+  },
+
+  // Other folders stay, since they may carry access rights that someone has set.
+  async pruneFolders(paths) {
+    await transferEach([...new Set(paths.map(parentOf))], async (folder) => {
+      while (basename(folder).includes('=') && (await removeEmptyFolder(folder))) folder = parentOf(folder);
+    });
+  },
+
+  async list(folder) {
+    const blobs = await listBlobs(folder.replace(/\/*$/, '/'));
+    return blobs.map((blob) => blob.path).filter((path) => !path.endsWith('/'));
+  },
+
+  async find(pattern, exclude, signal) {
+    const { root } = parseAzurePath(pattern);
+    const container = fullName(root);
+    const respelt = exclude
+      .map(fullName)
+      .flatMap((name) => (isWithin(name, container) ? root + name.slice(container.length) : []));
+    // An excluded path may also be one file, such as a CSV table.
+    return (await findBlobs(pattern, respelt, signal)).filter(
+      ({ path }) => path === pattern || !respelt.includes(path),
+    );
+  },
+
+  // The probe's name is fixed, so the next check takes away what a killed one left.
+  async checkWritable(folder) {
+    const probe = joinPath(folder, '.starlift-probe');
+    await callAzure('write', probe, ({ blob, abortSignal }) => blob.upload('', 0, { abortSignal }));
+    await azureStore.remove([probe]);
+  },
+
+  // So a source whose path is respelt keeps its ledger, as if its folder had been renamed.
+  identify: (folder) => Promise.resolve(isUrl(folder) ? fullName(folder) : undefined),
+
+  realPath: (path) => Promise.resolve(fullName(path)),
+};
+
+/** The spelling of a path that names its account. */
+function fullName(path: string): string {
+  const { account = accountOf(path).name, container, name } = parseAzurePath(path);
+  return `abfss://${container}@${account}.dfs.core.windows.net/${name}`.replace(/\/+$/, '');
+}
+
+/** A request for a blob without a name would go to the container itself. */
+const canBeFile = (path: string): boolean => /[^/]$/.test(parseAzurePath(path).name);
+
+async function stat(path: string): Promise<FoundFile | undefined> {
+  const found = canBeFile(path) ? await callAzure('read', path, propertiesOf) : undefined;
+  return found && !isFolder(found) ? foundBlob(path, found) : undefined;
+}
+
+/** The blobs whose paths start with `prefix`: all of them, or at least `limit`. A folder's path ends with a slash. */
+async function listBlobs(prefix: string, signal?: AbortSignal, limit?: number): Promise<FoundFile[]> {
+  const { root, container, name } = parseAzurePath(prefix);
+  const found: FoundFile[] = [];
+  let continuationToken: string | undefined;
+  const nextPage = async ({ service, abortSignal }: Attempt) => {
+    const blobs = service
+      .getContainerClient(container)
+      .listBlobsFlat({ prefix: name, includeMetadata: true, abortSignal });
+    for await (const page of blobs.byPage({ continuationToken, maxPageSize: limit ?? PAGE_SIZE })) return page;
+    return undefined;
+  };
+  try {
+    do {
+      const page = await callAzure('list', `${root}/${name.slice(0, name.lastIndexOf('/') + 1)}`, nextPage, signal);
+      for (const blob of page?.segment.blobItems ?? [])
+        found.push(foundBlob(`${root}/${blob.name}${isFolder(blob) ? '/' : ''}`, blob.properties));
+      continuationToken = page?.continuationToken;
+    } while (continuationToken && !(limit && found.length >= limit));
+  } catch (error) {
+    // An account with real folders refuses to list below a file, as in `orders.zip/`.
+    if (!(error instanceof AccessError && (await liesBelowFile(prefix)))) throw error;
+  }
+  return found;
+}
+
+async function liesBelowFile(path: string): Promise<boolean> {
+  const folder = parentOf(path);
+  if (!isUrl(folder) || !canBeFile(folder)) return false;
+  return !!(await stat(folder).catch(() => undefined)) || liesBelowFile(folder);
+}
+
+function foundBlob(path: string, blob: Partial<Described>): FoundFile {
+  const { contentLength: size = 0, etag = '', lastModified } = blob;
+  const file = { path, size, stamp: `${size}:${etag.replaceAll('"', '')}`, modified: lastModified?.getTime() ?? 0 };
+  return blob.accessTier === 'Archive' ? { ...file, offline: true } : file;
+}
+
+async function get<T>(path: string, consume: (body: Readable) => Promise<T>, signal?: AbortSignal) {
+  const fetch = async ({ blob, abortSignal, onProgress }: Attempt) => {
+    const answer = await unlessMissing(blob.download(0, undefined, { abortSignal, onProgress, maxRetryRequests: 0 }));
+    const body = answer?.readableStreamBody as Readable | undefined;
+    return answer && body && !isFolder(answer) ? consume(body) : void body?.destroy();
+  };
+  return canBeFile(path) ? callAzure('read', path, fetch, signal) : undefined;
+}
+
+async function moveBlob({ from, to }: Move, signal?: AbortSignal): Promise<boolean> {
+  const source = await stat(from);
+  if (!source) return false;
+  try {
+    await copyBlob(source, to, signal);
+  } catch (error) {
+    // Another worker may have moved it in the meantime.
+    if (error instanceof AccessError && !(await stat(from))) return false;
+    throw error;
+  }
+  await azureStore.remove([from]);
+  return true;
+}
+
+/** Azure removes a folder only if it is empty. False if it is not. */
+async function removeBlob({ blob, abortSignal }: Attempt): Promise<boolean> {
+  try {
+    await unlessMissing(blob.delete({ abortSignal }));
+    return true;
+  } catch (error) {
+    if (faultCode(error) === 'DirectoryIsNotEmpty') return false;
+    throw error;
+  }
+}
+
+/** The listing is for accounts without real folders, where Hadoop writes the same marks and nothing protects them. */
+async function removeEmptyFolder(folder: string): Promise<boolean> {
+  const found = await callAzure('read', folder, propertiesOf);
+  if (!found || !isFolder(found) || (await listBlobs(`${folder}/`, undefined, 1)).length > 0) return false;
+  return callAzure('remove', folder, removeBlob);
+}
