@@ -32,6 +32,15 @@ export interface LakeChange {
   remove: string[] | 'all';
 }
 
+/** A lake table, as a run finds it at its start. */
+export interface TableAtStart {
+  runId: number;
+  pipeline: string;
+  folder: string;
+  /** It has followed the last publish. */
+  synced: boolean;
+}
+
 export async function recordLakeChange(
   tx: Queryable,
   pipeline: string,
@@ -44,6 +53,28 @@ export async function recordLakeChange(
      do update set format = $3, columns = $4, partition_by = $5, changed_by = $6, synced = false`,
     [...table, change.format, JSON.stringify(change.columns), change.partitionBy, runId],
   );
+  await changeFiles(tx, table, change);
+}
+
+/**
+ * Gives a table other files that hold the same rows. Only a run that is still starting may: a later step may have staged
+ * the removal of a file, and its rows would then stay. False if the run is past that.
+ */
+export async function exchangeFiles(
+  tx: Queryable,
+  { pipeline, folder, runId }: TableAtStart,
+  files: LakeFile[],
+): Promise<boolean> {
+  const starting = await tx.query(
+    `select from starlift.control c join starlift.steps s using (run_id)
+     where run_id = $1 and c.holds_turn and s.step = 'startControlRun' and s.finished_at is null for no key update`,
+    [runId],
+  );
+  if (starting.length) await changeFiles(tx, [pipeline, folder], { add: files, remove: 'all' });
+  return starting.length > 0;
+}
+
+async function changeFiles(tx: Queryable, table: string[], change: Pick<LakeChange, 'add' | 'remove'>): Promise<void> {
   await tx.query(
     'delete from starlift.lake_files where pipeline = $1 and folder = $2 and ($3::text[] is null or path = any($3))',
     [...table, change.remove === 'all' ? null : change.remove],

@@ -1,61 +1,92 @@
-import { writeFile } from 'node:fs/promises';
+import { readFile, writeFile } from 'node:fs/promises';
 import type { Session } from '../duckdb/session.js';
 import { literal, pathLiteral, scanParquet } from '../sql/quote.js';
-import { putFile } from '../storage/files.js';
-import { joinPath } from '../storage/paths.js';
+import { localCopies, putFile, removeFiles } from '../storage/files.js';
+import { joinPath, segmentsOf } from '../storage/paths.js';
 import { storeOf } from '../storage/stores.js';
-import { type Action, type DeltaSnapshot, LOG_FOLDER, logFile } from '../delta/delta-actions.js';
+import { type Action, type DeltaSnapshot, LOG_FOLDER, logFile, parseActions } from './delta-actions.js';
 
-export const CHECKPOINT_INTERVAL = 10;
+const CHECKPOINT_INTERVAL = 10;
 
 const TEXT_MAP = 'map(varchar, varchar)';
-const COLUMNS = {
-  protocol: 'struct(minReaderVersion integer, minWriterVersion integer)',
+/** The actions that make up a table's state. */
+const STATE = {
+  protocol:
+    'struct(minReaderVersion integer, minWriterVersion integer, readerFeatures varchar[], writerFeatures varchar[])',
   metaData: `struct(id varchar, name varchar, description varchar, format struct(provider varchar, options ${TEXT_MAP}),
     schemaString varchar, partitionColumns varchar[], configuration ${TEXT_MAP}, createdTime bigint)`,
-  add: `struct(path varchar, partitionValues ${TEXT_MAP}, size bigint, modificationTime bigint, dataChange boolean, stats varchar)`,
-  remove: 'struct(path varchar, deletionTimestamp bigint, dataChange boolean)',
+  add: `struct(path varchar, partitionValues ${TEXT_MAP}, size bigint, modificationTime bigint, dataChange boolean,
+    stats varchar, tags ${TEXT_MAP}, deletionVector struct(storageType varchar, pathOrInlineDv varchar, "offset" integer,
+    sizeInBytes integer, cardinality bigint))`,
   txn: 'struct(appId varchar, version bigint, lastUpdated bigint)',
+  domainMetadata: 'struct(domain varchar, configuration varchar, removed boolean)',
 };
+const WRITTEN = { ...STATE, remove: 'struct(path varchar, deletionTimestamp bigint, dataChange boolean)' };
+const READ = { ...STATE, sidecar: 'struct(path varchar)' };
 
-const pointerOf = (folder: string) => joinPath(folder, LOG_FOLDER, '_last_checkpoint');
+/** One file, one of several numbered parts, or a version 2 checkpoint with a UUID in its name. */
+const CHECKPOINT = /_delta_log[\\/](\d{20})\.checkpoint(?:\.\d{10}\.(\d{10})|\.([\da-f-]{36}))?\.(?:parquet|json)$/;
+
+/** Checkpoints are optional, so a table that asks for statistics in another form gets them from the tool that asked. */
+export function isCheckpointDue({ version, checkpoint, metaData }: DeltaSnapshot): boolean {
+  const isSet = (name: string, value: string) =>
+    metaData?.configuration[`delta.checkpoint.${name}`]?.toLowerCase() === value;
+  const isPlain = !isSet('writeStatsAsStruct', 'true') && !isSet('writeStatsAsJson', 'false');
+  return isPlain && version - checkpoint >= CHECKPOINT_INTERVAL;
+}
 
 /** The whole table in one file. It lists no removed files, because we delete those at once. */
 export async function writeCheckpoint(session: Session, folder: string, snapshot: DeltaSnapshot): Promise<void> {
-  const { version, protocol, metaData, files } = snapshot;
-  const actions: Action[] = [{ protocol }, { metaData }, ...[...files.values()].map((add) => ({ add }))];
+  const { version, protocol, metaData, files, carried } = snapshot;
+  const adds = [...files.values()].map((add) => ({ add }));
+  const actions: Action[] = [{ protocol }, { metaData }, ...carried.values(), ...adds];
   const [json, parquet] = [session.scratchFile('json'), session.scratchFile('parquet')];
   await writeFile(json, actions.map((action) => `${JSON.stringify(action)}\n`).join(''));
-  const columns = Object.entries(COLUMNS).map(([name, type]) => `${literal(name)}: ${literal(type)}`);
+  const columns = Object.entries(WRITTEN).map(([name, type]) => `${literal(name)}: ${literal(type)}`);
   await session.run(`
     copy (from read_json(${pathLiteral(json)}, format = 'newline_delimited', hive_partitioning = false, columns = {${columns.join(', ')}}))
     to ${literal(parquet)} (format parquet)`);
   await (await storeOf(folder)).putIfAbsent(parquet, logFile(folder, version, 'checkpoint.parquet'));
+  snapshot.checkpoint = version;
+  // On a local disk, Spark keeps a checksum beside the pointer that it wrote, and would take ours for damaged.
+  await removeFiles([joinPath(folder, LOG_FOLDER, '._last_checkpoint.crc')]);
   // A late writer may point this at an older checkpoint, which costs readers time and nothing else.
   await writeFile(json, JSON.stringify({ version, size: actions.length }));
-  await putFile(json, pointerOf(folder));
+  await putFile(json, joinPath(folder, LOG_FOLDER, '_last_checkpoint'));
 }
 
+/** The newest checkpoint that has all its parts among the files of a log, which are `listed` in order. */
 export async function readCheckpoint(
   session: Session,
   folder: string,
+  listed: string[],
 ): Promise<{ version: number; actions: Action[] } | undefined> {
-  const store = await storeOf(folder);
-  const pointer = (await store.read(pointerOf(folder)))?.toString() ?? '';
-  const [version, parts] = [/"version":\s*(\d+)/, /"parts":\s*(\d+)/].map((field) => Number(field.exec(pointer)?.[1]));
-  if (version === undefined || Number.isNaN(version)) return undefined;
-  // Spark splits a large checkpoint into parts.
-  const padded = (number: number) => String(number).padStart(10, '0');
-  const endings = parts ? Array.from({ length: parts }, (_, part) => `.${padded(part + 1)}.${padded(parts)}`) : [''];
-  const copies = endings.map(() => session.scratchFile('parquet'));
-  for (const [index, ending] of endings.entries()) {
-    if (
-      !(await store.download(logFile(folder, version, `checkpoint${ending}.parquet`), copies[index]!, session.signal))
-    )
-      return undefined;
+  const begun = new Map<string, string[]>();
+  for (const path of listed.toReversed()) {
+    const [, version, count = '1', uuid] = CHECKPOINT.exec(path) ?? [];
+    if (!version) continue;
+    const key = [version, count, uuid].join();
+    const parts = [...(begun.get(key) ?? []), path];
+    begun.set(key, parts);
+    if (parts.length < Number(count)) continue;
+
+    const actions = await readActions(session, parts);
+    const sidecars = actions.flatMap(({ sidecar }) =>
+      sidecar ? joinPath(folder, LOG_FOLDER, '_sidecars', segmentsOf(decodeURIComponent(sidecar.path)).at(-1)!) : [],
+    );
+    return { version: Number(version), actions: actions.concat(await readActions(session, sidecars)) };
   }
+  return undefined;
+}
+
+async function readActions(session: Session, paths: string[]): Promise<Action[]> {
+  if (!paths.length) return [];
+  const copies = await localCopies(paths, session.scratch, session.signal);
+  if (paths[0]!.endsWith('.json')) return parseActions(await readFile(copies[0]!, 'utf8'));
+  // The cast goes by name. It fills in the fields that this checkpoint's writer lacks, and drops those that we do.
+  const type = Object.entries(READ).map(([name, fields]) => `"${name}" ${fields}`);
   const rows = await session.all<{ action: string }>(
-    `select to_json({'protocol': protocol, 'metaData': metaData, 'add': "add"})::varchar as action from ${scanParquet(copies)}`,
+    `select to_json(t::struct(${type.join(', ')}))::varchar as action from ${scanParquet(copies)} t`,
   );
-  return { version, actions: rows.map((row) => JSON.parse(row.action) as Action) };
+  return rows.flatMap((row) => parseActions(row.action));
 }

@@ -75,7 +75,7 @@ async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Pr
 
     for (const [name, target] of ALL_TARGETS) {
       const own = model.tables.filter((table) => table.target === name);
-      await target.publish(tx, { runId: run.id, pipeline, tables: own }, changesOf(staged, name));
+      await target.publish(tx, { ...context, runId: run.id, pipeline, tables: own }, changesOf(staged, name));
     }
     return finish(context, tx, run.id, plan, {
       tables,

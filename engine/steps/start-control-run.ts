@@ -5,6 +5,7 @@ import { pinDefinition } from '../plan/pin-definition.js';
 import { planRun } from '../plan/plan-run.js';
 import { isIngested, type RunRequest } from '../plan/run-plan.js';
 import { assertLakeFree, lakeClaim } from '../storage/run-lake.js';
+import { ALL_TARGETS } from '../targets/targets.js';
 import { awaitTurn, type AskTemporal } from './run/await-turn.js';
 import { assertLakeMatches } from './run/lake-marker.js';
 import { runStep, type StepContext } from './run/run-step.js';
@@ -35,7 +36,14 @@ export async function startRun(
   const plan = await runStep(context, run.run_id, 'startControlRun', 0, async (attempt) => {
     await assertLakeMatches(context, request.pipeline);
     const pinned = await attempt.transaction((tx) => pinDefinition(tx, request, run));
+    const warnings: string[] = [];
+    for (const [name, target] of ALL_TARGETS) {
+      const { pipeline } = pinned;
+      const tables = pipeline.tables.filter((table) => table.target === name);
+      warnings.push(...((await target.reconcile?.(context, { runId: run.run_id, pipeline, tables })) ?? []));
+    }
     const { plan, files } = await planRun(context, pinned);
+    plan.warnings.unshift(...warnings);
     const name = request.pipeline;
     if (plan.work) await claimPath(database, name, lakeClaim(name), () => assertLakeFree(context.lake, name));
     return attempt.commit(async (tx) => {

@@ -34,7 +34,7 @@ export interface Transition {
 }
 
 /** The run that publishes, with those of its tables that are in this target, dimensions first. */
-export interface Publication {
+export interface Publication extends Omit<TargetContext, 'database'> {
   runId: number;
   pipeline: Pipeline;
   tables: BoundTable[];
@@ -52,6 +52,11 @@ export interface Target<Change = unknown> {
   locate(pipeline: Pipeline, table: Table): string;
   /** A location as a user would type it: an absolute path or URL if it is in a store. */
   show(lake: string, pipeline: string, location: string): string;
+  /**
+   * Before a run plans, settles what other tools have done to the pipeline's tables, of which `tables` are in this target.
+   * Throws if one can no longer be written. Returns warnings.
+   */
+  reconcile?(context: TargetContext, run: { runId: number; pipeline: Pipeline; tables: Table[] }): Promise<string[]>;
   /**
    * Whether a table is still as the last publish left it, as far as a cheap look can tell. Every run asks, and writes
    * the table again if not.

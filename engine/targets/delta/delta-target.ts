@@ -1,19 +1,23 @@
-import { readSyncedTable, listLakeTables, type LakeChange } from '../../control/lake-manifest.js';
+import { readLakeTable, readSyncedTable, listLakeTables, type LakeChange } from '../../control/lake-manifest.js';
 import type { Pipeline, Table } from '../../definition/pipeline.js';
 import { pathOf, placeOf } from '../../definition/place-of.js';
 import { withSession } from '../../duckdb/session.js';
-import { AccessError, DefinitionError, messageOf } from '../../errors.js';
+import { DefinitionError, messageOf } from '../../errors.js';
 import { tableChange, wholeTable } from '../../model/table-change.js';
-import { listTree } from '../../storage/files.js';
-import { isWithin, joinPath, isAbsolutePath } from '../../storage/paths.js';
+import { listTree, statFile } from '../../storage/files.js';
+import { joinPath, isAbsolutePath } from '../../storage/paths.js';
 import { inLake } from '../../storage/run-lake.js';
+import { transferEach } from '../../storage/transfer-each.js';
 import { inOutput, fileTarget, claimOutput, stagingPlace, followManifest } from '../file-target.js';
 import { sweepFolders } from '../sweep-folders.js';
 import type { Target } from '../target.js';
+import { assertCanFollow } from './assert-can-follow.js';
 import { assertOwnFolder } from './assert-own-folder.js';
-import { LOG_FOLDER, logFile } from '../../delta/delta-actions.js';
 import { readLog } from '../../delta/delta-log.js';
 import { mergeDeltaFiles } from './merge-delta-files.js';
+import { nextEntry } from './next-entry.js';
+import { reconcileGold } from './reconcile-gold.js';
+import { reconcileLayer } from './reconcile-layer.js';
 import { partitionColumns, stageDeltaFiles } from './stage-delta-files.js';
 import { syncDeltaTable } from './sync-delta-table.js';
 
@@ -33,26 +37,31 @@ export const deltaTarget: Target<LakeChange> = {
     }
   },
 
+  async reconcile(context, { runId, pipeline, tables }) {
+    const gold = tables.map((table) => locate(pipeline, table));
+    const layers = pipeline.sources.flatMap(({ name }) => [`bronze/${name}`, `silver/${name}`]);
+    const stored = await listLakeTables(context.database, pipeline.name, 'delta');
+    const own = stored.filter(({ folder }) => gold.includes(folder) || layers.includes(folder));
+    const warnings = await transferEach(own, ({ folder, synced }) => {
+      const reconcile = gold.includes(folder) ? reconcileGold : reconcileLayer;
+      const table = { runId, pipeline: pipeline.name, folder, synced };
+      return withSession((session) => reconcile(session, context, table), context.signal);
+    });
+    return warnings.flatMap((warning) => warning ?? []);
+  },
+
   async holds({ database, lake, signal }, pipeline, { location }) {
-    const wanted = await readSyncedTable(database, pipeline, location);
-    if (!wanted) return true;
+    const known = (await listLakeTables(database, pipeline, 'delta')).find(({ folder }) => folder === location);
+    if (!known) return true;
     const folder = inLake(lake, pipeline, location);
-    const present = new Set(await listTree(folder));
     const log = await withSession((session) => readLog(session, folder), signal);
-    // New entries would fill the gap, and readers would go on from there into the old ones.
-    const stranded = [...present].find(
-      (path) =>
-        isWithin(path, joinPath(folder, LOG_FOLDER)) &&
-        /\d{20}\.json$/.test(path) &&
-        path > logFile(folder, log.version + 1, 'json'),
-    );
-    if (stranded) {
-      throw new AccessError(
-        `${logFile(folder, log.version + 1, 'json')} is missing from the Delta log.\nPut it back, or remove the folder _delta_log, and the next run writes the table anew.`,
-      );
-    }
-    const isWhole = [...log.files.keys()].every((path) => present.has(joinPath(folder, path)));
-    return isWhole && log.files.size > 0 && wanted.files.every(({ path }) => log.files.has(path));
+    const wanted = await readLakeTable(database, pipeline, location);
+    const present = new Set(await listTree(folder));
+    const isPresent = (path: string) => present.has(joinPath(folder, path));
+    if (known.synced) return [...log.files.keys()].every(isPresent) && !(await nextEntry(folder, log, wanted));
+    // The table has yet to follow the last publish, which it can as long as it has all the files for that.
+    const absent = wanted.files.filter(({ path }) => !isPresent(path));
+    return (await transferEach(absent, async ({ staged }) => staged && statFile(staged))).every(Boolean);
   },
 
   async stage(staging, table, { before, after }) {
@@ -75,6 +84,11 @@ export const deltaTarget: Target<LakeChange> = {
     }
     const { rows: query } = await wholeTable(states, table, after);
     return { ...layout, add: await stageDeltaFiles(states.session, { ...stage, query }), remove: 'all' };
+  },
+
+  async publish(tx, publication, changes) {
+    await fileTarget.publish(tx, publication, changes);
+    await assertCanFollow(tx, publication);
   },
 
   follow: (context, pipeline) => followManifest(context, pipeline, 'delta', syncDeltaTable),

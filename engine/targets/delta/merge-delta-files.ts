@@ -1,13 +1,14 @@
+import { resolve } from 'node:path';
 import type { LakeChange, LakeFile } from '../../control/lake-manifest.js';
 import { columnsNamed, namesOf } from '../../duckdb/column.js';
-import { readWithPositions } from '../../duckdb/parquet-columns.js';
+import { castTo } from '../../duckdb/parquet-columns.js';
 import type { Session } from '../../duckdb/session.js';
 import { sameValues } from '../../model/relations.js';
 import type { TableChange } from '../../model/table-change.js';
-import { idents } from '../../sql/quote.js';
+import { idents, scanParquet } from '../../sql/quote.js';
 import { fetchImmutable } from '../../storage/kept-copies.js';
 import { joinPath } from '../../storage/paths.js';
-import { storedType } from './delta-types.js';
+import { storedType } from '../../delta/delta-types.js';
 import { asStoredRows, partitionsOf, putStaged, writeFiles, type LakeStage } from './stage-delta-files.js';
 
 /** Partitions are merged one by one. Past this many, writing the whole table in one pass is quicker. */
@@ -47,6 +48,7 @@ export async function mergeDeltaFiles(
     read.map(({ path }) => joinPath(stage.place, path)),
   );
   const copyOf = new Map(read.map((file, index) => [file, copies[index]!]));
+  const fileAt = new Map(read.map((file, index) => [resolve(copies[index]!), file]));
   const inFiles = columns
     .filter(({ name }) => !partitionBy.includes(name))
     .map(({ name, type }) => ({ name, type: storedType(type).sql }));
@@ -56,22 +58,22 @@ export async function mergeDeltaFiles(
   try {
     for (const [index, own] of filesIn.entries()) {
       const partition = `(from ${partitions.name} where __partition = ${index})`;
-      const rowsOf = (some: LakeFile[]) =>
-        `(from (${readWithPositions(
-          some.map((file) => copyOf.get(file)!),
-          inFiles,
-          'file_index as __file',
-        )}), ${partition})`;
+      const rowsOf = (some: LakeFile[]) => {
+        const copies = some.map((file) => copyOf.get(file)!);
+        // By name, because a file that another tool's OPTIMIZE wrote may have its columns in another order, or more.
+        const scan = scanParquet(copies, `union_by_name = true, filename = '__file'`);
+        return `(from (select ${castTo(inFiles)}, __file from ${scan}), ${partition})`;
+      };
       const isGone = sameValues('r', 'g', by);
       const losing = own.length
-        ? await session.all<{ index: string }>(
-            `select distinct __file as index from ${rowsOf(own)} r semi join ${gone} g on ${isGone}`,
+        ? await session.all<{ copy: string }>(
+            `select distinct __file as copy from ${rowsOf(own)} r semi join ${gone} g on ${isGone}`,
           )
         : [];
       const small = own.filter(({ size }) => size < SMALL_BYTES);
       const replaced = [
         ...new Set([
-          ...losing.map(({ index }) => own[Number(index)]!),
+          ...losing.map(({ copy }) => fileAt.get(resolve(copy))!),
           ...(small.length > MAX_SMALL_FILES ? small : []),
         ]),
       ];

@@ -7,7 +7,7 @@ import { ident, idents, literal } from '../../sql/quote.js';
 import { putFiles } from '../../storage/files.js';
 import { keepCopy } from '../../storage/kept-copies.js';
 import { joinPath } from '../../storage/paths.js';
-import { deltaSelect, storedType } from './delta-types.js';
+import { deltaSelect, storedType } from '../../delta/delta-types.js';
 import { partitionFolder } from './partition-folder.js';
 
 export interface LakeStage {
@@ -117,7 +117,7 @@ export async function partitionsOf(session: Session, query: string, by: Column[]
 }
 
 /** A partition value as the Delta protocol spells it. */
-function partitionText({ name, type }: Column): string {
+export function partitionText({ name, type }: Column): string {
   const { delta } = storedType(type);
   if (delta === 'timestamp') return `strftime(${ident(name)}, '%Y-%m-%dT%H:%M:%S.%fZ')`;
   return `${ident(name)}::varchar`;

@@ -1,6 +1,7 @@
-import type { Column } from '../../duckdb/column.js';
-import { ident } from '../../sql/quote.js';
-import { splitArguments } from '../../sql/split-arguments.js';
+import { castColumn } from '../duckdb/cast-column.js';
+import type { Column } from '../duckdb/column.js';
+import { ident } from '../sql/quote.js';
+import { splitArguments } from '../sql/split-arguments.js';
 
 type DeltaType =
   | string
@@ -41,14 +42,28 @@ const SCALARS: Record<string, StoredType> = {
 
 /** A select list that casts each column to a type that Delta readers accept. */
 export function deltaSelect(columns: Column[]): string {
-  return columns
-    .map(({ name, type }) => `cast(${ident(name)} as ${storedType(type).sql}) as ${ident(name)}`)
-    .join(', ');
+  return columns.map(({ name, type }) => castColumn(name, storedType(type).sql, type === 'TIMESTAMP')).join(', ');
 }
 
-/** The table's schema as the log spells it. */
-export function deltaSchema(columns: Column[]): string {
-  return JSON.stringify(structOf(columns).delta);
+/** The table's schema as the log spells it. Its fields keep the metadata, such as comments, that they had `before`. */
+export function deltaSchema(columns: Column[], before?: string): string {
+  const schema = structOf(columns).delta;
+  if (before) keepMetadata(schema, JSON.parse(before) as DeltaType);
+  return JSON.stringify(schema);
+}
+
+function keepMetadata(now: DeltaType, before: DeltaType): void {
+  if (typeof now === 'string' || typeof before === 'string') return;
+  if (now.type === 'array' && before.type === 'array') keepMetadata(now.elementType, before.elementType);
+  if (now.type === 'map' && before.type === 'map') keepMetadata(now.valueType, before.valueType);
+  if (now.type !== 'struct' || before.type !== 'struct') return;
+  for (const field of now.fields) {
+    const earlier = before.fields.find(({ name }) => name === field.name);
+    if (!earlier) continue;
+    // The history of a widened type is about files that leave the table with the old schema.
+    field.metadata = { ...earlier.metadata, 'delta.typeChanges': undefined };
+    keepMetadata(field.type, earlier.type);
+  }
 }
 
 export function storedType(type: string): StoredType {

@@ -1,0 +1,104 @@
+import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import type { LakeFile, LakeTable } from '../../control/lake-manifest.js';
+import { type Action, type DeltaSnapshot, ENGINE, pathAsUri } from '../../delta/delta-actions.js';
+import { deltaSchema } from '../../delta/delta-types.js';
+import { isPlaceholder } from './placeholder.js';
+import { traceRearrangements } from './trace-rearrangements.js';
+
+/** What one log entry does. */
+export interface Entry {
+  metaData: Action['metaData'];
+  added: LakeFile[];
+  removed: NonNullable<Action['add']>[];
+  /** False if it only puts the rows that the table has into other files. */
+  dataChange: boolean;
+  needsPlaceholder: boolean;
+}
+
+/**
+ * The entry that takes a log towards `table`, or undefined if it is there. Where another tool has rearranged wanted
+ * files, an entry that changes no data first puts them back. Then an append stays an append, for `delta.appendOnly` and
+ * for readers that stream the table.
+ */
+export async function nextEntry(folder: string, snapshot: DeltaSnapshot, table: LakeTable): Promise<Entry | undefined> {
+  const metaData = changedMetaData(snapshot, table);
+  const entryTo = (files: LakeFile[], dataChange: boolean): Entry => {
+    const placeholders = files.length || metaData ? [] : [...snapshot.files.keys()].filter(isPlaceholder);
+    const isWhole = (path: string) => snapshot.files.has(path) && !snapshot.files.get(path)!.deletionVector;
+    const kept = new Set([...files.map(({ path }) => path).filter(isWhole), ...placeholders]);
+    return {
+      metaData,
+      added: files.filter(({ path }) => !kept.has(path)),
+      removed: [...snapshot.files].filter(([path]) => !kept.has(path)).map(([, add]) => add),
+      dataChange,
+      needsPlaceholder: !files.length && !placeholders.length,
+    };
+  };
+
+  const entry = entryTo(table.files, true);
+  if (!metaData && removesRows(entry)) {
+    const before = await traceRearrangements(folder, snapshot, pathsOf(table));
+    if (before instanceof Set) {
+      const files = table.files.filter(({ path }) => before.has(path));
+      return entryTo(files, false);
+    }
+  }
+  return metaData || entry.added.length || entry.removed.length || entry.needsPlaceholder ? entry : undefined;
+}
+
+export const pathsOf = ({ files }: LakeTable): Set<string> => new Set(files.map(({ path }) => path));
+
+export const removesRows = ({ dataChange, removed }: Entry): boolean =>
+  dataChange && removed.some(({ path }) => !isPlaceholder(path));
+
+/** The table keeps its id, name, comments and properties, whoever gave it those. */
+function changedMetaData({ metaData }: DeltaSnapshot, table: LakeTable): Action['metaData'] {
+  const shape = {
+    schemaString: deltaSchema(table.columns, metaData?.schemaString),
+    partitionColumns: table.partitionBy,
+  };
+  const bare = ({ schemaString, partitionColumns }: typeof shape): unknown[] => [
+    JSON.parse(schemaString, (key, value: unknown) => (key === 'metadata' ? undefined : value)),
+    partitionColumns,
+  ];
+  if (metaData && isDeepStrictEqual(bare(metaData), bare(shape))) return undefined;
+  const format = { provider: 'parquet', options: {} };
+  return { id: randomUUID(), format, configuration: {}, createdTime: Date.now(), ...metaData, ...shape };
+}
+
+export function actionsOf(snapshot: DeltaSnapshot, entry: Entry): Action[] {
+  const { metaData, added, removed, dataChange } = entry;
+  const timestamp = Date.now();
+  const keepsTimes = snapshot.metaData?.configuration['delta.enableInCommitTimestamps']?.toLowerCase() === 'true';
+  const commitInfo = {
+    timestamp,
+    ...(keepsTimes && { inCommitTimestamp: Math.max(timestamp, (snapshot.committedAt ?? 0) + 1) }),
+    operation: dataChange ? 'WRITE' : 'OPTIMIZE',
+    operationParameters: dataChange ? { mode: removesRows(entry) ? 'Overwrite' : 'Append' } : {},
+    engineInfo: ENGINE,
+  };
+  return [
+    { commitInfo },
+    ...(snapshot.protocol ? [] : [{ protocol: { minReaderVersion: 1, minWriterVersion: 2 } }]),
+    ...(metaData ? [{ metaData }] : []),
+    ...removed.map(({ path, deletionVector }) => ({
+      remove: {
+        path,
+        deletionTimestamp: timestamp,
+        dataChange: removesRows(entry),
+        ...(deletionVector && { deletionVector }),
+      },
+    })),
+    ...added.map((file) => ({
+      add: {
+        path: pathAsUri(file.path),
+        partitionValues: file.partition,
+        size: file.size,
+        modificationTime: timestamp,
+        dataChange,
+        stats: JSON.stringify({ numRecords: file.rows }),
+      },
+    })),
+  ];
+}

@@ -1,0 +1,98 @@
+import { readLakeTable, type LakeFile, type LakeTable, type TableAtStart } from '../../control/lake-manifest.js';
+import { deliveriesOfSource } from '../../control/ledger.js';
+import type { DeltaSnapshot } from '../../delta/delta-actions.js';
+import { readLog } from '../../delta/delta-log.js';
+import { deltaSelect } from '../../delta/delta-types.js';
+import { QUICK_PARQUET } from '../../duckdb/parquet-columns.js';
+import type { Session } from '../../duckdb/session.js';
+import { noRows } from '../../model/relations.js';
+import { fileIdOf, isFromFiles, ROWS_PER_FILE } from '../../readers/bronze.js';
+import { literal, scanParquet } from '../../sql/quote.js';
+import { statFile } from '../../storage/files.js';
+import { fetchImmutable } from '../../storage/kept-copies.js';
+import { joinPath } from '../../storage/paths.js';
+import { inLake } from '../../storage/run-lake.js';
+import { storeOf } from '../../storage/stores.js';
+import { transferEach } from '../../storage/transfer-each.js';
+import type { TargetContext } from '../target.js';
+import { assertWritable } from './assert-writable.js';
+import { nextEntry, pathsOf } from './next-entry.js';
+import { syncDeltaTable } from './sync-delta-table.js';
+import { traceRearrangements } from './trace-rearrangements.js';
+
+/** DuckDB holds a row group in memory for each thread that writes or reads one. This is its size when packed. */
+const GROUP_BYTES = 2 * 2 ** 20;
+
+/**
+ * Puts a bronze or silver table's own parts back in its log, where another tool has taken them out. The ledger names the
+ * part of each delivery, so other files cannot stand in for them, and VACUUM would delete them. Returns a warning.
+ */
+export async function reconcileLayer(
+  session: Session,
+  { database, lake }: TargetContext,
+  { pipeline, folder, synced }: TableAtStart,
+): Promise<string | undefined> {
+  const place = inLake(lake, pipeline, folder);
+  const wanted = () => readLakeTable(database, pipeline, folder);
+  const snapshot = await readLog(session, place);
+  const table = await wanted();
+  const entry = await nextEntry(place, snapshot, table);
+  const unlisted = entry?.added ?? [];
+  const found = await transferEach(unlisted, ({ path }) => statFile(joinPath(place, path)));
+  const deleted = unlisted.filter((_, index) => !found[index]);
+
+  const [layer, source] = folder.split('/') as ['bronze' | 'silver', string];
+  const deliveries = deleted.length ? await deliveriesOfSource(database, pipeline, source) : [];
+  const traced = deleted.length ? await traceRearrangements(place, snapshot, pathsOf(table)) : 'changed';
+  const lost: string[] = [];
+  for (const part of deleted) {
+    // Where the entries that would prove it are cleaned up, the part's number of rows has to.
+    const isInLog = traced instanceof Set ? traced.has(part.path) : traced === 'gone' && synced;
+    const ids = deliveries
+      .filter((each) => each[`${layer}_part`] === `${folder}/${part.path}`)
+      .map((each) => each.file_id);
+    if (!isInLog || !(await remakePart(session, place, snapshot, table, part, ids))) lost.push(part.path);
+  }
+
+  // Only now, since the remedy for some refusals is to remove the log, which says where the rows of deleted parts are.
+  assertWritable(place, snapshot, entry);
+  if (lost.length) {
+    const remedy = layer === 'silver' ? `Run "starlift replay ${pipeline}"` : 'Put it back from a backup of the lake';
+    return `${joinPath(place, lost[0]!)} was deleted outside Starlift, and the table no longer has its rows as they were. ${remedy}.`;
+  }
+  if (!entry || !synced) return undefined;
+  await syncDeltaTable(session, place, wanted);
+  return `${place} was changed outside Starlift, so its own files were put back. Leave bronze and silver out of OPTIMIZE and other writes.`;
+}
+
+/** Writes a part again, from the rows of these deliveries in another tool's files. False if they are not all there. */
+async function remakePart(
+  session: Session,
+  place: string,
+  snapshot: DeltaSnapshot,
+  table: LakeTable,
+  part: LakeFile,
+  ids: number[],
+): Promise<boolean> {
+  const own = pathsOf(table);
+  const others = [...snapshot.files]
+    .filter(
+      ([path, add]) =>
+        !own.has(path) && table.partitionBy.every((name) => add.partitionValues[name] === part.partition[name]),
+    )
+    .map(([path]) => joinPath(place, path));
+  const columns = table.columns.filter(({ name }) => !table.partitionBy.includes(name));
+  const copies = await fetchImmutable(session, others);
+  const rows = copies.length ? scanParquet(copies, 'union_by_name = true') : `(${noRows(columns)})`;
+  // The bounds let DuckDB skip the row groups of other parts.
+  const bounds = `_row between ${ids[0] ?? 0} * ${ROWS_PER_FILE} and ${(ids.at(-1) ?? 0) + 1} * ${ROWS_PER_FILE}`;
+  const groupRows = Math.min(122_880, Math.ceil((GROUP_BYTES * (part.rows || 1)) / part.size));
+  const file = session.scratchFile('parquet');
+  const written = await session.run(
+    `copy (select ${deltaSelect(columns)} from ${rows} where ${bounds} and ${isFromFiles(ids)} order by ${fileIdOf('_row')}, _line, _row)
+     to ${literal(file)} (${QUICK_PARQUET}, row_group_size ${groupRows})`,
+  );
+  if (written !== part.rows) return false;
+  await (await storeOf(place)).putIfAbsent(file, joinPath(place, part.path));
+  return true;
+}
