@@ -1,4 +1,5 @@
 import { ident, literal, scanParquet } from '../sql/quote.js';
+import { castColumn } from './cast-column.js';
 import type { Column } from './column.js';
 import type { Session } from './session.js';
 
@@ -19,9 +20,10 @@ export const QUICK_PARQUET = 'format parquet, write_bloom_filter false, dictiona
 export const castTo = (columns: readonly Column[]) =>
   columns.map(({ name, type }) => `${ident(name)}::${type} as ${ident(name)}`).join(', ');
 
-/** A query for files that `writePart` wrote, with their columns' own types. */
+/** A query for silver or state files, with their columns' own types. */
 export function readParts(files: readonly string[], columns: readonly Column[]): string {
-  return `select ${castTo(columns)} from ${scanParquet(files)}`;
+  const values = columns.map(({ name, type }) => castColumn(name, type, type === 'TIMESTAMP'));
+  return `select ${values.join(', ')} from ${scanParquet(files)}`;
 }
 
 /**

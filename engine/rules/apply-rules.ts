@@ -1,4 +1,4 @@
-import { asStored, QUICK_PARQUET } from '../duckdb/parquet-columns.js';
+import { QUICK_PARQUET } from '../duckdb/parquet-columns.js';
 import { meanRecordBytes } from '../readers/mean-record-bytes.js';
 import { ident, literal, scanParquet } from '../sql/quote.js';
 import { usesQuickPath } from '../tuning.js';
@@ -12,6 +12,7 @@ import { pickRemaining } from './json/pick-remaining.js';
 import { settleSpellings } from './settle-spellings.js';
 import { isPlainColumn } from './shred/lay-out.js';
 import { noteDrift, shredBronze, type Shredding } from './shred/shred-bronze.js';
+import { silverSelect } from './silver-select.js';
 import { isNumber } from './type-tree.js';
 import { addChecks } from './user-sql.js';
 import { tallyNotes, writeRejects, type RuleCount } from './write-rejects.js';
@@ -59,14 +60,12 @@ export async function applyRules(batch: Batch, out: Outputs, mixed?: Shredding):
   const values = columns.map((column) => `${compileFinalValue(column)} as ${ident(column.name)}`);
   const loaded = rejecting ? `${typed} anti join (select _row from ${rejecting}) using (_row)` : typed;
   const rows = `select ${values.join(', ')}, _row, _file, _line from ${loaded}`;
-  const stored = asStored(await session.describe(rows)).map(
-    ({ name, type }) => `${ident(name)}::${type} as ${ident(name)}`,
-  );
+  const stored = silverSelect(await session.describe(rows));
   const inOrder = recordsOf(batch) <= ORDERED_RECORDS;
   // The records that the shredder left are extracted apart from their neighbours.
   const order = inOrder && mixed?.left.length ? 'order by _row' : '';
   await session.run(
-    `copy (select ${stored.join(', ')} from (${rows}) ${order}) to ${literal(out.silver)} (${options}, preserve_order ${inOrder})`,
+    `copy (select ${stored} from (${rows}) ${order}) to ${literal(out.silver)} (${options}, preserve_order ${inOrder})`,
   );
   await writeRejects(batch, rejecting ? { rejecting, typed } : undefined, out.rejects, options);
   return ruleCounts;

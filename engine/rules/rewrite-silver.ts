@@ -1,11 +1,12 @@
 import type { Pipeline } from '../definition/pipeline.js';
 import { placeOf } from '../definition/place-of.js';
 import { typeOf, type Column } from '../duckdb/column.js';
-import { readParts, writePart } from '../duckdb/parquet-columns.js';
+import { QUICK_PARQUET, readParts } from '../duckdb/parquet-columns.js';
 import type { Session } from '../duckdb/session.js';
 import { DataError } from '../errors.js';
 import { isFromFiles } from '../readers/bronze.js';
-import { ident } from '../sql/quote.js';
+import { ident, literal } from '../sql/quote.js';
+import { silverSelect } from './silver-select.js';
 import { withPaths } from './with-paths.js';
 
 export interface Rewrite {
@@ -46,5 +47,6 @@ export async function rewriteSilver(
       );
     }
   }
-  return writePart(session, `select ${list.join(', ')} from ${rows}`, columns, out);
+  const stored = `select ${silverSelect(columns)} from (select ${list.join(', ')} from ${rows})`;
+  return session.run(`copy (${stored}) to ${literal(out)} (${QUICK_PARQUET})`);
 }

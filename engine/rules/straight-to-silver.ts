@@ -1,13 +1,14 @@
 import { rename } from 'node:fs/promises';
+import { readParts } from '../duckdb/parquet-columns.js';
 import { concatenate } from '../parquet/concatenate.js';
 import { fileIdOf, ROWS_PER_FILE } from '../readers/bronze.js';
-import { scanParquet } from '../sql/quote.js';
 import { applyRules, type Outputs } from './apply-rules.js';
 import { openBatch } from './batch-files.js';
 import type { Batch } from './batch.js';
 import { slot } from './plan.js';
 import { fieldsOf, isPlainColumn } from './shred/lay-out.js';
 import { noteDrift, shredBronze, type Shredding } from './shred/shred-bronze.js';
+import { silverColumns } from './silver-columns.js';
 import { addChecks } from './user-sql.js';
 import { writeRejects, type RuleCount } from './write-rejects.js';
 
@@ -42,7 +43,8 @@ export async function straightToSilver(batch: Batch, out: Outputs): Promise<Rule
 async function failingChecks(batch: Batch, { files }: Shredding): Promise<{ id: number; record: number }[]> {
   const results = batch.columns.filter(({ check }) => check).map((column) => slot('check', column));
   if (!results.length) return [];
-  const extracted = `(select *, null as __error from ${scanParquet(files)})`;
+  const rows = readParts(files, await silverColumns(batch.session, batch.source));
+  const extracted = `(select *, null as __error from (${rows}))`;
   return batch.session.all(
     `select ${fileIdOf('_row')}::integer as id, (_row % ${ROWS_PER_FILE})::double as record
     from ${await addChecks({ ...batch, extracted }, extracted)}

@@ -1,10 +1,12 @@
 import { writeFileSync } from 'node:fs';
 import { expect, vi } from 'vitest';
+import { asStored, readParts } from '../../engine/duckdb/parquet-columns.js';
 import { withSession } from '../../engine/duckdb/session.js';
 import { DataError } from '../../engine/errors.js';
 import { pipelineSchema } from '../../engine/plan/resolve-pipeline.js';
 import { writeBronze } from '../../engine/readers/write-bronze.js';
 import { cleanBronze } from '../../engine/rules/clean-bronze.js';
+import { silverColumns } from '../../engine/rules/silver-columns.js';
 import { scanParquet } from '../../engine/sql/quote.js';
 
 export function sourceOf(columns, settings = {}) {
@@ -30,7 +32,7 @@ export function cleanFiles(files, columns, { setup = '', ...settings } = {}) {
       readerWarnings: read.warnings,
       skipped: [...read.skipped.values()].reduce((sum, count) => sum + count, 0),
       rows: await session.all<Record<string, unknown>>(
-        `select * exclude (_row, _file, _line) from ${scanParquet([silver])} order by _row`,
+        `select * exclude (_row, _file, _line) from (${readParts([silver], asStored(await silverColumns(session, source)))}) order by _row`,
       ),
       rejects: await session.all<Record<string, string>>(
         `select * exclude (_row) from ${scanParquet([rejects])} order by _row`,

@@ -1,5 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
+import { storedType } from '../../engine/delta/delta-types.js';
 import { asStored } from '../../engine/duckdb/parquet-columns.js';
 import { withSession } from '../../engine/duckdb/session.js';
 import { joinType, splitType } from '../../engine/rules/column-type.js';
@@ -120,11 +121,15 @@ test('each file settles its own dates and numbers', async () => {
   );
 });
 
-test('silver holds the types that silverColumns gives', async () => {
+test('silver holds the types that its Delta log declares', async () => {
   const types = [...CASES.map(([rule]) => rule), 'timestamp_ns', 'interval', 'blob', 'struct(a hugeint, "b c" json)[]'];
   const columns = Object.fromEntries(types.map((type, index) => [`c${index}`, type]));
   const written = await cleanFiles({ 'a.json': '{"c0": 1}' }, columns);
-  expect(written.types).toEqual(asStored(await withSession((session) => silverColumns(session, sourceOf(columns)))));
+  const declared = await withSession(async (session) => {
+    const stored = asStored(await silverColumns(session, sourceOf(columns)));
+    return session.describe(`select ${stored.map(({ name, type }) => `null::${storedType(type).sql} as ${name}`)}`);
+  });
+  expect(written.types).toEqual(declared);
 });
 
 test.each([

@@ -1,7 +1,9 @@
+import { readParts } from '../../duckdb/parquet-columns.js';
 import { withSession, type Session } from '../../duckdb/session.js';
 import { pipelineSchema } from '../../plan/resolve-pipeline.js';
 import { writeBronze } from '../../readers/write-bronze.js';
 import { cleanBronze } from '../../rules/clean-bronze.js';
+import { silverColumns } from '../../rules/silver-columns.js';
 import { scanParquet } from '../../sql/quote.js';
 import { localCopies } from '../../storage/files.js';
 import { joinPath } from '../../storage/paths.js';
@@ -40,7 +42,8 @@ export async function loadRecords(session: Session, entity: Entity, root: string
       await cleanBronze(inner, source, { parts: [bronze] }, out);
     });
   }
-  entity.rows = scanParquet(parts.map(({ silver }) => silver));
+  const written = parts.map(({ silver }) => silver);
+  entity.rows = `(${readParts(written, await silverColumns(session, source))})`;
   entity.count = await session.number(`select count(*) from ${entity.rows}`);
   if (!entity.group.broken) return undefined;
   const [first] = await session.all<{ file: string; line: string; reason: string }>(

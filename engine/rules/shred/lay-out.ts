@@ -34,8 +34,10 @@ const PROVENANCE: Field[] = [
 
 /** The Parquet columns of shredded records: those of `sinkOf`'s leaves in order, and then the provenance. */
 export function fieldsOf(columns: ColumnPlan[], form: OutputForm): Field[] {
+  // Silver's Delta log declares every timestamp an instant, with or without a zone in its own type.
+  const inUtc = form === 'silver' && { isLocal: false };
   const fieldOf = (name: string, type: TypeTree, typed: boolean): Field => {
-    if (type.kind === 'leaf') return { name, ...((typed && plainType(type)?.stored) || TEXT) };
+    if (type.kind === 'leaf') return { name, ...((typed && plainType(type)?.stored) || TEXT), ...inUtc };
     if (type.kind !== 'struct') return listField(name, fieldOf(name, type.item, typed));
     return { name, children: type.fields.map((field) => fieldOf(field.name, field.type, typed)) };
   };
