@@ -1,7 +1,9 @@
-import { execFile } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
+import { createInterface } from 'node:readline';
 import { promisify } from 'node:util';
 import lockfile from 'proper-lockfile';
 
@@ -10,7 +12,7 @@ export const PYTHON = process.env.PYTHON || 'python3';
 const READERS = ['deltalake==1.7.0', 'pyarrow==26.0.1', 'arro3-core==0.9.1', 'openpyxl==3.1.5', 'xlsxwriter==3.3.6'];
 
 /** Installs pinned packages into a folder of the user's cache, once, and returns that folder. */
-export async function pipInstall(name: string, requirements: string[]) {
+export async function pipInstall(name: string, requirements: string[], options = ['--only-binary=:all:']) {
   const { stdout: tag } = await run(PYTHON, ['-c', 'import sys; print(sys.implementation.cache_tag, end="")']);
   const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'starlift', 'test-tools');
   const folder = join(cache, [name, ...requirements.map((pin) => pin.split('==')[1]), tag].join('-'));
@@ -23,7 +25,7 @@ export async function pipInstall(name: string, requirements: string[]) {
     if (existsSync(folder)) return folder;
     const partial = `${folder}.partial`;
     rmSync(partial, { recursive: true, force: true });
-    await run(PYTHON, ['-m', 'pip', 'install', '--quiet', '--only-binary=:all:', '--target', partial, ...requirements]);
+    await run(PYTHON, ['-m', 'pip', 'install', '--quiet', ...options, '--target', partial, ...requirements]);
     renameSync(partial, folder);
     return folder;
   } finally {
@@ -53,6 +55,40 @@ export async function runPython(code: string, args: unknown = null, env: Record<
     maxBuffer: 2 ** 30,
   });
   return JSON.parse(stdout);
+}
+
+// Answers go to a pipe of their own, since libraries print to standard output.
+const SESSION = `
+import json, os, sys, traceback
+scope, answers = {}, os.fdopen(3, 'w')
+for line in sys.stdin:
+    code, scope['args'] = json.loads(line)
+    try:
+        exec(code, scope)
+        answer = {'result': scope.pop('result', None)}
+    except Exception:
+        answer = {'error': traceback.format_exc()}
+    print(json.dumps(answer, default=str), file=answers, flush=True)
+os._exit(0)`;
+
+/** As `runPython`, in one interpreter that runs `setup` first, for many calls in turn or for a slow start. */
+export async function pythonSession(setup: string, env?: NodeJS.ProcessEnv) {
+  const child = spawn(PYTHON, ['-c', SESSION], {
+    env: env ?? (await pythonEnv()),
+    stdio: ['pipe', 'ignore', 'pipe', 'pipe'],
+  });
+  let printed = '';
+  child.stderr.on('data', (text) => (printed = (printed + text).slice(-4000)));
+  const exited = once(child, 'exit');
+  const answers = createInterface(child.stdio[3] as NodeJS.ReadableStream)[Symbol.asyncIterator]();
+  async function run(code: string, args: unknown = null) {
+    child.stdin.write(`${JSON.stringify([code, args])}\n`);
+    const { result, error } = JSON.parse((await answers.next()).value ?? '{"error": "Python has exited."}');
+    if (error) throw new Error(`${error}\n${printed}`);
+    return result;
+  }
+  await run(setup);
+  return { run, close: () => child.stdin.end() && exited };
 }
 
 /** The files that Python code makes. It sets `files` to their bytes, by name. */
