@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import {
   ApplicationFailure,
   CancelledFailure,
+  defaultPayloadConverter,
   isGrpcServiceError,
   TerminatedFailure,
   WorkflowFailedError,
@@ -91,7 +92,7 @@ async function awaitResult(connections: Connections, handle: WorkflowHandle, ove
   }
 }
 
-/** Reports progress, and the lack of a worker, until `over` ends it. */
+/** Reports progress, the lack of a worker and a wait for a lock, until `over` ends it. */
 async function watch(
   connections: Connections,
   client: Client,
@@ -101,6 +102,7 @@ async function watch(
 ): Promise<never> {
   const external = connections.settings.temporal !== undefined;
   let warned = false;
+  let blockers: string | undefined;
   const warn = (text: string) => {
     if (external && !warned && !over.aborted) connections.notice(text);
     warned = true;
@@ -117,9 +119,25 @@ async function watch(
     else if (Date.now() - asked > QUERY_TIMEOUT_MS / 2) {
       warn('No worker answers for this run. It waits for one: check that "starlift worker" is running.');
     }
+    if (progress?.step === 'finishRun') {
+      const latest = await blockersOf(handle).catch(() => undefined);
+      if (latest && latest !== blockers)
+        connections.notice(
+          `The publish has to alter a table, and waits for the Postgres session with the pid ${latest}.`,
+        );
+      blockers = latest;
+    }
     // Each query costs Temporal and the worker a little, so a long run and an unwatched one are asked less often.
     await sleep(onProgress ? pause : 5000, undefined, { signal: over });
   }
+}
+
+async function blockersOf(handle: WorkflowHandle): Promise<string | undefined> {
+  const details = (await handle.describe()).raw.pendingActivities?.[0]?.heartbeatDetails?.payloads?.[0];
+  return (
+    details &&
+    defaultPayloadConverter.fromPayload<{ waiting_for_postgres_pids?: string }>(details).waiting_for_postgres_pids
+  );
 }
 
 async function cancelOnAbort(

@@ -55,6 +55,7 @@ export class LockWaits {
         this.blockers.map(({ id }) => id),
       ]);
     } while (this.blockers.length);
+    onWait?.([]);
     this.waitMs = Math.min(2 * this.waitMs, LONGEST_WAIT_MS);
   }
 }

@@ -38,10 +38,13 @@ test('values keep their precision, and times their spelling', async () => {
 });
 
 test('statements may write, and the last one is shown', async () => {
-  const written = await box.cli('sql', 'create table notes (n int); insert into notes values (1), (2)');
+  const written = await box.cli(
+    'sql',
+    'create schema my; create table my.notes (n int); insert into my.notes values (1), (2)',
+  );
   expect(written.stdout).toBe('INSERT: 2 rows\n');
-  expect((await box.cli('sql', '--json', '-- a comment\ndelete from notes where n = 1')).json).toEqual([]);
-  expect(await box.sql('select n from notes')).toEqual([{ n: 2 }]);
+  expect((await box.cli('sql', '--json', '-- a comment\ndelete from my.notes where n = 1')).json).toEqual([]);
+  expect(await box.sql('select n from my.notes')).toEqual([{ n: 2 }]);
 });
 
 test('a large result reaches a pipe whole', async () => {

@@ -74,19 +74,16 @@ test('a publish that has to wait for a reader lets other readers by, and goes on
     .then((all) => all[1]);
   await project.redeploy(withType('bigint'));
   project.write('in/2.csv', csv('2,5000000000'));
-  const run = await project.start();
+  const run = bench.box.spawn('run', project.name);
 
   const waiting = () => project.rows(`select from pg_locks where relation = '{s}.f'::regclass and not granted`);
   await until(async () => (await waiting()).length);
   expect(await valuesOf(project)).toEqual(['1,1']);
-  await until(async () => {
-    const [step] = (await run.describe()).raw.pendingActivities;
-    return step?.heartbeatDetails?.payloads[0].data.toString().includes(`"waiting_for_postgres_pids":"${rows[0].pid}"`);
-  });
+  await until(() => run.output().includes(`waits for the Postgres session with the pid ${rows[0].pid}.`));
   expect(await waiting()).toEqual([]);
 
   await reader.query('commit');
-  await run.result();
+  expect((await run.done).code).toBe(0);
   expect(await valuesOf(project)).toEqual(['1,1', '2,5000000000']);
   expect((await lastSteps(project)).at(-1)).toEqual(['finishRun', 1]);
 });

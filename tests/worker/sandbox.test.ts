@@ -5,9 +5,9 @@ import { sandbox } from '../support/sandbox.js';
 
 test('sandboxes share neither tables nor workflows', async () => {
   const [first, second] = await Promise.all([sandbox(), sandbox()]);
-  await first.sql('create table mine (id int)');
+  await first.sql('create schema mine');
   await first.client.workflow.start('runPipeline', { workflowId: 'mine', taskQueue: 'nobody' });
-  expect(await second.sql(`select to_regclass('mine') as found`)).toEqual([{ found: null }]);
+  expect(await second.sql(`select to_regnamespace('mine') as found`)).toEqual([{ found: null }]);
   await expect(second.client.workflow.getHandle('mine').describe()).rejects.toThrow(/not found/i);
 });
 
