@@ -1,16 +1,12 @@
-import {
-  isGrpcServiceError,
-  ScheduleNotFoundError,
-  type Client,
-  type ScheduleDescription,
-  type ScheduleOptions as TemporalOptions,
-} from '@temporalio/client';
+import { randomUUID } from 'node:crypto';
+import { isGrpcServiceError, ScheduleNotFoundError, type Client, type ScheduleDescription } from '@temporalio/client';
 import pMap from 'p-map';
 import { deployedNames } from '../../engine/control/deployments.js';
 import type { Params } from '../../engine/definition/pipeline.js';
 import { DefinitionError } from '../../engine/errors.js';
 import { TASK_QUEUE, WORKFLOW_TYPE, type RunInput } from '../../workflows/contract.js';
 import type { Connections } from './connections.js';
+import { scheduleWarnings } from './schedule-warnings.js';
 import { spellSchedule } from './spell-schedule.js';
 import { checkParams, withParams } from './start-run.js';
 
@@ -24,6 +20,8 @@ export interface Schedule {
   /** ISO 8601, in UTC. */
   next_runs: string[];
   last_run: string | null;
+  /** Where Temporal will not run it as cron would. Only a schedule that has just been created or updated has this. */
+  warnings?: string[];
 }
 
 /** When a schedule is updated, what is left out stays as it was. */
@@ -85,7 +83,11 @@ export async function listSchedules(connections: Connections, pipeline?: string)
     .filter((schedule) => !pipeline || schedule.pipeline === pipeline);
 }
 
-export async function saveSchedule(connections: Connections, pipeline: string, settings: ScheduleSettings) {
+export async function saveSchedule(
+  connections: Connections,
+  pipeline: string,
+  settings: ScheduleSettings,
+): Promise<Schedule> {
   const client = await connections.temporal();
   const id = settings.id ?? defaultId(pipeline);
   const existing = await describe(client, id);
@@ -96,35 +98,69 @@ export async function saveSchedule(connections: Connections, pipeline: string, s
   if (!existing && !settings.cron?.trim()) {
     throw new DefinitionError(`${pipeline} has no schedule "${id}" yet.\nSay when it runs, as in --cron "0 6 * * *".`);
   }
-  const input = settings.params || !previous ? withParams(pipeline, settings.params) : previous;
+  const { cron, timeZone, params, paused } = settings;
+  const input = { ...previous, ...(params && { params: undefined, cwd: undefined }), ...withParams(pipeline, params) };
   await checkParams(connections, input);
 
-  const timezone = settings.timeZone ?? existing?.spec.timezone;
-  const options: Pick<TemporalOptions, 'spec' | 'action' | 'policies'> = {
-    spec: { ...(settings.cron === undefined ? existing?.spec : { cronExpressions: [settings.cron] }), timezone },
-    action: {
-      type: 'startWorkflow',
-      workflowType: WORKFLOW_TYPE,
-      taskQueue: TASK_QUEUE,
-      workflowId: `${pipeline}-scheduled${settings.id ? `-${id}` : ''}`,
-      args: [input],
-    },
-    // The embedded Temporal is down between commands. The short catch-up window keeps it from starting missed runs as
-    // soon as some unrelated command brings it up.
-    policies: { overlap: 'SKIP', catchupWindow: connections.settings.temporal ? '365 days' : '1 minute' },
-  };
-  const state = { ...existing?.state, paused: settings.paused ?? existing?.state.paused };
   try {
-    if (existing) await client.schedule.getHandle(id).update((old) => ({ ...old, ...options, state }));
-    else await client.schedule.create({ scheduleId: id, ...options, state });
+    if (existing) await update(client, existing, settings, params && input);
+    else {
+      await client.schedule.create({
+        scheduleId: id,
+        spec: { cronExpressions: [cron!], timezone: timeZone },
+        action: {
+          type: 'startWorkflow',
+          workflowType: WORKFLOW_TYPE,
+          taskQueue: TASK_QUEUE,
+          workflowId: `${pipeline}-scheduled${settings.id ? `-${id}` : ''}`,
+          args: [input],
+        },
+        // The embedded Temporal is down between commands. The short catch-up window keeps it from starting missed runs as
+        // soon as some unrelated command brings it up.
+        policies: { overlap: 'SKIP', catchupWindow: connections.settings.temporal ? '365 days' : '1 minute' },
+        state: { paused },
+      });
+    }
   } catch (error) {
     throw explainRefusal(error);
   }
-  return toSchedule(await client.schedule.getHandle(id).describe());
+  const saved = await client.schedule.getHandle(id).describe();
+  return { ...toSchedule(saved), warnings: await scheduleWarnings(client, saved) };
+}
+
+/**
+ * Changes what is given in the server's own description of a schedule, and sends that back. The SDK's `update` would
+ * drop the fields that it has no option for, and its `pause` would overwrite the notes.
+ */
+async function update(
+  client: Client,
+  { scheduleId, raw }: ScheduleDescription,
+  { cron, timeZone, paused }: ScheduleSettings,
+  input?: RunInput,
+): Promise<void> {
+  const { spec, action, state } = raw.schedule!;
+  const { namespace, identity, loadedDataConverter } = client.options;
+  const payloads = input && [loadedDataConverter.payloadConverter.toPayload(input)];
+  await client.workflowService.updateSchedule({
+    namespace,
+    identity,
+    scheduleId,
+    requestId: randomUUID(),
+    schedule: {
+      ...raw.schedule,
+      spec: {
+        ...spec,
+        ...(cron !== undefined && { cronString: [cron], structuredCalendar: [], interval: [] }),
+        ...(timeZone !== undefined && { timezoneName: timeZone, timezoneData: undefined }),
+      },
+      action: payloads ? { startWorkflow: { ...action!.startWorkflow, input: { payloads } } } : action,
+      state: { ...state, paused: paused ?? state?.paused },
+    },
+  });
 }
 
 function explainRefusal(error: unknown): unknown {
-  const cause = error instanceof Error && error.cause;
+  const cause = error instanceof Error && (error.cause ?? error);
   const invalid = isGrpcServiceError(cause) && Number(cause.code) === INVALID_ARGUMENT;
   if (!invalid && !(error instanceof TypeError)) return error;
   return new DefinitionError(
@@ -153,6 +189,7 @@ export async function changeSchedule(
     throw new DefinitionError(`${pipeline} has several schedules: ${ids}.\nName one with --id.`);
   }
   const handle = client.schedule.getHandle(schedule.id);
-  await handle[change]();
-  return change === 'delete' ? { ...schedule, next_runs: [] } : toSchedule(await handle.describe());
+  if (change === 'delete') return handle.delete().then(() => ({ ...schedule, next_runs: [] }));
+  await update(client, await handle.describe(), { paused: change === 'pause' });
+  return toSchedule(await handle.describe());
 }

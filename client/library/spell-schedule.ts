@@ -1,6 +1,6 @@
 import { DAYS_OF_WEEK, MONTHS, type CalendarSpecDescription, type ScheduleSpecDescription } from '@temporalio/client';
 
-interface Range<Unit> {
+export interface Range<Unit> {
   start: Unit;
   end: Unit;
   step: number;
@@ -13,13 +13,14 @@ export function spellSchedule({ calendars = [], intervals = [] }: ScheduleSpecDe
   );
 }
 
-function spellCalendar(calendar: CalendarSpecDescription): string {
+export function spellCalendar(calendar: CalendarSpecDescription): string {
+  const [dayOfMonth, dayOfWeek] = spellDays(calendar);
   const fields = [
     spellField(calendar.minute, 0, 59),
     spellField(calendar.hour, 0, 23),
-    spellField(calendar.dayOfMonth, 1, 31),
+    dayOfMonth,
     spellField(numbered(calendar.month, MONTHS, 1), 1, 12),
-    spellField(numbered(calendar.dayOfWeek, DAYS_OF_WEEK, 0), 0, 6),
+    dayOfWeek,
   ];
   const second = spellField(calendar.second, 0, 59);
   const year = spellField(calendar.year, 2000, 2100);
@@ -27,7 +28,12 @@ function spellCalendar(calendar: CalendarSpecDescription): string {
   return (year === '*' ? fields : [...fields, year]).join(' ');
 }
 
-function numbered<Name>(ranges: Range<Name>[], names: readonly Name[], first: number): Range<number>[] {
+/** The fields for the day of the month and the day of the week. */
+export function spellDays({ dayOfMonth, dayOfWeek }: CalendarSpecDescription): [string, string] {
+  return [spellField(dayOfMonth, 1, 31), spellField(numbered(dayOfWeek, DAYS_OF_WEEK, 0), 0, 6)];
+}
+
+export function numbered<Name>(ranges: Range<Name>[], names: readonly Name[], first: number): Range<number>[] {
   const numberOf = (name: Name) => names.indexOf(name) + first;
   return ranges.map(({ start, end, step }) => ({ start: numberOf(start), end: numberOf(end), step }));
 }

@@ -53,6 +53,69 @@ test('an update keeps what it leaves out', async () => {
   expect((await box.cli('schedule', '--list', '--json')).json).toEqual([]);
 });
 
+test('an update keeps all that was set with the Temporal CLI', async () => {
+  const box = await sandbox();
+  const starlift = library(box);
+  writeStore(box);
+  const flags = `--schedule-id theirs --cron @daily --jitter 5m --end-time 2099-01-01T00:00:00Z --paused --notes ask-Ann
+    --overlap-policy BufferOne --catchup-window 2h --pause-on-failure --remaining-actions 7 --schedule-memo team="data"
+    --type runPipeline --task-queue other -w nightly --execution-timeout 3h --run-timeout 2h --task-timeout 30s
+    --memo cost="ops" --static-summary Nightly --input {"pipeline":"store","heartbeatSeconds":60}`;
+  await temporal(box, 'schedule', 'create', ...flags.split(/\s+/));
+  const describe = () => box.client.schedule.getHandle('theirs').describe();
+  const stored = async () => {
+    const { schedule, memo } = (await describe()).raw;
+    return JSON.parse(JSON.stringify({ ...schedule, memo }));
+  };
+  const expected = await stored();
+  expect(expected).toMatchObject({ policies: { pauseOnFailure: true }, state: { notes: 'ask-Ann' } });
+  const update = (settings) => starlift.schedule(join(box.dir, 'store'), { id: 'theirs', ...settings });
+
+  await update({ timeZone: 'Asia/Tokyo' });
+  expected.spec.timezoneName = 'Asia/Tokyo';
+  expect(await stored()).toEqual(expected);
+
+  await update({ cron: '0 6 * * *', params: { input: 'in' } });
+  await starlift.changeSchedule('store', 'resume', { id: 'theirs' });
+  expect((await describe()).action.args).toMatchObject([{ heartbeatSeconds: 60, params: { input: 'in' } }]);
+  expected.spec.structuredCalendar[0].hour = [{ start: 6, end: 6, step: 1 }];
+  expected.action.startWorkflow.input = expect.anything();
+  delete expected.state.paused;
+  expect(await stored()).toEqual(expected);
+
+  expect((await update({ params: {} })).params).toEqual({});
+  await expect(update({ timeZone: 'Mars/Olympus' })).rejects.toMatchObject({ name: 'DefinitionError' });
+});
+
+test('a schedule warns where Temporal will not run it as cron would', async () => {
+  const box = await sandbox();
+  const starlift = library(box);
+  writeStore(box);
+  const either = /"0 6 1 \* 1" runs only on days that match both .* "0 6 1 \* \*" and "0 6 \* \* 1"/;
+  const created = await box.cli('schedule', 'store', '--cron', '0 6 1 * MON', '--pause', '--json');
+  expect(created.json.warnings).toEqual([expect.stringMatching(either)]);
+  expect(created.stderr).toMatch(either);
+
+  const skipped = (time) => new RegExp(`^${time} does not exist in .* on \\d{4}-\\d\\d-\\d\\d, .* skipped`);
+  for (const [cron, timeZone, ...warnings] of [
+    ['30 2 * * *', 'UTC'],
+    [undefined, 'America/New_York', skipped('02:30')],
+    ['30 1 * * *', undefined, /^01:30 comes twice in America\/New_York on \d{4}-11-0.* repeated/],
+    // Paris has 02:30 twice in October, but Temporal runs only the second.
+    ['30 2 * * *', 'Europe/Paris', skipped('02:30')],
+    ['30 2 25 * *', undefined, skipped('02:30')],
+    ['30 2 * * MON-FRI', undefined],
+    ['0 3 * * *', undefined],
+    ['30 * */2 * SUN', undefined],
+    ['@daily', 'America/Santiago', skipped('00:00')],
+  ]) {
+    const saved = await starlift.schedule('store', { cron, timeZone });
+    expect(saved.warnings, `${saved.cron} in ${saved.time_zone}`).toEqual(
+      warnings.map((text) => expect.stringMatching(text)),
+    );
+  }
+});
+
 test('a bad time, zone or param makes no schedule', async () => {
   const box = await sandbox();
   const starlift = library(box);

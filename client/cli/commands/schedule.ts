@@ -57,6 +57,7 @@ export function scheduleCommand(): Command {
         if (flags.json) printJson(schedule);
         else if (flags.delete) print(`Deleted the schedule ${schedule.id}.`);
         else printSchedules([schedule]);
+        for (const warning of schedule.warnings ?? []) starlift.connections.notice(`Warning: ${warning}`);
         if (!flags.delete && !schedule.paused) await warnIfIdle(starlift.connections);
       });
     });
