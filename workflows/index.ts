@@ -1,1 +1,2 @@
+export { runBatches } from './run-batches.js';
 export { runPipeline } from './run-pipeline.js';

@@ -3,6 +3,7 @@ import {
   ApplicationFailure,
   CancellationScope,
   CancelledFailure,
+  ChildWorkflowFailure,
   continueAsNew,
   isCancellation,
   log,
@@ -15,8 +16,9 @@ import type { RunRequest } from '../engine/plan/run-plan.js';
 import type { RunStatus, RunSummary } from '../engine/run-summary.js';
 import { checkInput } from './check-input.js';
 import type { RunInput } from './contract.js';
+import { fanOut } from './run-batches.js';
 import { RunTracker } from './run-tracker.js';
-import { createSteps, forEachBatch, type Steps } from './steps.js';
+import { createSteps, type Steps } from './steps.js';
 
 const WEBHOOK_RETRY = { maximumAttempts: 3 };
 
@@ -31,7 +33,7 @@ export async function runPipeline(input: RunInput): Promise<RunSummary> {
   const run = { request, step: createSteps(heartbeatSeconds), tracker: new RunTracker(request.pipeline) };
   let outcome;
   try {
-    outcome = await load(run);
+    outcome = await load(run, heartbeatSeconds);
   } catch (error) {
     return CancellationScope.nonCancellable(() => abort(run, error));
   }
@@ -40,7 +42,7 @@ export async function runPipeline(input: RunInput): Promise<RunSummary> {
 }
 
 /** Returns nothing if the wait for the pipeline's turn has made the history long. */
-async function load({ request, step, tracker }: Run) {
+async function load({ request, step, tracker }: Run, heartbeatSeconds?: number) {
   const { progress } = tracker;
   const takeTurn = () => step("Take the pipeline's turn and list new files").startControlRun(request);
   let start = await takeTurn();
@@ -52,22 +54,24 @@ async function load({ request, step, tracker }: Run) {
     start = await takeTurn();
   }
 
-  const { runId, files, batches, newBatches } = start;
-  const about = (batch: number) => `${batches[batch]}, batch ${batch + 1} of ${batches.length}`;
+  const { runId, files, batches, newBatches, batchesPerChild } = start;
+  const all = { runId, sources: batches, first: 0, total: batches.length, heartbeatSeconds };
   progress.batches = { total: batches.length, bronze: batches.length - newBatches, silver: 0 };
   tracker.update({ status: 'STARTED', run_id: runId, waiting_for: undefined, files });
 
   if (!start.idle) {
     tracker.update({ step: 'ingestBronze' });
-    await forEachBatch(newBatches, async (batch) => {
-      const { read } = await step(`Read ${about(batch)}`).ingestBronze({ runId, batch });
-      progress.batches.bronze++;
-      tracker.update({ read: progress.read + read });
-    });
+    await fanOut(
+      { ...all, step: 'ingestBronze', sources: batches.slice(0, newBatches) },
+      batchesPerChild,
+      ({ read }) => {
+        progress.batches.bronze++;
+        tracker.update({ read: progress.read + read });
+      },
+    );
 
     tracker.update({ status: 'BRONZE', step: 'cleanSilver' });
-    await forEachBatch(batches.length, async (batch) => {
-      const { read, loaded, rejected } = await step(`Clean ${about(batch)}`).cleanSilver({ runId, batch });
+    await fanOut({ ...all, step: 'cleanSilver' }, batchesPerChild, ({ read, loaded = 0, rejected = 0 }, batch) => {
       progress.batches.silver++;
       if (batch >= newBatches) progress.read += read;
       tracker.update({ loaded: progress.loaded + loaded, rejected: progress.rejected + rejected });
@@ -88,7 +92,8 @@ async function load({ request, step, tracker }: Run) {
 /** Ends the run and fails the workflow in the cause's own words, unless the run turns out to have published. */
 async function abort(run: Run, error: unknown): Promise<RunSummary> {
   const cancelled = isCancellation(error);
-  const cause = error instanceof ActivityFailure ? error.cause : error;
+  let cause = error;
+  while (cause instanceof ChildWorkflowFailure || cause instanceof ActivityFailure) cause = cause.cause;
   const message =
     cause instanceof TimeoutFailure
       ? `${run.tracker.progress.step} timed out on every attempt.\nSee the workers' logs: they may be short of memory.`

@@ -10,19 +10,14 @@ import { hashOf } from '../hash-of.js';
 import type { Queryable } from '../postgres/database.js';
 import { asAssumed, readerRecordOf } from '../readers/reader-record.js';
 import { folderValues } from '../storage/folder-values.js';
-import { packBatches } from './pack-batches.js';
+import type { Unit, UnitGroup } from './pack-batches.js';
 import { runFileOf } from './plan-undo.js';
-import type { Batch, RunPlan, Work } from './run-plan.js';
-
-export interface PlannedBatch {
-  batch: Batch;
-  files: RunFile[];
-}
+import type { RunPlan, Work } from './run-plan.js';
 
 interface StoredPlan {
   /** The files to reclean that the run had not listed. */
   replayed: RunFile[];
-  batches: PlannedBatch[];
+  groups: UnitGroup[];
   silver: Work['silver'][string];
   /** Why any of the rows that were loaded before may differ, and not only those of corrected or undone files. */
   rewritten?: string;
@@ -61,8 +56,9 @@ export async function planStoredFiles(
   const isOutdated = (delivery: Delivery) =>
     delivery.sha256 !== GONE &&
     ((!delivery.reader && request.replay === true) || !isDeepStrictEqual(delivery.reader ?? asAssumed(reader), reader));
-  const recleans = packByPart(recleaned, 'bronze_part').map(({ parts, deliveries }): PlannedBatch => ({
-    batch: { source, kind: 'reclean', parts, rereads: deliveries.some(isOutdated) },
+  const recleans = byPart(recleaned, 'bronze_part').map(([part, deliveries]): Unit => ({
+    ...unitOf(part, deliveries),
+    rereads: deliveries.some(isOutdated),
     files: deliveries.map(({ file_id }) => leaving.get(file_id)!),
   }));
 
@@ -73,16 +69,16 @@ export async function planStoredFiles(
       .map((delivery) => delivery.silver_part!),
   );
   const staying = live.filter((delivery) => removed.has(delivery.silver_part!) && !leaving.has(delivery.file_id));
-  const rewrites = packByPart(staying, 'silver_part').map(({ parts }): PlannedBatch => ({
-    batch: { source, kind: 'rewrite', parts },
-    files: [],
-  }));
+  const rewrites = byPart(staying, 'silver_part').map(([part, deliveries]) => unitOf(part, deliveries));
 
   const kept = (await silverParts(db, pipeline.name, source)).filter((part) => !removed.has(part));
   const cause = (leaving.size && replayCause) || (retyped && 'a type changed') || (moved && 'its files have moved');
   return {
     replayed,
-    batches: [...recleans, ...rewrites],
+    groups: [
+      { source, kind: 'reclean', units: recleans },
+      { source, kind: 'rewrite', units: rewrites },
+    ],
     silver: { kept, removed: [...removed] },
     rewritten: cause || undefined,
   };
@@ -103,20 +99,14 @@ function readsPaths({ columns }: Source, paths: Map<number, string>): boolean {
   return columns.some(namesFile) || [...paths.values()].some((path) => folderValues(path).size > 0);
 }
 
-/** Batches of deliveries in which each part is read by one batch alone. */
-function packByPart(deliveries: Delivery[], column: 'bronze_part' | 'silver_part') {
-  const byPart = new Map<string, Delivery[]>();
+function byPart(deliveries: Delivery[], column: 'bronze_part' | 'silver_part'): [string, Delivery[]][] {
+  const parts = new Map<string, Delivery[]>();
   for (const delivery of deliveries) {
-    const part = delivery[column]!;
-    if (!byPart.has(part)) byPart.set(part, []);
-    byPart.get(part)!.push(delivery);
+    if (!parts.get(delivery[column]!)?.push(delivery)) parts.set(delivery[column]!, [delivery]);
   }
-  const weigh = ([, members]: [string, Delivery[]]) => ({
-    bytes: members.reduce((sum, { size }) => sum + size, 0),
-    files: members.length,
-  });
-  return packBatches([...byPart], weigh).map((batch) => ({
-    parts: batch.map(([part]) => part),
-    deliveries: batch.flatMap(([, members]) => members),
-  }));
+  return [...parts];
+}
+
+function unitOf(part: string, deliveries: Delivery[]): Unit {
+  return { part, bytes: deliveries.reduce((sum, { size }) => sum + size, 0), count: deliveries.length, files: [] };
 }

@@ -7,8 +7,8 @@ import { isCompressed } from '../readers/formats.js';
 import { isUrl } from '../storage/paths.js';
 import { zipsAbove } from '../storage/zip.js';
 import { nextPublished } from './next-published.js';
-import { packBatches } from './pack-batches.js';
-import { planStoredFiles, type PlannedBatch } from './plan-stored-files.js';
+import { packBatches, type PlannedBatch, type Unit, type UnitGroup } from './pack-batches.js';
+import { planStoredFiles } from './plan-stored-files.js';
 import { isIngested, type Findings, type RunPlan, type Work } from './run-plan.js';
 
 /** Works out the batches, and how each table is to be computed. Returns the files with their batches, and any to reclean. */
@@ -19,19 +19,19 @@ export async function planWork(
   { files: listed, folderIds, moved, lost }: Findings,
 ): Promise<{ work: Work; files: RunFile[] }> {
   const next = nextPublished(plan, model, folderIds);
-  const planned = plan.pipeline.sources.flatMap((source) => loadBatches(source, listed));
+  const groups = plan.pipeline.sources.map((source) => newFiles(source, listed));
   const rewritten: Upheavals['rewritten'] = {};
   const silver: Work['silver'] = {};
   let files = listed;
   for (const { name } of plan.pipeline.sources) {
     const stored = await planStoredFiles(db, plan, name, next.sources[name]!, listed, moved.includes(name));
     files = files.concat(stored.replayed);
-    planned.push(...stored.batches);
+    groups.push(...stored.groups);
     silver[name] = stored.silver;
     rewritten[name] = stored.rewritten;
   }
 
-  planned.sort((a, b) => Number(isIngested(b.batch)) - Number(isIngested(a.batch)));
+  const planned = packBatches(groups).sort((a, b) => Number(isIngested(b.batch)) - Number(isIngested(a.batch)));
   const referencesChanged = next.references !== plan.published.references;
   const batches = planned.map(({ batch }) => batch);
   return {
@@ -49,7 +49,7 @@ export async function planWork(
   };
 }
 
-function loadBatches(source: Source, files: RunFile[]): PlannedBatch[] {
+function newFiles(source: Source, files: RunFile[]): UnitGroup {
   const loads = files.filter((file) => file.action === 'load' && file.source === source.name);
   // A zip file that has to be downloaded goes to one batch with all its members.
   const units = new Map<unknown, RunFile[]>();
@@ -57,14 +57,12 @@ function loadBatches(source: Source, files: RunFile[]): PlannedBatch[] {
     const key = (isUrl(file.path) && zipsAbove(file.path).at(-1)) || file;
     if (!units.get(key)?.push(file)) units.set(key, [file]);
   }
-  const weigh = (unit: RunFile[]) => ({
-    bytes: unit.reduce((sum, { path, size }) => sum + (isCompressed(path, source) ? size * 5 : size), 0),
-    files: unit.length,
+  const weigh = (files: RunFile[]): Unit => ({
+    bytes: files.reduce((sum, { path, size }) => sum + (isCompressed(path, source) ? size * 5 : size), 0),
+    count: files.length,
+    files,
   });
-  return packBatches([...units.values()], weigh).map((batch) => ({
-    batch: { source: source.name, kind: 'load', parts: [] },
-    files: batch.flat(),
-  }));
+  return { source: source.name, kind: 'load', units: [...units.values()].map(weigh) };
 }
 
 function withBatches(files: RunFile[], planned: PlannedBatch[]): RunFile[] {

@@ -1,6 +1,7 @@
 import { claimPath } from '../control/locations.js';
 import { insertRunFiles } from '../control/run-files.js';
 import type { WorkflowIds } from '../control/runs.js';
+import { spareBatches } from '../plan/pack-batches.js';
 import { pinDefinition } from '../plan/pin-definition.js';
 import { planRun } from '../plan/plan-run.js';
 import { isIngested, type RunRequest } from '../plan/run-plan.js';
@@ -20,6 +21,8 @@ export type Start =
       /** The source of each batch. The first `newBatches` read files; the rest work from the lake. */
       batches: string[];
       newBatches: number;
+      /** Set if the sources alone need more batches than one workflow's history should hold. Earlier releases never set it. */
+      batchesPerChild?: number;
     };
 
 /** Takes the pipeline's turn and plans the run, or says which run has the turn. */
@@ -53,11 +56,13 @@ export async function startRun(
   });
 
   const batches = plan.work?.batches ?? [];
+  const perWorkflow = 2 * spareBatches();
   return {
     runId: run.run_id,
     files: plan.files,
     idle: !plan.work,
     batches: batches.map((batch) => batch.source),
     newBatches: batches.filter(isIngested).length,
+    batchesPerChild: batches.length > perWorkflow ? perWorkflow : undefined,
   };
 }
