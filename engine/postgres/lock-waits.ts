@@ -1,7 +1,10 @@
 // A statement that waits for an exclusive lock makes every later reader of the table wait too. So it waits only a moment,
 // and its transaction starts again once those that were in its way have ended.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Queryable } from './database.js';
+
+interface Connection {
+  query<Row>(sql: string, values?: unknown[]): Promise<Row[]>;
+}
 
 /** Postgres cancels an autovacuum that is in the way after one second. */
 const FIRST_WAIT_MS = 1500;
@@ -17,7 +20,7 @@ export class LockWaits {
   private blockers: { pid: number; id: string }[] = [];
   private timer?: NodeJS.Timeout;
 
-  constructor(private readonly db: Queryable) {}
+  constructor(private readonly db: Connection) {}
 
   /** Whether the current try has a limit on its waits. */
   get isLimited(): boolean {
@@ -25,7 +28,7 @@ export class LockWaits {
   }
 
   /** Limits the waits of the rest of the transaction, since it will hold an exclusive lock until it ends. */
-  async limit(tx: Queryable): Promise<void> {
+  async limit(tx: Connection): Promise<void> {
     if (this.timer) return;
     const [own] = await tx.query<{ pid: number }>(
       `select pg_backend_pid() as pid, set_config('lock_timeout', $1, true)`,
