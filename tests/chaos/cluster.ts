@@ -9,17 +9,29 @@ import { ServerProcess, type ServerName } from '../../worker/embedded/server-pro
 import { readSettings } from '../../worker/settings.js';
 import { connectClient, embeddedTarget } from '../../worker/temporal-client.js';
 import { type S3Fault, startS3Proxy } from '../storage/s3-proxy.js';
+import { azureEnv, type AzureServer } from '../support/azure.js';
 import { type Command, STARLIFT, startNode } from '../support/command.js';
 import { freePorts, type S3Server } from '../support/s3.js';
+import type { Message } from './plan-faults.js';
 import { startPostgresProxy } from './postgres-proxy.js';
 
 export type Cluster = Awaited<ReturnType<typeof startCluster>>;
 
-/** What a worker is about to send. */
-export type Message = 'sql' | 'commit' | 's3';
+/** The server that has a lane's files and lake. There is none for a lane on disk. */
+export type ObjectStore = { kind: 's3'; server: S3Server } | { kind: 'azure'; server: AzureServer };
 
-/** A Postgres, a Temporal and worker processes for one lane alone. The workers reach Postgres and S3 by proxies. */
-export async function startCluster(name: string, s3: S3Server | undefined, drawSettings: () => object) {
+/** For each store, the settings that lead a worker to a proxy, and the requests of an upload in several parts. */
+const STORES = {
+  s3: {
+    settings: (endpoint: string) => ({ AWS_ENDPOINT_URL: endpoint }),
+    transfer: 'multipart',
+    part: /[?&]uploadId=/,
+  },
+  azure: { settings: azureEnv, transfer: 'blocks', part: /[?&]comp=block/ },
+} as const;
+
+/** A Postgres, a Temporal and worker processes for one lane alone. The workers reach Postgres and the store by proxies. */
+export async function startCluster(name: string, store: ObjectStore | undefined, drawSettings: () => object) {
   const folder = mkdtempSync(join(tmpdir(), 'starlift-chaos-'));
   const home = join(folder, 'home');
   mkdirSync(home);
@@ -33,13 +45,18 @@ export async function startCluster(name: string, s3: S3Server | undefined, drawS
   pool.on('error', () => {}).on('connect', (connection) => connection.on('error', () => {}));
   const postgresProxy = await startPostgresProxy(
     () => lease.ports.postgres.port,
-    (isCommit) => cluster.inspect(isCommit ? 'commit' : 'sql'),
+    (message) => cluster.inspect(message),
   );
-  const s3Proxy = s3 && (await startS3Proxy(s3.endpoint, () => cluster.inspect('s3')));
-  const lake = s3 ? `${s3.root}/${name}/lake` : join(folder, 'lake');
+  const { settings, transfer, part } = STORES[store?.kind] ?? {};
+  const storeProxy =
+    store &&
+    (await startS3Proxy(store.server.endpoint, ({ url }) =>
+      cluster.inspect(part.test(url) ? [store.kind, transfer] : [store.kind]),
+    ));
+  const lake = store ? `${store.server.root}/${name}/lake` : join(folder, 'lake');
   const env = {
     ...process.env,
-    ...(s3 && { ...s3.env, AWS_ENDPOINT_URL: s3Proxy.endpoint }),
+    ...(store && settings(storeProxy.endpoint)),
     STARLIFT_HOME: join(folder, 'unused'),
     STARLIFT_SCRATCH: join(folder, 'scratch'),
     STARLIFT_LAKE: lake,
@@ -60,6 +77,7 @@ export async function startCluster(name: string, s3: S3Server | undefined, drawS
 
   const cluster = {
     folder,
+    store,
     lake,
     client,
     starlift,
@@ -105,7 +123,7 @@ export async function startCluster(name: string, s3: S3Server | undefined, drawS
       process.off('SIGINT', interrupt);
       for (const worker of running) worker.process.kill('SIGKILL');
       postgresProxy.stop();
-      s3Proxy?.stop();
+      storeProxy?.stop();
       await Promise.all([...running.map((worker) => worker.done), pool.end(), client.connection.close()]);
       await lease.release();
     },

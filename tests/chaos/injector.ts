@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { WorkflowHandle } from '@temporalio/client';
 import { S3_FAULTS } from '../storage/s3-proxy.js';
-import type { Cluster, Message } from './cluster.js';
-import type { Fault } from './plan-faults.js';
+import type { Cluster } from './cluster.js';
+import { type Fault, type Message, TRANSFERS } from './plan-faults.js';
+import { LONG_COPY_BYTES } from './postgres-proxy.js';
 import type { Random } from './random.js';
 
 const STARTED = 2;
@@ -11,7 +12,7 @@ const STARTED = 2;
 export const HEARTBEAT_SECONDS = 3;
 
 /**
- * Lands faults in one run. Whatever a worker sends to Postgres or S3 is held while Temporal is asked which step is
+ * Lands faults in one run. Whatever a worker sends to Postgres or the store is held while Temporal is asked which step is
  * running, so a fault lands at a chosen message of a chosen step, however short that step is.
  */
 export class Injector {
@@ -24,7 +25,7 @@ export class Injector {
   /** The part of the latest fault that comes after its message has gone on. */
   private aftermath: Promise<unknown> = Promise.resolve();
   private killedAt?: number;
-  private s3ErrorsLeft = 0;
+  private storeErrorsLeft = 0;
   private readonly sleepers = new Map<number, { until: number; messages: number }>();
 
   constructor(
@@ -46,19 +47,31 @@ export class Injector {
   }
 
   private async decide(message: Message) {
-    if (message === 's3' && this.s3ErrorsLeft-- > 0) return this.random.pick(S3_FAULTS);
+    if (message.includes(this.cluster.store?.kind) && this.storeErrorsLeft-- > 0) return this.random.pick(S3_FAULTS);
     const steps = await this.startedSteps();
     const active = steps.find(({ pid }) => this.cluster.isAwake(pid));
     if (!active) return;
     if (steps.every(({ pid }) => this.cluster.isAwake(pid))) this.noteTakeover();
 
-    for (const kind of [message, 'any']) this.traffic.set(`${active.step} ${kind}`, this.sent(active.step, kind) + 1);
+    const names = [...message, 'any'];
+    for (const kind of names) this.traffic.set(`${active.step} ${kind}`, this.sent(active.step, kind) + 1);
     const fault = this.waiting.find(
-      ({ step, on, after }) => step === active.step && [message, 'any'].includes(on) && this.sent(step, on) > after,
+      ({ step, on, after }) => step === active.step && names.includes(on) && this.sent(step, on) > after,
     );
     if (!fault) return;
     this.waiting.splice(this.waiting.indexOf(fault), 1);
-    return this.strike(fault, active.pid);
+    return this.strike((await this.isInside(fault)) ? { ...fault, inside: fault.on } : fault, active.pid);
+  }
+
+  /** An upload cannot end while one of its requests is held. Of a `COPY`, Postgres itself is asked. */
+  private async isInside({ on }: Fault) {
+    if (on !== 'copy') return on in TRANSFERS;
+    // Postgres may still be reading what has been passed on to it.
+    for (let tries = 0; tries < 50; tries++, await sleep(20)) {
+      const query = 'select from pg_stat_progress_copy where bytes_processed > $1';
+      if ((await this.cluster.sql(query, [LONG_COPY_BYTES / 2]).catch(() => [])).length > 0) return true;
+    }
+    return false;
   }
 
   private sent = (step: string, kind: string) => this.traffic.get(`${step} ${kind}`) ?? 0;
@@ -74,7 +87,10 @@ export class Injector {
     const { cluster, random } = this;
     const { kind } = fault;
     if (kind === 'kill' || kind === 'pause') {
-      this.aftermath = this.signalSoon(fault, pid);
+      // A transfer could end before a signal that came after the message.
+      if (fault.inside) return this.signal(fault, pid);
+      // The held message goes on and the signal follows, which also reaches the work between two messages.
+      this.aftermath = sleep(random.below(4) ** 3).then(() => this.signal(fault, pid));
       return;
     }
     if (kind === 'cancel' || kind === 'terminate') {
@@ -86,19 +102,17 @@ export class Injector {
       return;
     }
     this.landed.push(fault);
-    if (kind === 'commit') return 'cut';
-    if (kind === 's3') {
+    if (kind === 'commit' || kind === 'reset') return 'cut';
+    if (kind === 's3' || kind === 'azure') {
       // The longest burst outlasts the retries of a request, and fails the step.
-      this.s3ErrorsLeft = random.pick([0, 2, 5, 14]);
+      this.storeErrorsLeft = random.pick([0, 2, 5, 14]);
       return random.pick(S3_FAULTS);
     }
     await cluster.crash(kind);
     this.aftermath = cluster.restart(kind);
   }
 
-  /** The held message goes on and the signal follows, which also reaches the work between two messages. */
-  private async signalSoon(fault: Fault, pid: number) {
-    await sleep(this.random.below(4) ** 3);
+  private async signal(fault: Fault, pid: number) {
     this.cluster.signal(pid, fault.kind === 'kill' ? 'SIGKILL' : 'SIGSTOP');
     if (fault.kind === 'kill') this.killedAt = Date.now();
     else this.setAlarm(pid);

@@ -4,8 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { putFile } from '../../engine/storage/files.js';
 import { TASK_QUEUE, WORKFLOW_TYPE } from '../../workflows/contract.js';
-import type { S3Server } from '../support/s3.js';
-import { type Cluster, startCluster } from './cluster.js';
+import { type Cluster, type ObjectStore, startCluster } from './cluster.js';
 import { type Contents, Deliveries, difference, pipelineText } from './deliveries.js';
 import { Injector } from './injector.js';
 import type { Fault } from './plan-faults.js';
@@ -22,7 +21,7 @@ const FILE_REPLACED = /\.parquet.*(not found|No such file|404)/is;
 
 /** One pipeline on servers of its own, loaded round after round under faults, and checked after each. */
 export class Lane {
-  /** How many messages each step sent in the latest run without faults. */
+  /** How many messages each step sent in the first load, or in the latest run of the large file without faults. */
   traffic = new Map<string, number>();
   private cluster: Cluster;
   private reader: Reader;
@@ -33,19 +32,19 @@ export class Lane {
   constructor(
     readonly name: string,
     private readonly target: 'postgres' | 'lake',
-    private readonly s3: S3Server | undefined,
+    private readonly store: ObjectStore | undefined,
     readonly random: Random,
     private readonly tally: Tally,
   ) {}
 
   private get input() {
-    return this.s3 ? `${this.s3.root}/${this.name}/input` : join(this.cluster.folder, 'input');
+    return this.store ? `${this.store.server.root}/${this.name}/input` : join(this.cluster.folder, 'input');
   }
 
   async open() {
     // Timing decides when workers start, so their draws must not use up those that pick the data.
     const draws = seededRandom(this.random.below(1_000_000));
-    this.cluster = await startCluster(this.name, this.s3, () => {
+    this.cluster = await startCluster(this.name, this.store, () => {
       const lowered = draws.below(3) > 0;
       this.tally.workers[lowered ? 'lowered' : 'usual']++;
       return lowered ? LOWERED_THRESHOLDS : {};
@@ -71,6 +70,7 @@ export class Lane {
       for (let finished = false; !finished;) {
         const run = await this.run('chaos', faults, heartbeatSeconds);
         landed.push(...run.landed);
+        if (delivery === 'large' && landed.length === 0) this.traffic = run.traffic;
         this.tally.runs++;
         if (!heartbeatSeconds) this.tally.takeovers.push(...run.takeovers);
         finished = run.finished;

@@ -1,4 +1,5 @@
 import { spawn } from 'node:child_process';
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { PYTHON, pythonEnv } from '../support/python.js';
 import type { Cluster } from './cluster.js';
@@ -17,7 +18,7 @@ const rejectsOf = (pipeline: string) =>
 /** Reads all tables in one statement, and so from one snapshot. */
 export function postgresReader(cluster: Cluster, pipeline: string): Reader {
   const query = `select
-    array(select concat_ws(' ', order_id, amount) from ${pipeline}.fact_orders) as orders,
+    array(select concat_ws(' ', order_id, amount, md5(note)) from ${pipeline}.fact_orders) as orders,
     array(select concat_ws(' ', customer_id, city) from ${pipeline}.dim_customer where customer_key <> 0) as customers,
     array(select concat_ws(' ', order_id, customer_id, city)
       from ${pipeline}.fact_orders left join ${pipeline}.dim_customer using (customer_key)) as links,
@@ -31,7 +32,7 @@ export function postgresReader(cluster: Cluster, pipeline: string): Reader {
 
 // It answers each line with both tables, and reads a table's files only when its version has changed.
 const DELTA_READER = `
-import json, sys
+import hashlib, json, sys
 from deltalake import DeltaTable
 tables, cache = {}, {}
 def read(name, columns):
@@ -40,32 +41,38 @@ def read(name, columns):
     table.update_incremental()
     if cache.get(name, [None])[0] != table.version():
         rows = table.to_pyarrow_table(columns=columns).to_pylist()
+        for row in rows:
+            if 'note' in row: row['note'] = hashlib.md5(row['note'].encode()).hexdigest()
         cache[name] = table.version(), [list(row.values()) for row in rows]
     return cache[name][1]
 for _ in sys.stdin:
     try:
         answer = {'members': read('dim_customer', ['customer_key', 'customer_id', 'city']),
-                  'facts': read('fact_orders', ['customer_key', 'order_id', 'amount'])}
+                  'facts': read('fact_orders', ['customer_key', 'order_id', 'amount', 'note'])}
     except Exception as error:
         answer = {'error': str(error)}
     print(json.dumps(answer), flush=True)
 `;
 
-/** Reads the gold tables with Python's `deltalake`. */
+/** Reads the gold tables with Python's `deltalake`. It takes no connection string, so of Azure it reads a fresh copy. */
 export async function lakeReader(cluster: Cluster, pipeline: string): Promise<Reader> {
-  const python = spawn(PYTHON, ['-Wignore', '-c', DELTA_READER, `${cluster.lake}/${pipeline}/gold`], {
+  const azure = cluster.store?.kind === 'azure' && cluster.store.server;
+  const [gold, copy] = [`${cluster.lake}/${pipeline}/gold`, join(cluster.folder, `${pipeline}-gold`)];
+  const python = spawn(PYTHON, ['-Wignore', '-c', DELTA_READER, azure ? copy : gold], {
     env: await pythonEnv(),
     stdio: ['pipe', 'pipe', 'inherit'],
   });
   const answers = createInterface(python.stdout)[Symbol.asyncIterator]();
   return {
     async read() {
+      for (const table of azure ? ['dim_customer', 'fact_orders'] : [])
+        await azure.mirror(`${gold}/${table}`, join(copy, table));
       python.stdin.write('\n');
       const { members, facts, error } = JSON.parse((await answers.next()).value);
       if (error) throw new Error(error);
       const customers = new Map(members.map(([key, id, city]) => [key, `${id} ${city}`]));
       return {
-        orders: facts.map(([, id, amount]) => `${id} ${amount}`),
+        orders: facts.map(([, id, amount, md5]) => `${id} ${amount} ${md5}`),
         customers: members.filter(([key]) => key !== 0).map(([, id, city]) => `${id} ${city}`),
         links: facts.map(([key, id]) => `${id} ${customers.get(key)}`),
         ...(await cluster.sql(`select ${rejectsOf(pipeline)}`))[0],

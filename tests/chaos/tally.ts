@@ -1,4 +1,4 @@
-import { type Fault, KINDS, STEPS } from './plan-faults.js';
+import { type Fault, KINDS, STEPS, TRANSFERS } from './plan-faults.js';
 
 /** What all lanes did and found. */
 export class Tally {
@@ -25,28 +25,59 @@ export class Tally {
     console.log(text);
   }
 
+  count(matches: (fault: Tally['faults'][number]) => boolean) {
+    return this.faults.filter(matches).length;
+  }
+
+  /** The tables of docs/chaos.md, and then the faults by lane. */
   report() {
-    const count = (matches) => this.faults.filter(matches).length;
-    const row = (title: string, cells: unknown[]) =>
-      title.padEnd(22) + cells.map((cell) => `${cell}`.padStart(10)).join('');
-    const byKind = (title: string, matches) =>
-      row(title, [...KINDS.map((kind) => count((fault) => fault.kind === kind && matches(fault))), count(matches)]);
+    const row = (cells: unknown[]) => `| ${cells.map((cell) => cell.toLocaleString('en')).join(' | ')} |`;
+    const byKind = (heading: string, kinds: readonly string[], rows: [string, (fault) => boolean][]) => [
+      row([heading, ...kinds, 'All']),
+      row(['---', ...kinds.map(() => '--:'), '--:']),
+      ...rows.map(([title, matches]) =>
+        row([
+          title,
+          ...kinds.map((kind) => this.count((fault) => fault.kind === kind && matches(fault))),
+          this.count(matches),
+        ]),
+      ),
+      '',
+    ];
+    const transfers = Object.entries(TRANSFERS);
     const lanes = [...new Set(this.faults.map((fault) => fault.lane))].sort();
-    const takeovers = this.takeovers.toSorted((a, b) => a - b).map((seconds) => seconds.toFixed(1));
+    const [fastest, slowest] = [Math.min, Math.max].map((pick) => pick(...this.takeovers).toFixed(1));
     return [
-      row('', [...KINDS, 'all']),
-      ...STEPS.map((step) => byKind(step, (fault) => fault.step === step)),
+      ...byKind('Step', KINDS, [
+        ...STEPS.map((step) => [`\`${step}\``, (fault) => fault.step === step]),
+        ['All', () => true],
+      ]),
+      ...byKind(
+        'Of those, inside',
+        KINDS.filter((kind) => transfers.some(([, { kinds }]) => kinds.includes(kind))),
+        transfers.map(([name, { title }]) => [title, (fault) => fault.inside === name]),
+      ),
+      ...[
+        ['Measure', 'Result'],
+        ['---', '---'],
+        [`Rows lost, rows doubled, in ${this.runs} runs`, `${this.lost}, ${this.doubled}`],
+        ['Reads that saw half a run', `${this.tornReads} of ${this.reads.toLocaleString('en')}`],
+        ['Further reads that found Postgres down', this.readsWhileDown],
+        ['Further reads that found a lake file just replaced', this.readsOvertaken],
+        ['Finished batches done again', `${this.batchesRedone} of ${this.batches}`],
+        ['Stray tables and files', this.strays],
+        [
+          `Takeover, ${this.takeovers.length} kills`,
+          this.takeovers.length ? `${fastest} to ${slowest} s` : 'not measured',
+        ],
+      ].map(row),
       '',
-      ...lanes.map((lane) => byKind(lane, (fault) => fault.lane === lane)),
-      byKind('all', () => true),
-      '',
-      `${this.runs} runs under faults, ${this.comparisons} comparisons: ${this.lost} rows lost, ${this.doubled} doubled`,
-      `${this.workers.lowered} workers with lowered thresholds, ${this.workers.usual} with the usual ones`,
-      `${this.reads} reads during runs, ${this.tornReads} saw half a run`,
-      `${this.readsWhileDown} more found Postgres down, and ${this.readsOvertaken} a lake file just replaced`,
-      `${this.batches} finished batches watched, ${this.batchesRedone} done again`,
-      `${this.strays} stray tables and files`,
-      `Takeover with the default heartbeat, in seconds: ${takeovers.join(', ') || 'not measured'}`,
+      ...byKind(
+        'Lane',
+        KINDS,
+        lanes.map((lane) => [lane, (fault) => fault.lane === lane]),
+      ),
+      `${this.comparisons} comparisons. ${this.workers.lowered} workers had lowered thresholds, ${this.workers.usual} the usual ones.`,
     ].join('\n');
   }
 }

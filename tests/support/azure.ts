@@ -13,6 +13,7 @@ import {
 } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { BlobServiceClient } from '@azure/storage-blob';
@@ -103,7 +104,14 @@ export async function startAzure(container = 'test') {
       const data = (await azure.names(table)).filter((name) => !name.startsWith('_delta_log/'));
       for (const name of [...log, ...data]) {
         if (existsSync(join(local, name))) continue;
-        const content = await blob(`${table}/${name}`).downloadToBuffer();
+        const content = await blob(`${table}/${name}`)
+          .download()
+          .then(
+            ({ readableStreamBody }) => buffer(readableStreamBody),
+            (cause) => {
+              throw new Error(`${name}: HTTP ${cause.statusCode}`, { cause });
+            },
+          );
         mkdirSync(dirname(join(local, name)), { recursive: true });
         writeFileSync(join(local, name), content);
       }
