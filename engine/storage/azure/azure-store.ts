@@ -50,7 +50,7 @@ export const azureStore: Store = {
 
   move: (moves, signal) => transferEach(moves, (move) => moveBlob(move, signal)),
 
-  // One request each, because Azure has not supported batches on every kind of account.
+  // One request each and no batch, so that each has its own retries and its own error.
   async remove(paths) {
     await transferEach(paths.filter(canBeFile), (path) => callAzure('remove', path, removeBlob));
   },
@@ -58,7 +58,8 @@ export const azureStore: Store = {
   // Other folders stay, since they may carry access rights that someone has set.
   async pruneFolders(paths) {
     await transferEach([...new Set(paths.map(parentOf))], async (folder) => {
-      while (basename(folder).includes('=') && (await removeEmptyFolder(folder))) folder = parentOf(folder);
+      while (basename(folder).includes('=') && (await removeEmptyFolder(folder).catch(leaveFolder)))
+        folder = parentOf(folder);
     });
   },
 
@@ -89,7 +90,7 @@ export const azureStore: Store = {
   // So a source whose path is respelt keeps its ledger, as if its folder had been renamed.
   identify: (folder) => Promise.resolve(isUrl(folder) ? fullName(folder) : undefined),
 
-  realPath: (path) => Promise.resolve(fullName(path)),
+  realPath: (path) => Promise.resolve(path).then(fullName),
 };
 
 /** The spelling of a path that names its account. */
@@ -176,6 +177,12 @@ async function removeBlob({ blob, abortSignal }: Attempt): Promise<boolean> {
     if (faultCode(error) === 'DirectoryIsNotEmpty') return false;
     throw error;
   }
+}
+
+/** An empty folder that the worker may not remove does no harm. */
+function leaveFolder(error: unknown): false {
+  if (error instanceof AccessError) return false;
+  throw error;
 }
 
 /** The listing is for accounts without real folders, where Hadoop writes the same marks and nothing protects them. */
