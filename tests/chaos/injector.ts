@@ -60,13 +60,13 @@ export class Injector {
     );
     if (!fault) return;
     this.waiting.splice(this.waiting.indexOf(fault), 1);
-    return this.strike((await this.isInside(fault)) ? { ...fault, inside: fault.on } : fault, active.pid);
+    if (fault.on === 'copy' && !(await this.isCopying())) return;
+    // An upload needs no such proof: it cannot end while one of its requests is held.
+    return this.strike(fault.on in TRANSFERS ? { ...fault, inside: fault.on } : fault, active.pid);
   }
 
-  /** An upload cannot end while one of its requests is held. Of a `COPY`, Postgres itself is asked. */
-  private async isInside({ on }: Fault) {
-    if (on !== 'copy') return on in TRANSFERS;
-    // Postgres may still be reading what has been passed on to it.
+  /** Whether Postgres is well into a `COPY`. It may still be reading what has been passed on to it. */
+  private async isCopying() {
     for (let tries = 0; tries < 50; tries++, await sleep(20)) {
       const query = 'select from pg_stat_progress_copy where bytes_processed > $1';
       if ((await this.cluster.sql(query, [LONG_COPY_BYTES / 2]).catch(() => [])).length > 0) return true;

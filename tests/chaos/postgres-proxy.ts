@@ -26,7 +26,7 @@ export async function startPostgresProxy(port: () => number, inspect: (message: 
       for await (const chunk of client) {
         const text = chunk.toString('latin1');
         if (COPY_START.test(text)) copied = 0;
-        if (text.endsWith(COPY_DONE)) copied = -Infinity;
+        if (text.endsWith(COPY_DONE) || postgres.destroyed) copied = -Infinity;
         const verdict = await inspect(COMMIT.test(text) ? ['commit'] : copied > LONG_COPY_BYTES ? ['copy'] : []);
         copied += chunk.length;
         postgres.write(chunk);
