@@ -202,6 +202,13 @@ test.each([{}, { history: 'x' }])('a deletion outlives the placeholder of its ke
   expect(await deletedAfter(tables, schedule)).toEqual([1]);
 });
 
+test('the picture after one that has only a deletion still deletes', async () => {
+  const d = over('select id, t, x from s', { snapshots: true, deleted: "x = 'D'" });
+  // The reject keeps the second picture from deleting.
+  const schedule = [[[file('s', '1,1,a'), file('s', '2,2,D', 'bad,2,a')]], [[file('s', '3,3,a')]]];
+  expect(await deletedAfter({ dimensions: { d } }, schedule)).toEqual([1]);
+});
+
 test('a deletion infers no parent', async () => {
   const references = { pk: { dimension: 'p', match: 'id' } };
   const dimensions = {

@@ -29,9 +29,12 @@ export async function comparePictures(
   const { identity } = table;
   const time = ident(timeOf(table).name);
   await refuseTimelessRows(run, table, rows);
+  // A slice leaves out the keys that stay deleted, and so may have no row of its picture `since`.
+  const since = slice?.pictures?.since;
   const { name: pictures } = await session.materialize(
     `select ${time} as __time, count(*) filter (not ${DELETED}) as __rows, lead(${time}) over (order by ${time}) as __following
-     from ${rows.name} ${slice ? `where ${time} >= ${slice.pictures!.since}` : ''} group by ${time}`,
+     from (select ${time}, ${DELETED} from ${rows.name} ${since ? `where ${time} >= ${since} union all select ${since}, true` : ''})
+     group by ${time}`,
   );
 
   const member = `partition by ${idents(identity)} order by ${time}`;
