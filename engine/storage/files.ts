@@ -3,6 +3,7 @@ import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { fileGone } from './file-faults.js';
+import { isUrl } from './paths.js';
 import type { FoundFile, Move } from './store.js';
 import { byStore, inSameStore, storeOf } from './stores.js';
 import { transferEach } from './transfer-each.js';
@@ -36,6 +37,12 @@ export async function offlinePaths(files: readonly FoundFile[]): Promise<Set<str
   const suspects = files.filter(({ offline }) => offline);
   const now = await transferEach(suspects, ({ path }) => statFile(path));
   return new Set(now.flatMap((file) => (file?.offline ? file.path : [])));
+}
+
+/** One spelling for a URL that has several, as in Azure. A path that its store cannot resolve stays as it is. */
+export async function realUrl(path: string): Promise<string> {
+  const store = isUrl(path) ? await storeOf(path) : undefined;
+  return (await store?.realPath?.(path).catch(() => path)) ?? path;
 }
 
 /** Whether two paths of existing files are names of one file. */

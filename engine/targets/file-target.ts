@@ -14,7 +14,7 @@ import type { Table } from '../definition/pipeline.js';
 import { pathOf, placeOf } from '../definition/place-of.js';
 import { Session, withSession } from '../duckdb/session.js';
 import { DefinitionError } from '../errors.js';
-import { checkWritable } from '../storage/files.js';
+import { checkWritable, realUrl } from '../storage/files.js';
 import { joinPath, parentOf } from '../storage/paths.js';
 import { inLake, WORK_FOLDER, filePrefix } from '../storage/run-lake.js';
 import type { Target, Staging, TargetContext } from './target.js';
@@ -44,7 +44,7 @@ export async function claimOutput(
   assertFree: () => Promise<void> = () => Promise.resolve(),
 ): Promise<void> {
   if (!table.output) return;
-  await claimPath(database, pipeline.name, location, assertFree);
+  await claimPath(database, pipeline.name, await realUrl(location), assertFree);
   await checkWritable(parentOf(location));
 }
 

@@ -1,6 +1,6 @@
 import { readLiveFiles } from '../control/lake-manifest.js';
 import type { RunRow } from '../control/runs.js';
-import { listTree, removeFiles } from '../storage/files.js';
+import { listTree, realUrl, removeFiles } from '../storage/files.js';
 import { joinPath } from '../storage/paths.js';
 import { inLake, runOfFile } from '../storage/run-lake.js';
 import type { TargetContext } from './target.js';
@@ -13,9 +13,11 @@ export async function sweepFolders({ database, lake }: TargetContext, run: RunRo
   // Read after the listing, so that a worker which wakes late cannot remove a later run's files.
   const live = await readLiveFiles(database, run);
   if (!live) return;
-  const kept = new Set([
-    ...live.files.map(([folder, path]) => joinPath(place(folder), path)),
-    ...live.parts.map(place),
-  ]);
-  await removeFiles(found.filter((path) => (runOfFile(path) ?? Infinity) <= run.run_id && !kept.has(path)));
+  const places = [...live.files.map(([folder, path]) => joinPath(place(folder), path)), ...live.parts.map(place)];
+  // A table whose `output` has been respelt is listed under both spellings, and its files are live under one.
+  const kept = new Set(await Promise.all(places.map(realUrl)));
+  const names = await Promise.all(found.map(realUrl));
+  await removeFiles(
+    found.filter((path, index) => (runOfFile(path) ?? Infinity) <= run.run_id && !kept.has(names[index]!)),
+  );
 }

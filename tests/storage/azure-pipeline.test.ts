@@ -56,8 +56,8 @@ test('two deliveries go from Azure to Azure, however their paths are spelt', asy
   expect((await box.run(pipeline, { input: root, output })).sources.orders).toMatchObject({ files: 1, read: 2 });
 
   await write(`${root}/day 2/orders.csv`, 'id,city\n3,Oslo\n');
-  const { sources, warnings } = await box.run(pipeline, { input: respelt(root), output });
-  expect([sources.orders.files, sources.cities.files, warnings]).toEqual([1, 0, []]);
+  const { sources } = await box.run(pipeline, { input: respelt(root), output: respelt(output) });
+  expect([sources.orders.files, sources.cities.files]).toEqual([1, 0]);
   expect((await box.rowsOf(`${output}/orders_by_city`)).map(({ id, city }) => `${id} ${city}`).sort()).toEqual([
     '1 Oslo',
     '2 São Paulo/SP',
@@ -72,6 +72,10 @@ test('two deliveries go from Azure to Azure, however their paths are spelt', asy
     [],
     ['day 1/orders #1+%20.csv', 'day 2/orders.csv'],
   ]);
+  // Each table is claimed once, so no other pipeline can take it under its other spelling.
+  expect(await box.sql(`select location from starlift.locations where location like '%://%' order by 1`)).toEqual(
+    ['city_list.csv', 'orders_by_city'].map((name) => ({ location: respelt(`${output}/${name}`) })),
+  );
 });
 
 test.skipIf(!hasRealData)('canada-jobs gives its published figures from Azure to Azure', async () => {
