@@ -34,7 +34,7 @@ export interface Action {
   };
   remove?: { path: string; deletionTimestamp: number; dataChange: boolean; deletionVector?: object | null };
   txn?: { appId: string; version: string };
-  domainMetadata?: { domain: string; removed: boolean };
+  domainMetadata?: { domain: string; configuration: string; removed: boolean };
   sidecar?: { path: string };
 }
 

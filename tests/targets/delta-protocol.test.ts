@@ -47,7 +47,10 @@ test.each([
   ['column mapping', {}, { 'delta.columnMapping.mode': 'name' }],
   ['the constraint positive', {}, { 'delta.constraints.positive': 'id > 0' }],
   ['the feature rowTracking', withFeatures('domainMetadata', 'rowTracking')],
-  ['the feature clustering', withFeatures('domainMetadata', 'clustering')],
+  [
+    'the feature clustering',
+    { domainMetadata: { domain: 'delta.clustering', configuration: '{"clusteringColumns":[["id"]]}' } },
+  ],
   ['the feature future', { protocol: { minReaderVersion: 3, minWriterVersion: 7, readerFeatures: ['future'] } }],
   ['writer version 8', { protocol: { minReaderVersion: 1, minWriterVersion: 8 } }],
   ['NOT NULL on the column id', {}, {}, { nullable: false }],
@@ -55,9 +58,9 @@ test.each([
   ['(invariants) on the column id', {}, {}, { metadata: { 'delta.invariants': '{}' } }],
   ['(generatedColumns) on the column id', {}, {}, { metadata: { 'delta.generationExpression': '1' } }],
   ['(identityColumns) on the column id', {}, {}, { metadata: { 'delta.identity.start': 1 } }],
-])('a table with %s is refused', async (finding, protocol, properties = {}, field = {}) => {
+])('a table with %s is refused', async (finding, action, properties = {}, field = {}) => {
   const { files, sync, log, commit, altered } = await table();
-  await commit(protocol, altered(properties, field));
+  await commit(action, altered(properties, field));
   const error = await sync(files).catch((error) => error);
   expect(error).toBeInstanceOf(AccessError);
   expect(error.message).toContain(finding);

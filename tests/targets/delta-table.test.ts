@@ -102,6 +102,7 @@ describe.each(KINDS)('on %s', (kind) => {
     );
     await sync(folder, all);
     await expectExactly(folder, all);
+    await assertOwnFolder(folder);
     const [{ version, rows }] = await readDeltaTables([folder]);
     const expected = Array.from({ length: 13 }, (_, id) => ({ id, part: id === 3 ? null : `p ${id}` }));
     expect([version, byId(rows)]).toEqual([12, expected]);

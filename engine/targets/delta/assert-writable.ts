@@ -10,6 +10,7 @@ const KNOWN_FEATURES = [
   'changeDataFeed',
   'checkConstraints',
   'checkpointProtection',
+  'clustering',
   'columnMapping',
   'deletionVectors',
   'domainMetadata',
@@ -19,6 +20,7 @@ const KNOWN_FEATURES = [
   'identityColumns',
   'inCommitTimestamp',
   'invariants',
+  'rowTracking',
   'timestampNtz',
   'typeWidening',
   'typeWidening-preview',
@@ -56,16 +58,23 @@ export function assertWritable(folder: string, snapshot: DeltaSnapshot, entry?: 
   );
 }
 
-function* obstaclesOf({ protocol, metaData }: DeltaSnapshot, entry?: Entry): Generator<Obstacle> {
+function* obstaclesOf({ protocol, metaData, carried }: DeltaSnapshot, entry?: Entry): Generator<Obstacle> {
   const properties = metaData?.configuration ?? {};
   const isOn = (name: string) => properties[name]?.toLowerCase() === 'true';
   const { minReaderVersion = 1, minWriterVersion = 2, readerFeatures, writerFeatures } = protocol ?? {};
   if (minReaderVersion > 3 || minWriterVersion > 7)
     yield [`needs reader version ${minReaderVersion} and writer version ${minWriterVersion}, past Starlift's 3 and 7`];
-  for (const feature of [...(readerFeatures ?? []), ...(writerFeatures ?? [])]) {
-    if (KNOWN_FEATURES.includes(feature) || (feature === 'rowTracking' && isOn('delta.rowTrackingSuspended'))) continue;
-    yield [`has the feature ${feature}, which Starlift cannot write`, `Run ALTER TABLE ... DROP FEATURE ${feature}`];
-  }
+  const features = [...(readerFeatures ?? []), ...(writerFeatures ?? [])];
+  for (const unknown of features.filter((feature) => !KNOWN_FEATURES.includes(feature)))
+    yield [`has the feature ${unknown}, which Starlift cannot write`];
+  if (features.includes('rowTracking') && !isOn('delta.rowTrackingSuspended'))
+    yield ['has the feature rowTracking, which Starlift cannot write', 'Run ALTER TABLE ... DROP FEATURE rowTracking'];
+  // Each file would need statistics on the clustering columns.
+  const clustering = carried.get('domain delta.clustering')?.domainMetadata?.configuration ?? '{}';
+  if ((JSON.parse(clustering) as { clusteringColumns?: unknown[] }).clusteringColumns?.length)
+    yield ['has the feature clustering, which Starlift cannot write', 'Run ALTER TABLE ... CLUSTER BY NONE'];
+  if (features.includes('clustering') && entry?.metaData?.partitionColumns.length)
+    yield ['has the feature clustering, so it cannot be partitioned', 'Take out partition_by'];
 
   const mapping = 'delta.columnMapping.mode';
   if ((properties[mapping] ?? 'none').toLowerCase() !== 'none')
