@@ -7,17 +7,16 @@ import {
   openSync,
   readdirSync,
   readFileSync,
-  renameSync,
   rmSync,
   writeFileSync,
 } from 'node:fs';
-import { homedir, tmpdir } from 'node:os';
+import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { BlobServiceClient } from '@azure/storage-blob';
-import lockfile from 'proper-lockfile';
+import { installOnce } from './install-once.js';
 import { freePorts } from './s3.js';
 
 const VERSION = '3.35.0';
@@ -36,26 +35,11 @@ export const azureEnv = (endpoint: string, key = ACCOUNT_KEY) => ({
 
 /** Azurite takes 200 MB, so it is no dependency. This installs it into the user's cache, once, and returns its program. */
 export async function installAzurite() {
-  const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'starlift', 'test-tools');
-  const folder = join(cache, `azurite-${VERSION}`);
-  const program = join(folder, 'node_modules/azurite/dist/src/blob/main.js');
-  if (existsSync(folder)) return program;
-
-  mkdirSync(cache, { recursive: true });
-  const retries = { retries: 1200, factor: 1, minTimeout: 500 };
-  const release = await lockfile.lock(folder, { realpath: false, stale: 30_000, retries });
-  try {
-    if (existsSync(folder)) return program;
-    const partial = `${folder}.partial`;
-    rmSync(partial, { recursive: true, force: true });
-    mkdirSync(partial);
-    const flags = ['--prefix', partial, '--ignore-scripts', '--no-audit', '--no-fund'];
-    await promisify(execFile)('npm', ['install', ...flags, `azurite@${VERSION}`], { cwd: partial });
-    renameSync(partial, folder);
-    return program;
-  } finally {
-    await release();
-  }
+  const flags = ['--ignore-scripts', '--no-audit', '--no-fund'];
+  const folder = await installOnce(`azurite-${VERSION}`, (cwd) =>
+    promisify(execFile)('npm', ['install', '--prefix', cwd, ...flags, `azurite@${VERSION}`], { cwd }),
+  );
+  return join(folder, 'node_modules/azurite/dist/src/blob/main.js');
 }
 
 /** Microsoft's emulator of Blob Storage on loopback, with one container. Give `env` to whatever should use it. */

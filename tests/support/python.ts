@@ -1,11 +1,8 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { promisify } from 'node:util';
-import lockfile from 'proper-lockfile';
+import { installOnce } from './install-once.js';
 
 const run = promisify(execFile);
 export const PYTHON = process.env.PYTHON || 'python3';
@@ -14,23 +11,9 @@ const READERS = ['deltalake==1.7.0', 'pyarrow==26.0.1', 'arro3-core==0.9.1', 'op
 /** Installs pinned packages into a folder of the user's cache, once, and returns that folder. */
 export async function pipInstall(name: string, requirements: string[], options = ['--only-binary=:all:']) {
   const { stdout: tag } = await run(PYTHON, ['-c', 'import sys; print(sys.implementation.cache_tag, end="")']);
-  const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'starlift', 'test-tools');
-  const folder = join(cache, [name, ...requirements.map((pin) => pin.split('==')[1]), tag].join('-'));
-  if (existsSync(folder)) return folder;
-
-  mkdirSync(cache, { recursive: true });
-  const retries = { retries: 1200, factor: 1, minTimeout: 500 };
-  const release = await lockfile.lock(folder, { realpath: false, stale: 30_000, retries });
-  try {
-    if (existsSync(folder)) return folder;
-    const partial = `${folder}.partial`;
-    rmSync(partial, { recursive: true, force: true });
-    await run(PYTHON, ['-m', 'pip', 'install', '--quiet', ...options, '--target', partial, ...requirements]);
-    renameSync(partial, folder);
-    return folder;
-  } finally {
-    await release();
-  }
+  return installOnce([name, ...requirements.map((pin) => pin.split('==')[1]), tag].join('-'), (folder) =>
+    run(PYTHON, ['-m', 'pip', 'install', '--quiet', ...options, '--target', folder, ...requirements]),
+  );
 }
 
 export const installReaders = () => pipInstall('readers', READERS);
