@@ -6,7 +6,8 @@ export default defineConfig(({ mode }) => ({
     globalSetup: ['tests/support/global-setup.ts'],
     setupFiles: ['tests/support/clean-environment.ts'],
     env: { UV_THREADPOOL_SIZE: '16' },
-    maxWorkers: 2,
+    // One more than a small machine's cores, since tests often wait for their servers.
+    maxWorkers: 3,
     // A new process for each file would load and compile the engine again each time.
     isolate: false,
     testTimeout: 180_000,

@@ -51,6 +51,8 @@ export class LockWaits {
 
   /** Holds no lock meanwhile. The next try waits longer, so that it gets past readers that overlap. */
   async outwait(signal?: AbortSignal, onWait?: (pids: number[]) => void): Promise<void> {
+    // A prepared transaction has no session to watch.
+    if (!this.blockers.length) await sleep(4 * this.waitMs, undefined, { signal });
     do {
       onWait?.(this.blockers.map(({ pid }) => pid));
       await sleep(2 * LOOK_MS, undefined, { signal });

@@ -73,7 +73,8 @@ async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Pr
     const noticed = ingested.size ? await ledgerWarnings(tx, pipeline.name, run.id, pictured) : [];
     await writePublished(tx, pipeline.name, run.id, { ...plan.work.next, tables, borrowed });
 
-    for (const [name, target] of ALL_TARGETS) {
+    // Postgres comes last, so that its locks on readers are not held while another target asks its store.
+    for (const [name, target] of ALL_TARGETS.toReversed()) {
       const own = model.tables.filter((table) => table.target === name);
       await target.publish(tx, { ...context, runId: run.id, pipeline, tables: own }, changesOf(staged, name));
     }

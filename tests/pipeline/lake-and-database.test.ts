@@ -20,7 +20,7 @@ async function loaded() {
 }
 
 /** Copies every table's rows and every sequence's value, and returns a function that puts them back. */
-async function dump({ sql, rows }) {
+async function dump({ rows }, sql) {
   const tables = (
     await rows(`select format('%I.%I', schemaname, tablename) from pg_tables where schemaname in ('starlift', '{s}')`)
   ).flat();
@@ -52,8 +52,8 @@ test.each(['its marker', 'its files alone'])(
   'a database that is older than the lake is known by %s, and nothing is deleted',
   async (by) => {
     const message = /has the files of a run that this database has no record of: the database was restored/;
-    const { project, deliver, marker } = await loaded();
-    const restore = await dump(project);
+    const { bench, project, deliver, marker } = await loaded();
+    const restore = await dump(project, bench.box.adminSql);
     await deliver(2);
     await restore();
     if (by === 'its files alone') rmSync(marker);

@@ -38,6 +38,17 @@ for (const [from, to] of Object.entries({
   copyFileSync(file(from), join(data, to));
   chownSync(join(data, to), statSync(data).uid, statSync(data).gid);
 }
+execFileSync('openssl', [
+  'pkcs8',
+  '-topk8',
+  '-nocrypt',
+  '-in',
+  file('holder.key'),
+  '-outform',
+  'der',
+  '-out',
+  file('holder.der'),
+]);
 writeFileSync(join(data, 'postgresql.auto.conf'), "ssl = on\nssl_ca_file = 'ca.crt'\n");
 writeFileSync(
   join(data, 'pg_hba.conf'),
@@ -94,6 +105,8 @@ test.each([
   ['direct negotiation', url('sslmode=require&sslnegotiation=direct'), 'TLS'],
   ['channel binding', url('sslmode=require&channel_binding=require&require_auth=scram-sha-256'), 'TLS'],
   ['a client certificate', url(`sslcert=${file('holder.crt')}&sslkey=${file('holder.key')}`, 'holder'), 'TLS'],
+  ['a client key in DER', url(`sslcert=${file('holder.crt')}&sslkey=${file('holder.der')}`, 'holder'), 'TLS'],
+  ['a TLS version in lower case', url('ssl_min_protocol_version=tlsv1.2&connect_timeout=-1'), 'TLS'],
   ['signs in the password', url('', 'odd:a#b?c+d:e'), 'TLS'],
   [
     'all in the query',
@@ -114,6 +127,7 @@ test.each([
   ['verify-full and another name', url(`sslmode=verify-full&${own}`), /does not match/],
   ["the system's authorities", named('sslrootcert=system'), /self.signed/],
   ['a missing authority', url(`sslrootcert=${file('none')}`), /the sslrootcert file cannot be read/],
+  ['a misspelt parameter', url('sslMode=verify-full'), /misspells sslmode/],
   ['an unknown mode', url('sslmode=verify_full'), /unknown sslmode/],
   ['channel binding, and a password in clear', url('channel_binding=require', 'simple:pw'), /channel_binding/],
   ['channel binding, and no authentication', url('channel_binding=require', 'trusted'), /channel_binding/],
@@ -150,6 +164,24 @@ test("psql's variables and files count", async () => {
   mkdirSync(userFile('.postgresql'));
   copyFileSync(file('localhost.crt'), userFile('.postgresql/root.crt'));
   expect(await ask(named(''))).toBe('TLS');
+});
+
+test("a service's wish for verification counts beside a host, and so does a folder of revocations", async () => {
+  const inHome = (name) => join(process.env.HOME, name);
+  writeFileSync(inHome('.pg_service.conf'), `[dw]\nsslmode=verify-ca\n${other}\n`);
+  vi.stubEnv('PGSERVICE', 'dw');
+  await expect(ask(url())).rejects.toThrow(/self.signed/);
+
+  writeFileSync(inHome('index'), '');
+  writeFileSync(inHome('ca.conf'), `[ca]\ndefault_ca=own\n[own]\ndatabase=${inHome('index')}\ndefault_md=sha256\n`);
+  const signer = ['-config', inHome('ca.conf'), '-cert', file('localhost.crt'), '-keyfile', file('localhost.key')];
+  for (const step of [
+    ['-revoke', file('localhost.crt')],
+    ['-gencrl', '-crldays', '1', '-out', inHome('0.r0')],
+  ])
+    execFileSync('openssl', ['ca', ...signer, ...step], { stdio: 'ignore' });
+  expect(await ask(url(own))).toBe('TLS');
+  await expect(ask(url(`${own}&sslcrldir=${process.env.HOME}`))).rejects.toThrow('revoked');
 });
 
 test('of several hosts, one that cannot be written is passed over', async () => {

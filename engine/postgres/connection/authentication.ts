@@ -8,10 +8,10 @@ import type { Parameters } from './parameters.js';
 export async function storedPassword({ passfile }: Parameters, client: pg.Client, host: string): Promise<string> {
   const { APPDATA } = process.env;
   const file = passfile ?? (APPDATA ? join(APPDATA, 'postgresql', 'pgpass.conf') : join(homedir(), '.pgpass'));
-  const wanted = [host.startsWith('/') ? 'localhost' : host, `${client.port}`, client.database, client.user];
+  const wanted = [[host, host.startsWith('/') && 'localhost'], [`${client.port}`], [client.database], [client.user]];
   for (const line of (await readFile(file, 'utf8').catch(() => '')).split(/\r?\n/)) {
     const fields = [...line.matchAll(/(?:^|:)((?:\\.|[^:])*)/g)].map(([, field]) => field!.replace(/\\(.)/g, '$1'));
-    if (fields[4] && wanted.every((value, index) => ['*', value].includes(fields[index]))) return fields[4];
+    if (fields[4] && wanted.every((values, index) => ['*', ...values].includes(fields[index]))) return fields[4];
   }
   throw new Error(`the server asks for the password of ${client.user}, and the URL, PGPASSWORD and ${file} have none`);
 }

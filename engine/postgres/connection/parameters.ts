@@ -28,6 +28,10 @@ const VARIABLES = {
   sslcert: 'PGSSLCERT',
   sslkey: 'PGSSLKEY',
   sslcrl: 'PGSSLCRL',
+  sslcrldir: 'PGSSLCRLDIR',
+  ssl_min_protocol_version: 'PGSSLMINPROTOCOLVERSION',
+  require_auth: 'PGREQUIREAUTH',
+  target_session_attrs: 'PGTARGETSESSIONATTRS',
 };
 
 export const badUrl = (finding: string, remedy: string): DefinitionError =>
@@ -56,6 +60,8 @@ export function parseUrl(url: string): Parameters {
     // To libpq a "+" is no space. Other programs write one for a space, and no option can be spelled "-c+".
     if (value) given[unescape(name)] = unescape(value.startsWith('-c+') ? value.replaceAll('+', ' ') : value);
   }
+  if (Object.keys(given).some((name) => /^ssl.?mode$/i.test(name) && name !== 'sslmode'))
+    throw badUrl('misspells sslmode', 'Write it as one word in lower case.');
   if (given.ssl) given.sslmode ??= SSL_FLAG[given.ssl];
   return given;
 }
@@ -63,7 +69,8 @@ export function parseUrl(url: string): Parameters {
 /** The URL's parameters, over those of its service, over those of the environment. */
 export function readParameters(url: string, env = process.env): Parameters {
   const given = parseUrl(url);
-  const service = given.service ?? (given.host ? undefined : env.PGSERVICE);
+  // The embedded server's URL has a host and no TLS, and a service must not lead it elsewhere.
+  const service = given.service ?? (given.host && given.sslmode === 'disable' ? undefined : env.PGSERVICE);
   const inherited = Object.entries(VARIABLES).flatMap(([name, variable]) =>
     env[variable] ? [[name, env[variable]]] : [],
   );

@@ -114,7 +114,7 @@ function openPool(parameters: Parameters, { host, address, port }: Server, tls: 
     enableChannelBinding: needsBinding(parameters),
     max: 16,
     keepAlive: true,
-    connectionTimeoutMillis: 1000 * (Number(parameters.connect_timeout) || 30),
+    connectionTimeoutMillis: 1000 * (Math.max(0, Number(parameters.connect_timeout)) || 30),
     types,
     // eslint-disable-next-line @typescript-eslint/no-misused-promises -- The pool awaits it, though its types say void.
     onConnect: async (client) => {

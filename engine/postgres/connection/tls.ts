@@ -1,4 +1,5 @@
 // What libpq makes of `sslmode` and the certificate files. The driver takes every mode for verify-full, and no mode for none.
+import { createPrivateKey } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { homedir } from 'node:os';
@@ -55,11 +56,11 @@ export function tlsOptions(parameters: Parameters, host: string): ConnectionOpti
       return isNamed ? undefined : checkServerIdentity(host, certificate);
     },
     servername: isIP(host) ? undefined : host,
-    crl: own && readFile(parameters, 'sslcrl', 'root.crl'),
+    crl: own && revocationLists(parameters),
     cert,
-    key: cert && readFile(parameters, 'sslkey', 'postgresql.key'),
+    key: cert && asPem(readFile(parameters, 'sslkey', 'postgresql.key')),
     passphrase: parameters.sslpassword,
-    minVersion: parameters.ssl_min_protocol_version as SecureVersion | undefined,
+    minVersion: parameters.ssl_min_protocol_version?.replace(/^tlsv/i, 'TLSv') as SecureVersion | undefined,
   };
 }
 
@@ -79,11 +80,29 @@ function readFile(parameters: Parameters, name: string, standard: string): Buffe
   }
 }
 
-function systemAuthorities(): (string | Buffer)[] {
-  const { SSL_CERT_FILE, SSL_CERT_DIR = '', NODE_EXTRA_CA_CERTS } = process.env;
-  const hashed = SSL_CERT_DIR.split(delimiter)
+/** Node takes only the first list of a file. */
+function revocationLists(parameters: Parameters): string[] {
+  const files = hashedFiles(parameters.sslcrldir).map((file) => readFileSync(file));
+  return (
+    [readFile(parameters, 'sslcrl', 'root.crl'), ...files].join().match(/-+BEGIN X509 CRL[^]*?END X509 CRL-+/g) ?? []
+  );
+}
+
+/** A key may also be in DER, as Java's driver wants it. */
+function asPem(key?: Buffer): Buffer | string | undefined {
+  if (!key || key.includes('-BEGIN ')) return key;
+  return createPrivateKey({ key, format: 'der', type: 'pkcs8' }).export({ format: 'pem', type: 'pkcs8' });
+}
+
+/** The files of these folders that `openssl rehash` has named. */
+const hashedFiles = (folders = '') =>
+  folders
+    .split(delimiter)
     .filter(existsSync)
-    .flatMap((folder) => readdirSync(folder).flatMap((name) => (/\.\d+$/.test(name) ? join(folder, name) : [])));
-  const files = [SSL_CERT_FILE || SYSTEM_BUNDLES.find(existsSync), NODE_EXTRA_CA_CERTS, ...hashed];
+    .flatMap((folder) => readdirSync(folder).flatMap((name) => (/\.r?\d+$/.test(name) ? join(folder, name) : [])));
+
+function systemAuthorities(): (string | Buffer)[] {
+  const { SSL_CERT_FILE, SSL_CERT_DIR, NODE_EXTRA_CA_CERTS } = process.env;
+  const files = [SSL_CERT_FILE || SYSTEM_BUNDLES.find(existsSync), NODE_EXTRA_CA_CERTS, ...hashedFiles(SSL_CERT_DIR)];
   return [...rootCertificates, ...files.flatMap((file) => (file && existsSync(file) ? readFileSync(file) : []))];
 }
