@@ -27,11 +27,12 @@ export async function externalTarget({ variables }: NonNullable<Settings['tempor
 }
 
 export async function connectClient({ namespace, connection: options }: TemporalTarget): Promise<Client> {
-  const { Client, Connection } = await import('@temporalio/client');
+  const { Client, Connection, defaultGrpcRetryOptions, makeGrpcRetryInterceptor } = await import('@temporalio/client');
   try {
     const connection = await Connection.connect({
       connectTimeout: '5s',
       ...options,
+      interceptors: [endingWithConnection(makeGrpcRetryInterceptor(defaultGrpcRetryOptions()))],
       // gRPC would else wait up to two minutes between attempts to reach a server that restarts.
       channelArgs: { 'grpc.max_reconnect_backoff_ms': 1000, ...(isLoopback(options.address) && DIRECT) },
     });
@@ -39,6 +40,33 @@ export async function connectClient({ namespace, connection: options }: Temporal
   } catch (cause) {
     throw unreachable(options.address, cause);
   }
+}
+
+type Interceptor = NonNullable<ConnectionOptions['interceptors']>[number];
+type Call = ReturnType<Parameters<Interceptor>[1]>;
+
+const CANCELLED = 1;
+
+/** The SDK repeats a call from a timer. If the connection has been closed meanwhile, that would throw and end the process. */
+function endingWithConnection(retrying: Interceptor): Interceptor {
+  const cancelled: Pick<Call, 'start' | 'sendMessage' | 'halfClose'> = {
+    start: (metadata, listener) =>
+      listener?.onReceiveStatus?.({ code: CANCELLED, details: 'The connection was closed.', metadata }),
+    sendMessage() {},
+    halfClose() {},
+  };
+  return (options, nextCall) => {
+    let tries = 0;
+    return retrying(options, (again) => {
+      tries++;
+      try {
+        return nextCall(again);
+      } catch (error) {
+        if (tries === 1) throw error;
+        return cancelled as Call;
+      }
+    });
+  };
 }
 
 /** Bypasses `https_proxy`, because a proxy cannot reach this machine's loopback address. */

@@ -20,3 +20,8 @@ import { expectRealFigures, realFolders } from './sparkify-files.js';
     const layers = ['bronze', 'silver'].map((layer) => `${s3.root}/lake/sparkify/${layer}/log_data`);
     expect((await readDeltaTables(layers, s3.env)).map(({ rows }) => rows.length)).toEqual([8056, 8056]);
   });
+
+test.skipIf(!hasRealData)('the real files, from a folder', async () => {
+  const box = await exampleBox('sparkify');
+  await expectRealFigures(await box.run(realFolders()), `${box.lake}/sparkify/gold`);
+});

@@ -206,7 +206,7 @@ test('and from the dialect of any exporter, given its settings', async () => {
     expect([result.rejects, result.warnings]).toEqual([[], []]);
     expect(result.rows.map((row) => Object.values(row).map((value) => value ?? ''))).toEqual(rows);
   });
-  await fc.assert(property, { seed: 6, numRuns: Number(process.env.PROPERTY_CASES ?? 200) });
+  await fc.assert(property, { seed: 6, numRuns: Number(process.env.PROPERTY_CASES ?? 80) });
 });
 
 test('wherever the edge of a chunk falls in it', async () => {

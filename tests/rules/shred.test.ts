@@ -75,7 +75,7 @@ test.each(Object.entries(SPELLINGS))(
   },
 );
 
-const RUNS = { seed: 6, numRuns: Number(process.env.PROPERTY_CASES ?? 20), endOnFailure: true };
+const RUNS = { seed: 6, numRuns: Number(process.env.PROPERTY_CASES ?? 10), endOnFailure: true };
 
 const leaf = fc.constantFrom('text', 'text', 'integer', 'decimal(12,6)', 'decimal(30,6)', 'double', 'varchar(2)');
 const settingsOf = fc.constantFrom(

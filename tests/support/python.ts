@@ -18,29 +18,23 @@ export async function pipInstall(name: string, requirements: string[], options =
 
 export const installReaders = () => pipInstall('readers', READERS);
 
-// Arrow's threads can abort the interpreter while it shuts down, so it leaves by os._exit.
-const program = (body: string) => `
-import json, os, sys
-args = json.loads(sys.argv[1])
-${body}
-json.dump(result, sys.stdout, default=str)
-sys.stdout.flush()
-os._exit(0)`;
-
 export async function pythonEnv(env: Record<string, string> = {}) {
   return { ...process.env, ...env, PYTHONPATH: await installReaders(), AWS_ALLOW_HTTP: 'true' };
 }
 
+/** By their environment. Importing the readers takes longer than most calls, so interpreters last as long as this process. */
+const interpreters = new Map();
+
 /** Runs Python with deltalake, pyarrow, openpyxl and XlsxWriter at hand. The code finds `args` and sets `result`. */
-export async function runPython(code: string, args: unknown = null, env: Record<string, string> = {}) {
-  const { stdout } = await run(PYTHON, ['-c', program(code), JSON.stringify(args)], {
-    env: await pythonEnv(env),
-    maxBuffer: 2 ** 30,
-  });
-  return JSON.parse(stdout);
+export async function runPython(code: string, args: unknown = null, more: Record<string, string> = {}) {
+  const env = await pythonEnv(more);
+  const key = JSON.stringify(Object.entries(env).filter(([name]) => name.startsWith('AWS_') || name in more));
+  if (!interpreters.has(key)) interpreters.set(key, pythonSession('', env));
+  return (await interpreters.get(key)).run(code, args);
 }
 
-// Answers go to a pipe of their own, since libraries print to standard output.
+// Answers go to a pipe of their own, since libraries print to standard output. Arrow's threads can abort the
+// interpreter while it shuts down, so it leaves by os._exit.
 const SESSION = `
 import json, os, sys, traceback
 scope, answers = {}, os.fdopen(3, 'w')
@@ -54,7 +48,7 @@ for line in sys.stdin:
     print(json.dumps(answer, default=str), file=answers, flush=True)
 os._exit(0)`;
 
-/** As `runPython`, in one interpreter that runs `setup` first, for many calls in turn or for a slow start. */
+/** An interpreter that runs `setup` first. Its calls share their variables. */
 export async function pythonSession(setup: string, env?: NodeJS.ProcessEnv) {
   const child = spawn(PYTHON, ['-c', SESSION], {
     env: env ?? (await pythonEnv()),
