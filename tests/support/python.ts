@@ -29,7 +29,7 @@ const interpreters = new Map();
 export async function runPython(code: string, args: unknown = null, more: Record<string, string> = {}) {
   const env = await pythonEnv(more);
   const key = JSON.stringify(Object.entries(env).filter(([name]) => name.startsWith('AWS_') || name in more));
-  if (!interpreters.has(key)) interpreters.set(key, pythonSession('', env));
+  if (!interpreters.has(key)) interpreters.set(key, pythonSession('import json, os, sys', env));
   return (await interpreters.get(key)).run(code, args);
 }
 
