@@ -14,3 +14,7 @@ export type { Schedule, ScheduleSettings } from './library/schedules.js';
 export { Starlift, type CopyOptions, type ParamOptions, type RunOptions, type TestResult } from './library/starlift.js';
 export type { StartedRun } from './library/start-run.js';
 export type { Validation } from './library/validate.js';
+export type { Verification, VerifyOptions } from './library/verify.js';
+export type { Dropped, DropOptions } from './library/drop.js';
+export type { Backup, BackupOptions } from './library/backup.js';
+export type { Restored, RestoreOptions } from './library/restore.js';

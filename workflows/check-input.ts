@@ -5,6 +5,12 @@ const isMapping = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 const isText = (value: unknown) => typeof value === 'string' && value !== '' && !value.includes('\0');
 const isRunId = (value: unknown) => Number.isSafeInteger(value) && (value as number) > 0;
+const isErasure = (value: unknown) =>
+  isMapping(value) &&
+  [value.source, value.column].every(isText) &&
+  typeof value.digest === 'string' &&
+  /^[0-9a-f]{64}$/.test(value.digest) &&
+  isRunId(value.length);
 
 const FIELDS: Record<keyof RunInput, [(value: unknown) => boolean, string]> = {
   pipeline: [isText, "a pipeline's name"],
@@ -20,6 +26,18 @@ const FIELDS: Record<keyof RunInput, [(value: unknown) => boolean, string]> = {
   move: [
     (value) => isMapping(value) && isText(value.from) && isText(value.to),
     'an object with the paths "from" and "to"',
+  ],
+  repair: [
+    (value) =>
+      typeof value === 'boolean' ||
+      (isMapping(value) &&
+        Object.entries(value).every(([name, is]) => name === 'dropMissing' && typeof is === 'boolean')),
+    'true or {"dropMissing": true}',
+  ],
+  restore: [(value) => typeof value === 'boolean', 'true or false'],
+  erase: [
+    (value) => Array.isArray(value) && value.length > 0 && value.every(isErasure),
+    'what "starlift erase" gives it',
   ],
   heartbeatSeconds: [(value) => typeof value === 'number' && value >= 2 && value <= 3600, 'a number from 2 to 3600'],
 };
@@ -42,7 +60,8 @@ export function checkInput(input: unknown): RunInput {
     if (!accepts(value)) throw refuse(`"${name}" must be ${wanted}`);
   }
   if (!input.pipeline) throw refuse('"pipeline" is missing');
-  if (input.undo && input.replay) throw refuse('"undo" and "replay" cannot be combined');
   if (input.move && (input.undo || input.replay)) throw refuse('"move" cannot be combined with "undo" or "replay"');
+  const kinds = ['undo', 'replay', 'move', 'repair', 'restore', 'erase'].filter((kind) => input[kind]);
+  if (kinds.length > 1) throw refuse(`"${kinds[0]}" and "${kinds[1]}" cannot be combined`);
   return Object.fromEntries(given) as unknown as RunInput;
 }

@@ -4,14 +4,18 @@ import { Command, CommanderError, Option } from 'commander';
 import { codeOf } from '../../engine/errors.js';
 import { packageRoot } from '../../engine/package-root.js';
 import { loadDotEnv } from '../../worker/settings.js';
+import { backupCommand } from './commands/backup.js';
 import { deployCommand } from './commands/deploy.js';
 import { devCommand } from './commands/dev.js';
+import { dropCommand } from './commands/drop.js';
 import { initCommand } from './commands/init.js';
 import { moveCommand } from './commands/move.js';
 import { profileCommand } from './commands/profile.js';
 import { rejectsCommand } from './commands/rejects.js';
+import { repairCommand } from './commands/repair.js';
 import { replayCommand } from './commands/replay.js';
 import { reportCommand } from './commands/report.js';
+import { restoreCommand } from './commands/restore.js';
 import { runCommand } from './commands/run.js';
 import { runsCommand } from './commands/runs.js';
 import { scheduleCommand } from './commands/schedule.js';
@@ -20,6 +24,7 @@ import { testCommand } from './commands/test.js';
 import { traceCommand } from './commands/trace.js';
 import { undoCommand } from './commands/undo.js';
 import { validateCommand } from './commands/validate.js';
+import { verifyCommand } from './commands/verify.js';
 import { workerCommand } from './commands/worker.js';
 import { exitCodeOf, explain } from './terminal/failure.js';
 import { hasPrinted, notify, printJson } from './terminal/output.js';
@@ -39,6 +44,11 @@ const COMMANDS = [
   undoCommand,
   replayCommand,
   moveCommand,
+  verifyCommand,
+  repairCommand,
+  backupCommand,
+  restoreCommand,
+  dropCommand,
   deployCommand,
   scheduleCommand,
   devCommand,

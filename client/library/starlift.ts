@@ -6,15 +6,19 @@ import { checkRunExists } from '../../engine/inspect/runs.js';
 import type { QueryResult } from '../../engine/inspect/sql/query-result.js';
 import type { Trace } from '../../engine/inspect/trace.js';
 import type { RunInput } from '../../workflows/contract.js';
+import type { Backup, BackupOptions } from './backup.js';
 import { Connections, type ConnectOptions } from './connections.js';
 import { deployPipeline, type Deployed } from './deploy-pipeline.js';
+import type { DropOptions, Dropped } from './drop.js';
 import type { FollowOptions } from './follow-run.js';
-import { findDefinition, locateDeployment, notDeployed } from './locate-pipeline.js';
+import { findDefinition, isPath, locateDeployment, notDeployed } from './locate-pipeline.js';
+import type { Restored, RestoreOptions } from './restore.js';
 import type { RunRecord, RunSummary } from './results.js';
 import { failureSummary, RunFailed } from './run-failed.js';
 import type { Schedule, ScheduleSettings } from './schedules.js';
 import { checkParams, startRun, withParams, type StartedRun } from './start-run.js';
 import { validateDefinition, type Validation } from './validate.js';
+import type { Verification, VerifyOptions } from './verify.js';
 
 export interface CopyOptions {
   /** Use the pipeline's development copy. */
@@ -95,6 +99,40 @@ export class Starlift {
   async move(pipeline: string, from: string, to: string, options: RunOptions = {}): Promise<RunSummary> {
     const { name } = await this.deployed(pipeline, options);
     return this.execute({ ...withParams(name, options.params), cwd: process.cwd(), move: { from, to } }, options);
+  }
+
+  /** Compares every target with a clean computation. Changes nothing. */
+  async verify(pipeline: string, options: CopyOptions & VerifyOptions = {}): Promise<Verification> {
+    const { verifyPipeline } = await import('./verify.js');
+    return verifyPipeline(this.connections, await this.deployed(pipeline, options), options);
+  }
+
+  /**
+   * Brings a lake and a database that disagree together again. A pipeline that is named by its path is deployed first.
+   * Only `dropMissing` lets the rows of files that can no longer be found go.
+   */
+  async repair(pipeline: string, options: RunOptions & { dropMissing?: boolean } = {}): Promise<RunSummary> {
+    const name = isPath(pipeline)
+      ? (await deployPipeline(this.connections, pipeline, options, 'database')).pipeline
+      : (await this.deployed(pipeline, options)).name;
+    const repair = options.dropMissing ? { dropMissing: true } : true;
+    return this.execute({ ...withParams(name, options.params), repair }, options);
+  }
+
+  /** Copies all pipelines, with their control rows and their lake, as of one moment. */
+  async backup(folder: string, options: BackupOptions = {}): Promise<Backup> {
+    return (await import('./backup.js')).backUp(this.connections, folder, options);
+  }
+
+  /** Fills an empty database and an empty lake from a backup. */
+  async restore(folder: string, options: RestoreOptions = {}): Promise<Restored> {
+    return (await import('./restore.js')).restore(this.connections, folder, options);
+  }
+
+  /** Says what dropping a pipeline would remove. With `yes`, removes it. */
+  async drop(pipeline: string, options: CopyOptions & DropOptions = {}): Promise<Dropped> {
+    const { dropPipeline } = await import('./drop.js');
+    return dropPipeline(this.connections, await this.deployed(pipeline, options), options);
   }
 
   /** The latest first, of one pipeline, of all, or with `dev` of all development copies. */

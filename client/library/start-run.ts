@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { findDeployment } from '../../engine/control/deployments.js';
 import type { Params } from '../../engine/definition/pipeline.js';
+import { kindOf } from '../../engine/plan/run-plan.js';
 import { TASK_QUEUE, WORKFLOW_TYPE, type RunInput } from '../../workflows/contract.js';
 import type { Connections } from './connections.js';
 
@@ -10,8 +11,8 @@ export interface StartedRun {
 }
 
 export async function startRun(connections: Connections, input: RunInput): Promise<StartedRun> {
-  const { pipeline, undo, replay } = input;
-  const kind = undo ? 'undo' : replay ? 'replay' : 'load';
+  const { pipeline } = input;
+  const kind = kindOf(input);
   const time = new Date().toISOString().replace(/[-:]|\.\d+/g, '');
   const workflowId = `${pipeline}-${kind}-${time}-${randomBytes(3).toString('hex')}`;
   const client = await connections.temporal();

@@ -23,10 +23,16 @@ export async function noteLakeRun(db: Queryable, pipeline: string, runId: number
   await db.query('update starlift.pipelines set lake_run = greatest(lake_run, $2) where name = $1', [pipeline, runId]);
 }
 
+/** After a repair, the lake has all that the database names, whichever run it notes. */
+export async function forgetLakeRun(tx: Queryable, pipeline: string): Promise<void> {
+  await tx.query('update starlift.pipelines set lake_run = null where name = $1', [pipeline]);
+}
+
 /** The bronze parts of all of a pipeline's deliveries, the latest first. */
 export async function bronzeParts(db: Queryable, pipeline: string): Promise<string[]> {
   const rows = await db.query<{ part: string }>(
-    'select bronze_part as part from starlift.files where pipeline = $1 group by 1 order by max(file_id) desc',
+    `select bronze_part as part from starlift.files where pipeline = $1 and bronze_part is not null
+     group by 1 order by max(file_id) desc`,
     [pipeline],
   );
   return rows.map((row) => row.part);

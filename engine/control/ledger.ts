@@ -27,7 +27,8 @@ export interface Delivery {
   skipped: number;
   /** The settings under which it was read. Null if version 0.1 read it. */
   reader: ReaderRecord | null;
-  bronze_part: string;
+  /** Null once its bronze has expired or is lost. */
+  bronze_part: string | null;
   silver_part: string | null;
 }
 
@@ -45,6 +46,9 @@ export const deliveriesOfSource = (db: Queryable, pipeline: string, source: stri
 
 export const deliveriesAt = (db: Queryable, pipeline: string, source: string, paths: string[]): Promise<Delivery[]> =>
   readDeliveries(db, pipeline, 'source = $2 and path = any($3)', source, paths);
+
+export const deliveriesWithIds = (db: Queryable, pipeline: string, ids: number[]): Promise<Delivery[]> =>
+  readDeliveries(db, pipeline, 'file_id = any($2)', ids);
 
 /** The deliveries that a batch of a run reads again or cleans again. */
 export const deliveriesOfBatch = (db: Queryable, pipeline: string, runId: number, batch: number): Promise<Delivery[]> =>

@@ -46,6 +46,11 @@ export interface Published {
   tables: Record<string, PublishedTable>;
   /** The copy of the keys of each dimension that it borrows. */
   borrowed?: Record<string, TableState>;
+  /**
+   * Set if this came from a backup or from the lake, and the targets have yet to be written from it. The next run writes
+   * them all, and cleans the deliveries in `recleans` again for their rejects.
+   */
+  unwritten?: { recleans: number[] };
 }
 
 export async function readPublished(db: Queryable, pipeline: string): Promise<Published> {

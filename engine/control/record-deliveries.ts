@@ -37,8 +37,8 @@ export async function recordDeliveries(
     `update starlift.files f set live = action = 'reclean', silver_part = ($2::text[])[batch + 1],
        rules = coalesce(($3::text[])[batch + 1], f.rules), loaded = coalesce(r.loaded, f.loaded), rejected = coalesce(r.rejected, f.rejected),
        read = coalesce(r.read, f.read), skipped = coalesce(r.skipped, f.skipped), reader = coalesce(r.reader, f.reader)
-     from starlift.run_files r where r.run_id = $1 and action in ('drop', 'reclean') and r.file_id = f.file_id`,
-    [runId, ...cleaned],
+     from starlift.run_files r where r.run_id = $1 and action in ('drop', 'reclean') and (f.pipeline, f.file_id) = ($4, r.file_id)`,
+    [runId, ...cleaned, pipeline],
   );
   for (const { kind, parts, bronze, silver } of batches) {
     // Such a batch has written its parts anew, with the rows of all their files.

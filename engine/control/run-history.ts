@@ -7,7 +7,7 @@ export interface RunRecord<TargetName = string> extends Pick<
 > {
   run_id: number;
   pipeline: string;
-  kind: 'load' | 'undo' | 'replay' | 'move';
+  kind: 'load' | 'undo' | 'replay' | 'move' | 'repair' | 'restore' | 'erase' | 'drop';
   status: RunStatus;
   workflow_id: string;
   /** ISO 8601, in UTC. */

@@ -34,7 +34,7 @@ export async function traceRow(db: Queryable, lake: string, pipeline: string, ro
   const id = BigInt(row);
   const record = Number(id % BigInt(ROWS_PER_FILE));
   const entry = await findOrigin(db, pipeline, id);
-  const found = entry && record > 0 && (await readBronze(joinPath(lake, pipeline, entry.bronze_part), id));
+  const found = entry?.bronze_part && record > 0 && (await readBronze(joinPath(lake, pipeline, entry.bronze_part), id));
   if (!entry || !found) {
     throw new StarliftError(
       `${pipeline} has no record with _row ${row}.\nTake the number from the _row column of one of its tables.`,

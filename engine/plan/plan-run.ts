@@ -1,4 +1,5 @@
-import { countStaleFiles } from '../control/ledger.js';
+import { hasExpired } from '../control/expiry.js';
+import { countStaleFiles, deliveriesWithIds } from '../control/ledger.js';
 import { movedSources } from '../control/moved-files.js';
 import type { RunFile } from '../control/run-files.js';
 import type { Source } from '../definition/pipeline.js';
@@ -14,9 +15,9 @@ import { protectBorrowers } from './lending.js';
 import { planHash, rulesHash } from './plan-hashes.js';
 import { planMove } from './plan-move.js';
 import { planNewFiles } from './plan-new-files.js';
-import { planUndo } from './plan-undo.js';
+import { planUndo, runFileOf } from './plan-undo.js';
 import { planWork } from './plan-work.js';
-import type { Findings, RunPlan } from './run-plan.js';
+import { kindOf, type Findings, type RunPlan } from './run-plan.js';
 import { listSource } from './source-listing.js';
 
 /** Completes a pinned plan with the work that the run has to do, if any. Returns it with the files concerned. */
@@ -27,12 +28,16 @@ export async function planRun(context: TargetContext, pinned: RunPlan): Promise<
   const finding = survey(context, pinned, warn);
   const bind = () => bindPipeline(pipeline, lookups, lent);
   // Where there is work whatever the files are, DuckDB binds the SQL while they are listed.
-  const binding = request.replay || published.hash !== planHash(pinned) ? bind() : undefined;
+  const binding = request.replay || published.unwritten || published.hash !== planHash(pinned) ? bind() : undefined;
   await Promise.allSettled([finding, binding]);
 
   const found = await finding;
   const hasWork =
-    binding || found.files.some(({ action }) => action !== 'seen') || found.moved.length || found.lost.length;
+    binding ||
+    found.files.some(({ action }) => action !== 'seen') ||
+    found.moved.length ||
+    found.lost.length ||
+    (await hasExpired(context.database, pipeline));
   const { work, files } = hasWork
     ? await planWork(context.database, pinned, await (binding ?? bind()), found)
     : { work: undefined, files: found.files };
@@ -61,7 +66,15 @@ async function survey(context: TargetContext, plan: RunPlan, warn: (warning: str
   if (request.undo) files = await planUndo(database, pipeline, request.undo, true);
   else if (typeof request.replay === 'number') files = await planUndo(database, pipeline, request.replay, false);
   else if (request.move) await planMove(database, plan, request.move);
-  else if (!request.replay) files = (await transferEach(pipeline.sources, planSource)).flat();
+  else if (kindOf(request) === 'load') files = (await transferEach(pipeline.sources, planSource)).flat();
+  if (plan.published.unwritten) {
+    const listed = new Set(files.map((file) => file.action !== 'seen' && file.file_id));
+    const wanted = plan.published.unwritten.recleans.filter((id) => !listed.has(id));
+    const live = (await deliveriesWithIds(database, pipeline.name, wanted)).filter(
+      ({ live, source }) => live && pipeline.sources.some(({ name }) => name === source),
+    );
+    files = files.concat(live.map((delivery) => runFileOf('reclean', delivery)));
+  }
 
   const moved = (await movedSources(database, pipeline.name)).filter((source) =>
     pipeline.sources.some(({ name }) => name === source),
@@ -75,6 +88,7 @@ async function lostTables(
   { pipeline, published }: RunPlan,
   warn: (warning: string) => void,
 ): Promise<string[]> {
+  if (published.unwritten) return pipeline.tables.map(({ name }) => name);
   const lost = await transferEach(pipeline.tables, async (table) => {
     const last = published.tables[table.name];
     const isInPlace =

@@ -1,3 +1,4 @@
+import type { Erasure } from '../control/erasures.js';
 import type { Published } from '../control/published.js';
 import type { RunFile } from '../control/run-files.js';
 import type { RunRecord } from '../control/run-history.js';
@@ -13,11 +14,15 @@ export interface RunRequest extends GivenParams {
   undo?: number;
   replay?: boolean | number;
   move?: { from: string; to: string };
+  repair?: boolean | { dropMissing?: boolean };
+  restore?: boolean;
+  erase?: Erasure[];
 }
 
-export function kindOf({ undo, replay, move }: RunRequest): RunRecord['kind'] {
-  return undo ? 'undo' : replay ? 'replay' : move ? 'move' : 'load';
-}
+/** The fields of a request that make its run other than a load. At most one is set. */
+const KINDS = ['undo', 'replay', 'move', 'repair', 'restore', 'erase'] as const;
+
+export const kindOf = (request: RunRequest): RunRecord['kind'] => KINDS.find((kind) => request[kind]) ?? 'load';
 
 export interface Batch {
   source: string;

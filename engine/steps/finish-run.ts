@@ -1,3 +1,4 @@
+import { forgetLakeRun } from '../control/lake-identity.js';
 import { ledgerWarnings } from '../control/ledger-warnings.js';
 import { markUndone } from '../control/ledger.js';
 import { writePublished } from '../control/published.js';
@@ -66,11 +67,12 @@ async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Pr
   }
 
   // This worker may have been given another lake than the one that started the run.
-  await assertLakeMatches(context, pipeline.name);
+  await assertLakeMatches(context, pipeline.name, { mayLack: !!plan.request.repair });
   return attempt.commit(async (tx) => {
-    await publishLedger(tx, run, ingested, staged.rejects);
+    await publishLedger(tx, run, ingested, staged);
     const pictured = model.tables.flatMap(({ snapshots, reads }) => (snapshots ? reads.sources : []));
     const noticed = ingested.size ? await ledgerWarnings(tx, pipeline.name, run.id, pictured) : [];
+    if (plan.request.repair) await forgetLakeRun(tx, pipeline.name);
     await writePublished(tx, pipeline.name, run.id, { ...plan.work.next, tables, borrowed });
 
     // Postgres comes last, so that its locks on readers are not held while another target asks its store.

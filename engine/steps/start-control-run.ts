@@ -7,6 +7,7 @@ import { planRun } from '../plan/plan-run.js';
 import { isIngested, type RunRequest } from '../plan/run-plan.js';
 import { assertLakeFree, lakeClaim } from '../storage/run-lake.js';
 import { ALL_TARGETS } from '../targets/targets.js';
+import { adoptLake } from './repair/adopt-lake.js';
 import { awaitTurn, type AskTemporal } from './run/await-turn.js';
 import { assertLakeMatches } from './run/lake-marker.js';
 import { runStep, type StepContext } from './run/run-step.js';
@@ -37,9 +38,9 @@ export async function startRun(
   if (run.workflow_run_id !== workflow.runId) return { waitingFor: run.run_id };
 
   const plan = await runStep(context, run.run_id, 'startControlRun', 0, async (attempt) => {
-    await assertLakeMatches(context, request.pipeline);
+    const warnings = request.repair ? await adoptLake(context, attempt, run) : [];
+    await assertLakeMatches(context, request.pipeline, { mayLack: !!request.repair });
     const pinned = await attempt.transaction((tx) => pinDefinition(tx, request, run));
-    const warnings: string[] = [];
     for (const [name, target] of ALL_TARGETS) {
       const { pipeline } = pinned;
       const tables = pipeline.tables.filter((table) => table.target === name);

@@ -8,7 +8,9 @@ alter table starlift.pipelines
   add alive_at timestamptz;
 
 alter table starlift.control drop constraint control_kind_check,
-  add constraint control_kind_check check (kind in ('load', 'undo', 'replay', 'move'));
+  add constraint control_kind_check check (kind in ('load', 'undo', 'replay', 'move', 'repair', 'restore', 'erase', 'drop')),
+  -- The run that drops a pipeline outlives it.
+  drop constraint control_pipeline_fkey;
 
 alter table starlift.files
   -- A correction by version 0.1, which took the place of all earlier deliveries at its path and not just the last.
@@ -45,6 +47,27 @@ alter table starlift.pipelines add borrows text[] not null default '{}';
 -- The rejects of the latest failed runs.
 create table starlift.failed_rejects (like starlift.rejects);
 create index failed_rejects_run on starlift.failed_rejects (pipeline, run_id, _row);
+
+alter table starlift.files
+  -- Null once its bronze has expired or is lost.
+  alter bronze_part drop not null,
+  -- A database that was restored may give another pipeline the ids that a repair takes back from the lake.
+  drop constraint files_pkey, add primary key (pipeline, file_id);
+
+alter table starlift.run_files drop constraint run_files_action_check,
+  add constraint run_files_action_check check (action in ('load', 'reclean', 'drop', 'seen', 'reread', 'keep'));
+
+-- The values whose records stay out, each as a SHA-256 of the pipeline's lake_id and the value.
+create table starlift.erasures (
+  pipeline text not null,
+  source text not null,
+  "column" text not null,
+  digest text not null,
+  -- The value's length in characters, by which it is looked for in text that has no columns.
+  length integer not null,
+  run_id bigint not null,
+  primary key (pipeline, source, "column", digest)
+);
 
 -- Under a publication, Postgres deletes from a table without a primary key only if it logs the whole row.
 alter table starlift.run_files replica identity full;

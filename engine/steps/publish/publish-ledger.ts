@@ -2,21 +2,20 @@ import { recordLakeChange } from '../../control/lake-manifest.js';
 import { settleMoves } from '../../control/moved-files.js';
 import { recordDeliveries, recordRuleCounts } from '../../control/record-deliveries.js';
 import { withoutNestedLoops } from '../../control/run-files.js';
-import type { Stage } from '../../control/stager.js';
 import { namesOf, typeOf } from '../../duckdb/column.js';
 import { asStored } from '../../duckdb/parquet-columns.js';
 import { rulesHash } from '../../plan/plan-hashes.js';
 import type { Transaction } from '../../postgres/database.js';
 import { BRONZE_COLUMNS } from '../../readers/bronze.js';
 import type { OpenRun } from '../run/open-model-run.js';
-import { cleanedOf, type Ingested, type WrittenPart } from '../run/step-results.js';
+import { cleanedOf, type Ingested, type Staged, type WrittenPart } from '../run/step-results.js';
 
 /** Writes the run's files, rejects and rule counts, and the bronze and silver parts that are now live. */
 export async function publishLedger(
   tx: Transaction,
   run: OpenRun,
   ingested: Map<number, Ingested>,
-  rejects?: Stage,
+  { rejects }: Staged,
 ): Promise<void> {
   const { pipeline, plan, cleaned } = run;
   const batches = plan.work.batches.map((batch, index) => ({

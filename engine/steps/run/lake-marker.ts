@@ -16,19 +16,20 @@ const MARKER = '_starlift.json';
 
 type Marker = Pick<LakeIdentity, 'id' | 'run' | 'workflow'>;
 
-/** Throws a LakeMismatch unless the lake and the database belong together, and have seen the same runs. */
+/** Throws a LakeMismatch unless the lake and the database belong together, and have seen the same runs. A repair's lake `mayLack` some. */
 export async function assertLakeMatches(
   { database, lake }: Omit<TargetContext, 'signal'>,
   pipeline: string,
+  { mayLack = false } = {},
 ): Promise<void> {
   const folder = inLake(lake, pipeline);
   const { id, noted, run } = await readLakeIdentity(database, pipeline);
   const marker = await readMarker(folder);
-  if (!marker) return assertSameFiles(database, folder, pipeline);
+  if (!marker) return assertSameFiles(database, folder, pipeline, mayLack);
   if (marker.id !== id && run === null) throw foreignLake(folder);
   if (marker.id !== id || (await findRunOf(database, { runId: marker.workflow! }))?.status !== 'FINISHED')
     throw newerLake(folder);
-  if (marker.run! < (noted ?? 0))
+  if (marker.run! < (noted ?? 0) && !mayLack)
     throw olderLake(folder, `ends with run ${marker.run}, but this database has published run ${noted}`);
 }
 
@@ -65,7 +66,7 @@ async function readMarker(folder: string): Promise<Marker | undefined> {
 }
 
 /** A lake without a marker, such as one of version 0.1, is judged by its files. */
-async function assertSameFiles(db: Queryable, folder: string, pipeline: string): Promise<void> {
+async function assertSameFiles(db: Queryable, folder: string, pipeline: string, mayLack: boolean): Promise<void> {
   const stored = new Set(await listTree(folder));
   const bronze = (await bronzeParts(db, pipeline)).map((part) => joinPath(folder, part));
   const tables = Object.values((await readPublished(db, pipeline)).tables).filter((table) => table.fingerprint);
@@ -81,7 +82,8 @@ async function assertSameFiles(db: Queryable, folder: string, pipeline: string):
     if (isAhead) throw bronze.length ? newerLake(folder) : foreignLake(folder);
   }
   const missing = [...bronze.slice(0, 1), ...states].find((path) => !stored.has(path));
-  if (missing) throw olderLake(folder, `lacks ${missing.slice(folder.length + 1)}, which this database has published`);
+  if (missing && !mayLack)
+    throw olderLake(folder, `lacks ${missing.slice(folder.length + 1)}, which this database has published`);
 }
 
 const newerLake = (folder: string) =>

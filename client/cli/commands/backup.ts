@@ -1,0 +1,3 @@
+import { Command } from 'commander';
+
+export const backupCommand = (): Command => new Command('backup');

@@ -1,0 +1,3 @@
+import { Command } from 'commander';
+
+export const verifyCommand = (): Command => new Command('verify');
