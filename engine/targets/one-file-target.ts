@@ -2,9 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { stat } from 'node:fs/promises';
 import { readSyncedTable, type LakeChange } from '../control/lake-manifest.js';
 import type { Pipeline, Table } from '../definition/pipeline.js';
-import type { Column } from '../duckdb/column.js';
+import { namesOf, type Column } from '../duckdb/column.js';
+import { castTo } from '../duckdb/parquet-columns.js';
 import { Session } from '../duckdb/session.js';
 import { tableChange, wholeTable } from '../model/table-change.js';
+import { ident, pathLiteral } from '../sql/quote.js';
 import { statFile, putFile, removeFiles } from '../storage/files.js';
 import { joinPath } from '../storage/paths.js';
 import { inLake } from '../storage/run-lake.js';
@@ -15,11 +17,27 @@ import type { Target } from './target.js';
 /** Writes a query's rows, in its order, to a local file. */
 export type WriteRows = (session: Session, query: string, columns: Column[], localPath: string) => Promise<void>;
 
+/** How such a file is read again. */
+export interface FileReader extends Pick<Target, 'asRead'> {
+  /** A query for these columns of a local file. Undefined if it lacks one. */
+  read(session: Session, columns: Column[], localPath: string): Promise<string | undefined>;
+}
+
+/** Serves for any file that DuckDB knows by its extension. */
+const BY_EXTENSION: FileReader = {
+  async read(session, columns, localPath) {
+    const rows = `from ${pathLiteral(localPath)}`;
+    const found = namesOf(await session.describe(rows));
+    return columns.every(({ name }) => found.includes(name)) ? `select ${castTo(columns)} ${rows}` : undefined;
+  },
+  asRead: ({ name }) => ident(name),
+};
+
 /** What the control tables call a table of one file, whatever is in the file. */
 const ONE_FILE = 'csv';
 
 /** A target that keeps each table in one file, and replaces that whole whenever a row has changed. */
-export function oneFileTarget(extension: string, write: WriteRows): Target<LakeChange> {
+export function oneFileTarget(extension: string, write: WriteRows, reader = BY_EXTENSION): Target<LakeChange> {
   const locate = (_: Pipeline, table: Table) =>
     table.output?.toLowerCase().endsWith(extension) ? table.output : inOutput(table, table.storedName + extension);
   return {
@@ -33,6 +51,15 @@ export function oneFileTarget(extension: string, write: WriteRows): Target<LakeC
       // Version 0.1 recorded every size as 0.
       return !!found && [0, found.size].includes(wanted.size);
     },
+
+    async read(session, { lake }, pipeline, { location, state }) {
+      // It is copied even from a local disk, since the next run replaces it.
+      const [place, copy] = [inLake(lake, pipeline, location), session.scratchFile(extension.slice(1))];
+      const isFound = await (await storeOf(place)).download(place, copy, session.signal);
+      return isFound ? reader.read(session, state.columns, copy) : undefined;
+    },
+
+    asRead: (column, table) => reader.asRead(column, table),
 
     async stage(staging, table, { before, after }) {
       const { states } = staging;

@@ -2,10 +2,12 @@ import type { PublishedTable } from '../control/published.js';
 import type { RunRow } from '../control/runs.js';
 import { Stager } from '../control/stager.js';
 import type { Pipeline, Table } from '../definition/pipeline.js';
+import type { Column } from '../duckdb/column.js';
+import type { Session } from '../duckdb/session.js';
 import type { BoundTable } from '../model/bound-table.js';
 import type { States } from '../model/state/states.js';
 import type { TableState } from '../model/state/table-state.js';
-import { Database, type Transaction } from '../postgres/database.js';
+import { Database, type Queryable, type Transaction } from '../postgres/database.js';
 
 /** What a target reaches: the control tables with the warehouse, and the lake's root. */
 export interface TargetContext {
@@ -62,6 +64,23 @@ export interface Target<Change = unknown> {
    * the table again if not.
    */
   holds(context: TargetContext, pipeline: string, table: PublishedTable): Promise<boolean>;
+  /**
+   * A DuckDB query for the rows that users now find in a table, with the names and types of `table.state.columns`.
+   * Undefined if the table or one of its files is gone, or it lacks a column. If `db` is a transaction, a table in
+   * Postgres is read in it. The query lasts as long as the session, and fails on a value that is not of its type.
+   */
+  read(
+    session: Session,
+    context: TargetContext,
+    pipeline: string,
+    table: PublishedTable,
+    db?: Queryable,
+  ): Promise<string | undefined>;
+  /**
+   * SQL for what `read` gives back for a column's value, with the same type. A target may not keep every value apart:
+   * Delta has no nanoseconds, for one.
+   */
+  asRead(column: Column, table: PublishedTable): string;
   /** Before a run does its work, throws if the table as it now stands could not be given its new shape or rows. */
   foresee?(
     context: TargetContext,

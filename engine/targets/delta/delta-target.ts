@@ -16,6 +16,7 @@ import { assertOwnFolder } from './assert-own-folder.js';
 import { readLog } from '../../delta/delta-log.js';
 import { mergeDeltaFiles } from './merge-delta-files.js';
 import { nextEntry } from './next-entry.js';
+import { asReadFromDelta, readDeltaTable } from './read-delta-table.js';
 import { reconcileGold } from './reconcile-gold.js';
 import { reconcileLayer } from './reconcile-layer.js';
 import { partitionColumns, stageDeltaFiles } from './stage-delta-files.js';
@@ -63,6 +64,9 @@ export const deltaTarget: Target<LakeChange> = {
     const absent = wanted.files.filter(({ path }) => !isPresent(path));
     return (await transferEach(absent, async ({ staged }) => staged && statFile(staged))).every(Boolean);
   },
+
+  read: readDeltaTable,
+  asRead: asReadFromDelta,
 
   async stage(staging, table, { before, after }) {
     const { states, database, lake, pipeline } = staging;

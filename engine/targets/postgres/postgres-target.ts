@@ -2,8 +2,10 @@ import { pathOf, placeOf } from '../../definition/place-of.js';
 import { namesOf } from '../../duckdb/column.js';
 import { DefinitionError } from '../../errors.js';
 import { rowCount } from '../../model/state/table-state.js';
+import type { Transaction } from '../../postgres/database.js';
 import { viewsOver } from '../../postgres/dependent-views.js';
-import { postgresColumns } from '../../postgres/postgres-type.js';
+import { exportTable } from '../../postgres/export-table.js';
+import { copyValue, postgresColumns } from '../../postgres/postgres-type.js';
 import { readColumns } from '../../postgres/table-columns.js';
 import { ident } from '../../sql/quote.js';
 import { count } from '../../wording.js';
@@ -45,6 +47,16 @@ export const postgresTarget: Target<StagedTable> = {
       `select count(*) as rows from (select from ${location} limit ${limit}) t`,
     );
     return found?.rows === expected;
+  },
+
+  read(session, { database, signal }, _pipeline, { location, state }, db) {
+    const copy = (tx: Transaction) => exportTable(session, tx, location, state.columns);
+    return db && 'client' in db ? copy(db as Transaction) : database.transaction(copy, { signal });
+  },
+
+  asRead(column) {
+    const isJson = postgresColumns([column])[0]!.type === 'jsonb';
+    return isJson ? `${copyValue(column)}::${column.type}` : ident(column.name);
   },
 
   async foresee({ database }, pipeline, table, warn) {
