@@ -54,3 +54,22 @@ export async function claimPath(
   ]);
   await findLocation(db, pipeline, location);
 }
+
+/** The quoted names of the pipeline's Postgres tables that exist, its lookups included. */
+export async function ownTables(db: Queryable, pipeline: string): Promise<string[]> {
+  const rows = await db.query<{ location: string }>(
+    `select location from starlift.locations join pg_class
+       on oid = case when starts_with(location, '"') then to_regclass(location) end
+     where pipeline = $1 and relkind in ('r', 'p') order by location`,
+    [pipeline],
+  );
+  return rows.map((row) => row.location);
+}
+
+/** The tables, folders and files of all other pipelines. */
+export async function othersLocations(db: Queryable, pipeline: string): Promise<string[]> {
+  const rows = await db.query<{ location: string }>('select location from starlift.locations where pipeline <> $1', [
+    pipeline,
+  ]);
+  return rows.map((row) => row.location);
+}

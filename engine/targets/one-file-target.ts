@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { stat } from 'node:fs/promises';
-import { readSyncedTable, type LakeChange } from '../control/lake-manifest.js';
+import { listLakeTables, readSyncedTable, type LakeChange } from '../control/lake-manifest.js';
 import type { Pipeline, Table } from '../definition/pipeline.js';
 import { namesOf, type Column } from '../duckdb/column.js';
 import { castTo } from '../duckdb/parquet-columns.js';
@@ -11,6 +11,7 @@ import { statFile, putFile, removeFiles } from '../storage/files.js';
 import { joinPath } from '../storage/paths.js';
 import { inLake } from '../storage/run-lake.js';
 import { storeOf } from '../storage/stores.js';
+import { transferEach } from '../storage/transfer-each.js';
 import { inOutput, fileTarget, claimOutput, stagingPlace, followManifest } from './file-target.js';
 import type { Target } from './target.js';
 
@@ -76,6 +77,14 @@ export function oneFileTarget(extension: string, write: WriteRows, reader = BY_E
       await putFile(localPath, staged, states.session.signal);
       const file = { path: '', staged, partition: {}, size, rows: 0 };
       return { folder, format: ONE_FILE, columns, partitionBy: [], add: [file], remove: 'all' };
+    },
+
+    async drop({ database, lake }, pipeline) {
+      const tables = await listLakeTables(database, pipeline, ONE_FILE);
+      const own = tables.filter(({ folder }) => folder.toLowerCase().endsWith(extension));
+      const found = await transferEach(own, ({ folder }) => statFile(inLake(lake, pipeline, folder)));
+      const files = found.flatMap((file) => file?.path ?? []);
+      return { places: files, files };
     },
 
     follow: (context, pipeline) =>

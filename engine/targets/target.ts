@@ -42,6 +42,16 @@ export interface Publication extends Omit<TargetContext, 'database'> {
   tables: BoundTable[];
 }
 
+/** What has to go from one target when a pipeline is dropped. */
+export interface Removal {
+  /** Its tables, as a user would type them. */
+  places: string[];
+  /** Their files, without any that others have put beside them. */
+  files: string[];
+  /** Removes what is in Postgres. It may be repeated. */
+  commit?(tx: Transaction): Promise<void>;
+}
+
 /**
  * Where users find a table, such as Postgres or a Delta folder. A `Change` is what was staged for one table. It is
  * stored as JSON between two steps, which may run on different workers. `tests/targets/contract.test.ts` holds each
@@ -98,4 +108,6 @@ export interface Target<Change = unknown> {
   follow?(context: TargetContext, pipeline: string): Promise<void>;
   /** Removes what this run and earlier ones left outside the pipeline's folder in the lake, which is swept anyway. */
   sweep?(context: TargetContext, run: RunRow): Promise<void>;
+  /** What dropping the pipeline has to remove from here. It changes nothing, and throws if something stands in the way. */
+  drop(context: TargetContext, pipeline: string): Promise<Removal>;
 }

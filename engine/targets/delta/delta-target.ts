@@ -14,6 +14,7 @@ import type { Target } from '../target.js';
 import { assertCanFollow } from './assert-can-follow.js';
 import { assertOwnFolder } from './assert-own-folder.js';
 import { readLog } from '../../delta/delta-log.js';
+import { dropDeltaTables } from './drop-delta-tables.js';
 import { mergeDeltaFiles } from './merge-delta-files.js';
 import { nextEntry } from './next-entry.js';
 import { asReadFromDelta, readDeltaTable } from './read-delta-table.js';
@@ -67,6 +68,7 @@ export const deltaTarget: Target<LakeChange> = {
 
   read: readDeltaTable,
   asRead: asReadFromDelta,
+  drop: dropDeltaTables,
 
   async stage(staging, table, { before, after }) {
     const { states, database, lake, pipeline } = staging;

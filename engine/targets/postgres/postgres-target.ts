@@ -11,10 +11,11 @@ import { ident } from '../../sql/quote.js';
 import { count } from '../../wording.js';
 import type { Target } from '../target.js';
 import { withForeignKeys, commentTables } from './annotate-tables.js';
+import { dropPostgresTables } from './drop-postgres-tables.js';
 import { publishTables } from './publish-tables.js';
 import { MAX_COLUMNS, MAX_ROW_BYTES, widestRow, WIDTH_REMEDY } from './row-width.js';
 import { stagePostgresTable } from './stage-postgres-table.js';
-import { COUNTED_ROWS, type StagedTable } from './staged-table.js';
+import { COUNTED_ROWS, showName, type StagedTable } from './staged-table.js';
 
 const SYSTEM_COLUMNS = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
 
@@ -36,7 +37,7 @@ export const postgresTarget: Target<StagedTable> = {
 
   locate: (pipeline, table) => ident(pipeline.schema, table.storedName),
 
-  show: (_lake, _pipeline, location) => location.replace(/(?<=^|\.)"([a-z_][a-z0-9_]*)"(?=\.|$)/g, '$1'),
+  show: (_lake, _pipeline, location) => showName(location),
 
   async holds({ database }, _pipeline, { location, state }) {
     const existing = namesOf(await readColumns(database, location));
@@ -80,4 +81,6 @@ export const postgresTarget: Target<StagedTable> = {
     await withForeignKeys(tx, pipeline, tables, () => publishTables(tx, pipeline.name, changes));
     await commentTables(tx, pipeline, tables);
   },
+
+  drop: dropPostgresTables,
 };

@@ -23,5 +23,8 @@ export interface StagedTable {
 
 export const nameOf = (table: StagedTable): string => ident(table.schema, table.name);
 
+/** A quoted name without the quotes that it does not need. */
+export const showName = (name: string): string => name.replace(/(?<=^|\.)"([a-z_][a-z0-9_]*)"(?=\.|$)/g, '$1');
+
 /** A table with more rows than this is not counted unless it is written whole, because counting reads all of it. */
 export const COUNTED_ROWS = 100_000;
