@@ -18,3 +18,4 @@ export type { Verification, VerifyOptions } from './library/verify.js';
 export type { Dropped, DropOptions } from './library/drop.js';
 export type { Backup, BackupOptions } from './library/backup.js';
 export type { Restored, RestoreOptions } from './library/restore.js';
+export type { Erasure } from './library/erase.js';

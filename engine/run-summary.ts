@@ -29,6 +29,14 @@ export interface TableOutcome<TargetName = string> {
   location: string;
 }
 
+/** What an erasure removes, in loaded, undone and corrected deliveries together. */
+export interface ErasedTotals {
+  files: number;
+  records: number;
+  /** Lines that are no records, such as titles, and that hold the value. */
+  lines: number;
+}
+
 /** The workflow's result, and what `run --json` prints. */
 export interface RunSummary<TargetName = string> {
   run_id: number;
@@ -41,6 +49,8 @@ export interface RunSummary<TargetName = string> {
   warnings: string[];
   /** The sources that have had no new file for longer than their `expect_every`. Only a finished run says. */
   late?: string[];
+  /** Only an erasure says. */
+  erased?: ErasedTotals;
   /** Why the run failed or, if it is FINISHED, what failed after its rows were published. */
   error?: string;
 }

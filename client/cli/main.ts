@@ -8,6 +8,7 @@ import { backupCommand } from './commands/backup.js';
 import { deployCommand } from './commands/deploy.js';
 import { devCommand } from './commands/dev.js';
 import { dropCommand } from './commands/drop.js';
+import { eraseCommand } from './commands/erase.js';
 import { initCommand } from './commands/init.js';
 import { moveCommand } from './commands/move.js';
 import { profileCommand } from './commands/profile.js';
@@ -48,6 +49,7 @@ const COMMANDS = [
   repairCommand,
   backupCommand,
   restoreCommand,
+  eraseCommand,
   dropCommand,
   deployCommand,
   scheduleCommand,

@@ -26,21 +26,30 @@ export function addRunOptions(command: Command, dev = devOption()): Command {
 }
 
 /** Shows a run's progress and then its summary, and cancels it on Ctrl-C. */
-export async function watchRun(
+export function watchRun(
   command: Command,
   pipeline: string,
   run: (starlift: Starlift, options: RunOptions) => Promise<RunSummary>,
 ): Promise<void> {
+  return watch(command, pipeline, async (starlift, options, stopProgress) => {
+    const summary = await run(starlift, options).finally(stopProgress);
+    if (command.opts<RunFlags>().json) printJson(summary);
+    else printSummary(summary, process.uptime());
+  });
+}
+
+/** Gives `work` the options that show a run's progress and cancel it on Ctrl-C, and reports a run that fails. */
+export async function watch(
+  command: Command,
+  pipeline: string,
+  work: (starlift: Starlift, options: RunOptions, stopProgress: () => void) => Promise<void>,
+): Promise<void> {
   const { set: params, dev, quiet, json } = command.opts<RunFlags>();
   const signal = interruptSignal(() => notify('Cancelling the run. Press Ctrl-C again to leave without waiting.'));
   const display = quiet ? undefined : new ProgressDisplay();
+  const options = { params, dev, signal, onProgress: display?.update.bind(display) };
   try {
-    await withStarlift(command, async (starlift) => {
-      const onProgress = display?.update.bind(display);
-      const summary = await run(starlift, { params, dev, signal, onProgress }).finally(() => display?.stop());
-      if (json) printJson(summary);
-      else printSummary(summary, process.uptime());
-    });
+    await withStarlift(command, (starlift) => work(starlift, options, () => display?.stop()));
   } catch (error) {
     display?.stop();
     const summary = error instanceof RunFailed ? error.summary : failureSummary(pipeline, 'FAILED', explain(error));

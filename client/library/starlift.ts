@@ -10,6 +10,7 @@ import type { Backup, BackupOptions } from './backup.js';
 import { Connections, type ConnectOptions } from './connections.js';
 import { deployPipeline, type Deployed } from './deploy-pipeline.js';
 import type { DropOptions, Dropped } from './drop.js';
+import type { Erasure } from './erase.js';
 import type { FollowOptions } from './follow-run.js';
 import { findDefinition, isPath, locateDeployment, notDeployed } from './locate-pipeline.js';
 import type { Restored, RestoreOptions } from './restore.js';
@@ -117,6 +118,25 @@ export class Starlift {
       : (await this.deployed(pipeline, options)).name;
     const repair = options.dropMissing ? { dropMissing: true } : true;
     return this.execute({ ...withParams(name, options.params), repair }, options);
+  }
+
+  /** Says which records of a source have this value in this column. With `yes`, removes them from everywhere, for good. */
+  async erase(
+    pipeline: string,
+    source: string,
+    column: string,
+    value: string | number,
+    options: RunOptions & { yes?: boolean } = {},
+  ): Promise<Erasure> {
+    const { eraseRecords } = await import('./erase.js');
+    const input = withParams((await this.deployed(pipeline, options)).name, options.params);
+    const execute = options.yes ? (request: RunInput) => this.execute(request, options) : undefined;
+    return eraseRecords(
+      this.connections,
+      input,
+      { source, column, value: String(value ?? '') },
+      { ...options, execute },
+    );
   }
 
   /** Copies all pipelines, with their control rows and their lake, as of one moment. */

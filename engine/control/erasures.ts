@@ -1,8 +1,98 @@
-/** A value whose records stay out of a source. It is known only by its hash. */
-export interface Erasure {
-  source: string;
-  column: string;
-  digest: string;
-  /** In characters. */
-  length: number;
+import type { Queryable } from '../postgres/database.js';
+import { ROWS_PER_FILE } from '../readers/bronze.js';
+import type { ErasedValue, Erasures } from '../rules/erased-values.js';
+import type { RunRow } from './runs.js';
+
+/** What an erasure takes out of a live delivery that has no bronze to clean again. */
+export interface ErasedWithoutBronze {
+  file_id: number;
+  loaded: number;
+  /** The `_row` of each. */
+  rejects: string[];
+}
+
+export async function readErasures(db: Queryable, pipeline: string): Promise<Erasures> {
+  const [erasures] = await db.query<Erasures>(
+    `select lake_id as salt, array(
+       select json_build_object('source', source, 'column', "column", 'digest', digest, 'length', length)
+       from starlift.erasures where pipeline = name order by source, "column", digest) as "values"
+     from starlift.pipelines where name = $1`,
+    [pipeline],
+  );
+  return erasures!;
+}
+
+/** Keeps the values out from now on, and removes the rejects that no batch of the run replaces. */
+export async function recordErasure(
+  tx: Queryable,
+  pipeline: string,
+  runId: number,
+  values: ErasedValue[],
+  withoutBronze: ErasedWithoutBronze[],
+): Promise<void> {
+  await tx.query(
+    `insert into starlift.erasures (pipeline, source, "column", digest, length, run_id)
+     select distinct on (source, "column", digest) $1, source, "column", digest, length, $2::bigint
+     from json_populate_recordset(null::starlift.erasures, $3) on conflict do nothing`,
+    [pipeline, runId, JSON.stringify(values)],
+  );
+  await tx.query('delete from starlift.failed_rejects where pipeline = $1 and source = any($2)', [
+    pipeline,
+    values.map(({ source }) => source),
+  ]);
+  await tx.query(
+    `with erased as (select file_id, loaded, rejects, cardinality(rejects) as rejected
+                     from json_to_recordset($2) e (file_id integer, loaded bigint, rejects bigint[])),
+       gone as (delete from starlift.rejects where pipeline = $1 and _row in (select unnest(rejects) from erased))
+     update starlift.files f set loaded = f.loaded - e.loaded, rejected = f.rejected - e.rejected,
+       read = f.read - e.loaded - e.rejected, skipped = f.skipped + e.loaded + e.rejected
+     from erased e where f.pipeline = $1 and f.file_id = e.file_id`,
+    [pipeline, JSON.stringify(withoutBronze)],
+  );
+}
+
+/** The stored rejects of a source's deliveries that have no bronze, as `[_row, line, raw, passed]`. */
+export async function readRejectsWithoutBronze(db: Queryable, pipeline: string, source: string) {
+  const rows = await db.query<{ cells: (string | null)[] }>(
+    `select array[_row::text, line::text, raw, passed] as cells from starlift.rejects where pipeline = $1 and _row / ${ROWS_PER_FILE} in (
+       select file_id from starlift.files where pipeline = $1 and source = $2 and bronze_part is null)`,
+    [pipeline, source],
+  );
+  return rows.map((row) => row.cells);
+}
+
+/** Whether an erased value may be left in what only a run's end can clear: logs, statistics and messages. */
+export async function hasUntidyErasures(db: Queryable, pipeline: string): Promise<boolean> {
+  return (
+    (await db.query('select from starlift.erasures where pipeline = $1 and not tidied limit 1', [pipeline])).length > 0
+  );
+}
+
+export async function markErasuresUntidy(tx: Queryable, pipeline: string, runId: number): Promise<void> {
+  await tx.query('update starlift.erasures set tidied = false, run_id = $2 where pipeline = $1', [pipeline, runId]);
+}
+
+/** An erasure of a later run stays as it is. */
+export async function markErasuresTidy(db: Queryable, pipeline: string, runId: number): Promise<void> {
+  await db.query('update starlift.erasures set tidied = true where pipeline = $1 and run_id <= $2', [pipeline, runId]);
+}
+
+/** The runs that have an error or warnings, which may quote a value. */
+export function readRunsWithMessages(db: Queryable, pipeline: string): Promise<RunRow[]> {
+  return db.query<RunRow>(
+    `select * from starlift.control
+     where pipeline = $1 and not holds_turn and (error is not null or json_array_length(summary -> 'warnings') > 0)`,
+    [pipeline],
+  );
+}
+
+/** Has Postgres sample the pipeline's tables again, since its statistics hold values. */
+export async function renewStatistics(db: Queryable, pipeline: string): Promise<void> {
+  const tables = await db.query<{ location: string }>(
+    `select location from starlift.locations
+     where pipeline = $1 and case when cardinality(columns) > 0 then to_regclass(location) is not null end`,
+    [pipeline],
+  );
+  const own = ['rejects', 'failed_rejects', 'control'].map((name) => `starlift.${name}`);
+  for (const table of [...tables.map(({ location }) => location), ...own]) await db.query(`analyze ${table}`);
 }

@@ -24,6 +24,7 @@ export interface Delivery {
   /** Its silver rows still have an earlier path as their `_file`. */
   moved: boolean;
   read: number;
+  loaded: number;
   skipped: number;
   /** The settings under which it was read. Null if version 0.1 read it. */
   reader: ReaderRecord | null;
@@ -35,7 +36,7 @@ export interface Delivery {
 /** The deliveries that meet a condition, in order of arrival. The condition's own values start at $2. */
 function readDeliveries(db: Queryable, pipeline: string, condition: string, ...values: unknown[]): Promise<Delivery[]> {
   return db.query<Delivery>(
-    `select file_id, source, path, size, sha256, run_id, replaces, replaces_all, undone, live, moved, read, skipped, reader, bronze_part, silver_part
+    `select file_id, source, path, size, sha256, run_id, replaces, replaces_all, undone, live, moved, read, loaded, skipped, reader, bronze_part, silver_part
      from starlift.files where pipeline = $1 and ${condition} order by file_id`,
     [pipeline, ...values],
   );
@@ -120,7 +121,7 @@ export async function readFileOrder(db: Queryable, pipeline: string, runId: numb
 
 /**
  * By source, how many live files were cleaned by other rules than those in `rules`, which has a hash for each source,
- * or read under other settings than those in `readers`.
+ * or read under other settings than those in `readers`. Files without bronze may be beyond a replay, and are left out.
  * The `leaving` ids are not counted. Sources that `rules` lacks are counted only if `withGone` is set.
  */
 export function countStaleFiles(
@@ -135,7 +136,7 @@ export function countStaleFiles(
 ) {
   return db.query<{ source: string; files: number }>(
     `select source, count(*) as files from starlift.files
-     where pipeline = $1 and live and sha256 <> '${GONE}'
+     where pipeline = $1 and live and sha256 <> '${GONE}' and bronze_part is not null
        and (rules is distinct from $2::jsonb ->> source or coalesce(reader, $6::jsonb -> source) <> $5::jsonb -> source)
        and ($4 or $2::jsonb ? source) and file_id not in (select unnest($3::int[]))
      group by source order by source`,
@@ -154,6 +155,15 @@ export function countStaleFiles(
 export async function markUndone(tx: Queryable, runId: number, undoneBy: number | null): Promise<void> {
   await tx.query('update starlift.files set undone = $2 where run_id = $1', [runId, undoneBy !== null]);
   await tx.query('update starlift.control set undone_by = $2 where run_id = $1', [runId, undoneBy]);
+}
+
+/** Notes that these deliveries have no bronze. */
+export async function markUnfound(tx: Queryable, pipeline: string, ids: number[]): Promise<void> {
+  if (!ids.length) return;
+  await tx.query('update starlift.files set bronze_part = null where pipeline = $1 and file_id = any($2)', [
+    pipeline,
+    ids,
+  ]);
 }
 
 /** What the ledger knows of the record with this `_row`, if it has the record's file. */

@@ -40,6 +40,16 @@ export async function recordDeliveries(
      from starlift.run_files r where r.run_id = $1 and action in ('drop', 'reclean') and (f.pipeline, f.file_id) = ($4, r.file_id)`,
     [runId, ...cleaned, pipeline],
   );
+  if (batches.some(({ kind, bronze }) => kind === 'reclean' && bronze)) {
+    // The rules have not seen a delivery that was only read again, so its rejects are those that it had.
+    await tx.query(
+      `update starlift.files f set bronze_part = ($3::text[])[batch + 1], read = r.read, skipped = r.skipped,
+         reader = coalesce(r.reader, f.reader), rejected = least(f.rejected, r.read), loaded = r.read - least(f.rejected, r.read)
+       from starlift.run_files r where r.run_id = $1 and action in ('reclean', 'reread')
+         and (f.pipeline, f.file_id) = ($2, r.file_id) and ($3::text[])[batch + 1] is not null`,
+      [runId, pipeline, batches.map((batch) => batch.bronze?.path)],
+    );
+  }
   for (const { kind, parts, bronze, silver } of batches) {
     // Such a batch has written its parts anew, with the rows of all their files.
     const [column, part] = kind === 'rewrite' ? ['silver_part', silver] : ['bronze_part', kind === 'reclean' && bronze];

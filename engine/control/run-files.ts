@@ -6,8 +6,11 @@ import { GONE } from './ledger.js';
 
 /** A row of `starlift.run_files`: one thing that a run will do to the ledger. */
 export interface RunFile {
-  /** `load` a new delivery, `reclean` a stored one from bronze, `drop` its rows, or note that a path was `seen`. */
-  action: 'load' | 'reclean' | 'drop' | 'seen';
+  /**
+   * `load` a new delivery, `reclean` a stored one from bronze, `drop` its rows, `reread` one that does not count into
+   * bronze alone, or note that a path was `seen`.
+   */
+  action: 'load' | 'reclean' | 'drop' | 'reread' | 'seen';
   batch?: number;
   file_id?: number;
   source: string;
@@ -58,6 +61,7 @@ export async function insertRunFiles(tx: Transaction, runId: number, files: RunF
   await pipe(pieces, tx.client.query(copyFrom(copy)));
 }
 
+/** The files of a batch whose rows go to silver. */
 export function readBatchFiles(db: Queryable, runId: number, batch: number) {
   return db.query<{
     file_id: number;
@@ -67,7 +71,8 @@ export function readBatchFiles(db: Queryable, runId: number, batch: number) {
     read: number | null;
     skipped: number | null;
   }>(
-    'select file_id, path, size, sha256, read, skipped from starlift.run_files where run_id = $1 and batch = $2 order by file_id',
+    `select file_id, path, size, sha256, read, skipped from starlift.run_files
+     where run_id = $1 and batch = $2 and action <> 'reread' order by file_id`,
     [runId, batch],
   );
 }
@@ -77,7 +82,7 @@ export async function noteIngested(
   tx: Queryable,
   runId: number,
   batch: number,
-  files: { file_id: number; size: number; sha256: string; read: number; skipped: number }[],
+  files: { file_id: number; size: number; sha256: string; read: number; skipped: number; isOutdated?: boolean }[],
   reader: ReaderRecord,
 ): Promise<void> {
   const columns = (['file_id', 'size', 'sha256', 'read', 'skipped'] as const).map((name) =>
@@ -86,7 +91,7 @@ export async function noteIngested(
   await withoutNestedLoops(tx, () =>
     tx.query(
       `update starlift.run_files f set size = n.size, sha256 = n.sha256, read = n.read, loaded = n.read, rejected = 0,
-         skipped = n.skipped, reader = $8
+         skipped = n.skipped, reader = case when n.file_id <> all($9::int[]) then $8::jsonb end
        from unnest($3::int[], $4::bigint[], $5::text[], $6::bigint[], $7::bigint[]) n (file_id, size, sha256, read, skipped)
        where run_id = $1 and batch = $2 and f.file_id = n.file_id`,
       [
@@ -94,6 +99,7 @@ export async function noteIngested(
         batch,
         ...columns.map((values) => `{${values.map((value) => (value === GONE ? '""' : value)).join()}}`),
         reader,
+        files.filter((file) => file.isOutdated).map((file) => file.file_id),
       ],
     ),
   );
@@ -109,7 +115,7 @@ export async function noteRejected(
   const rejected = `coalesce(($3::jsonb ->> file_id::text)::bigint, 0)`;
   await tx.query(
     `update starlift.run_files set loaded = read - ${rejected}, rejected = ${rejected}
-     where run_id = $1 and batch = $2 and rejected is distinct from ${rejected}`,
+     where run_id = $1 and batch = $2 and action <> 'reread' and rejected is distinct from ${rejected}`,
     [
       runId,
       batch,

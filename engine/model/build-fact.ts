@@ -9,7 +9,7 @@ import type { Slice } from './change/update.js';
 import { inOneLine, startOf, type Build, type ModelRun } from './model-run.js';
 import { resolveReferences } from './resolve-references.js';
 import { settleRows, type Settled } from './settle-rows.js';
-import { isVisible, rowCount } from './state/table-state.js';
+import { isVisible, lacksIdentity, rowCount } from './state/table-state.js';
 
 /** Works out a fact's rows and keys from `rows`: all of its SQL's rows, or those for a slice. */
 export async function buildFact(
@@ -38,7 +38,10 @@ export async function buildFact(
   let { nextKey } = base;
   if (table.key && earlier && published?.key) {
     // Without a grain, a row is known by its values.
-    const known = hasGrain ? table.identity : namesOf(table.columns).filter((name) => name !== table.key);
+    const known =
+      hasGrain && !lacksIdentity(published)
+        ? table.identity
+        : namesOf(table.columns).filter((name) => name !== table.key);
     const on = table.stateColumns.filter(({ name }) => known.includes(name) && typeOf(published.stateColumns, name));
     ({ query, nextKey } = await assignKeys(session, (await session.materialize(query)).name, {
       key: table.key,

@@ -7,7 +7,7 @@ import { KIND, type BoundTable } from './bound-table.js';
 import { placeholderColumns } from './inferred-members.js';
 import type { Build, ModelRun } from './model-run.js';
 import { sameValues } from './relations.js';
-import type { TableState } from './state/table-state.js';
+import { lacksIdentity, type TableState } from './state/table-state.js';
 
 interface KeyedMembers extends Pick<Build, 'warning'> {
   /** A relation of the versions with their keys. */
@@ -49,9 +49,11 @@ export async function giveKeys(
       });
   const keyed = { members: `(${assigned.query})`, others: [], nextKey: assigned.nextKey };
   if (!known?.sameKey) {
-    const warning =
-      published?.key && `${table.name}: its natural key changed, so ${known ? 'some' : 'all'} members have new keys.`;
-    return { ...keyed, warning };
+    const finding =
+      published && lacksIdentity(published)
+        ? 'its target does not show its natural key, so members were known by their values, and inferred ones have new keys'
+        : `its natural key changed, so ${known ? 'some' : 'all'} members have new keys`;
+    return { ...keyed, warning: published?.key && `${table.name}: ${finding}.` };
   }
 
   const { members } = keyed;
@@ -75,6 +77,10 @@ function formerIdentity(table: BoundTable, published: TableState): string[] {
 /** The earlier rows that hold keys, and the columns by which today's members are known among them, if there are any. */
 function recognise(table: BoundTable, published: TableState, earlierRows: string) {
   const has = (name: string) => !!typeOf(published.stateColumns, name);
+  if (lacksIdentity(published)) {
+    const by = namesOf(table.queryColumns).filter((name) => has(name) && name !== '_row');
+    return { sameKey: false, by, rows: `from ${earlierRows} where ${KIND} = 'member'`, state: published };
+  }
   const former = formerIdentity(table, published);
   if (!former.every(has)) return undefined;
 

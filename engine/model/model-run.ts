@@ -30,8 +30,8 @@ export interface ModelRun {
    * `file`, `line` and `passed` of `starlift.rejects`.
    */
   rejects(source: string, sides: ('kept' | 'gone' | 'came')[]): Promise<string | undefined>;
-  /** What an undo brings back was accepted once, and refusing it would leave no way to undo. */
-  isUndo?: boolean;
+  /** What an undo or a repair brings back was accepted once, and refusing it would leave no other way. */
+  isUpkeep?: boolean;
 }
 
 /**

@@ -15,6 +15,8 @@ export interface Upheavals {
   rewritten: Record<string, string | undefined>;
   /** Some source's files have new paths. */
   haveMoved: boolean;
+  /** Why every table is computed from all its rows. */
+  always?: string;
 }
 
 /** The entry of a fingerprint that only those type 2 dimensions have whose versions 0.1 could cut wrongly. */
@@ -60,9 +62,10 @@ export function planTable(
   table: BoundTable,
   fingerprint: Fingerprint,
   published: Fingerprint | undefined,
-  { rewritten, haveMoved }: Upheavals,
+  { rewritten, haveMoved, always }: Upheavals,
 ): Decision {
   if (!published) return recompute('first load');
+  if (always) return recompute(always);
   const changed = Object.keys({ ...fingerprint, ...published }).find((what) => fingerprint[what] !== published[what]);
   if (changed) return recompute(`${changed} changed`);
   if (table.volatile) return recompute('its query reads the clock, chance or files of its own');

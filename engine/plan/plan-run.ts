@@ -12,6 +12,7 @@ import type { TargetContext } from '../targets/target.js';
 import { locationOf, targetOf, showLocation } from '../targets/targets.js';
 import { bindPipeline } from './bind-pipeline.js';
 import { protectBorrowers } from './lending.js';
+import { planErasure } from './plan-erasure.js';
 import { planHash, rulesHash } from './plan-hashes.js';
 import { planMove } from './plan-move.js';
 import { planNewFiles } from './plan-new-files.js';
@@ -28,7 +29,10 @@ export async function planRun(context: TargetContext, pinned: RunPlan): Promise<
   const finding = survey(context, pinned, warn);
   const bind = () => bindPipeline(pipeline, lookups, lent);
   // Where there is work whatever the files are, DuckDB binds the SQL while they are listed.
-  const binding = request.replay || published.unwritten || published.hash !== planHash(pinned) ? bind() : undefined;
+  const binding =
+    request.replay || request.repair || request.erase || published.unwritten || published.hash !== planHash(pinned)
+      ? bind()
+      : undefined;
   await Promise.allSettled([finding, binding]);
 
   const found = await finding;
@@ -39,7 +43,7 @@ export async function planRun(context: TargetContext, pinned: RunPlan): Promise<
     found.lost.length ||
     (await hasExpired(context.database, pipeline));
   const { work, files } = hasWork
-    ? await planWork(context.database, pinned, await (binding ?? bind()), found)
+    ? await planWork(context, pinned, await (binding ?? bind()), found, warn)
     : { work: undefined, files: found.files };
   if (work) {
     await protectBorrowers(context.database, pipeline, work.model.tables, published);
@@ -79,16 +83,18 @@ async function survey(context: TargetContext, plan: RunPlan, warn: (warning: str
   const moved = (await movedSources(database, pipeline.name)).filter((source) =>
     pipeline.sources.some(({ name }) => name === source),
   );
-  return { files, folderIds, moved, lost: request.replay ? [] : await lostTables(context, plan, warn) };
+  const lost = request.replay ? [] : await lostTables(context, plan, warn);
+  const erasing = request.erase && (await planErasure(context, plan, warn));
+  return { files, folderIds, moved, lost, erasing };
 }
 
 /** The tables that were emptied, edited or deleted outside Starlift. */
 async function lostTables(
   context: TargetContext,
-  { pipeline, published }: RunPlan,
+  { pipeline, published, request }: RunPlan,
   warn: (warning: string) => void,
 ): Promise<string[]> {
-  if (published.unwritten) return pipeline.tables.map(({ name }) => name);
+  if (published.unwritten ?? request.repair) return pipeline.tables.map(({ name }) => name);
   const lost = await transferEach(pipeline.tables, async (table) => {
     const last = published.tables[table.name];
     const isInPlace =

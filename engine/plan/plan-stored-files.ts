@@ -7,82 +7,120 @@ import type { RunFile } from '../control/run-files.js';
 import type { ColumnRule, Source } from '../definition/pipeline.js';
 import { typeOf } from '../duckdb/column.js';
 import { hashOf } from '../hash-of.js';
-import type { Queryable } from '../postgres/database.js';
 import { asAssumed, readerRecordOf } from '../readers/reader-record.js';
 import { folderValues } from '../storage/folder-values.js';
+import type { TargetContext } from '../targets/target.js';
 import type { Unit, UnitGroup } from './pack-batches.js';
 import { runFileOf } from './plan-undo.js';
-import type { RunPlan, Work } from './run-plan.js';
+import type { Findings, RunPlan, Work } from './run-plan.js';
+import { withoutOriginal, type Unfound } from './unfound-files.js';
 
 interface StoredPlan {
-  /** The files to reclean that the run had not listed. */
-  replayed: RunFile[];
+  /** The run's files, with what it now has to do to this source's. */
+  files: RunFile[];
   groups: UnitGroup[];
   silver: Work['silver'][string];
+  unfound: Unfound;
   /** Why any of the rows that were loaded before may differ, and not only those of corrected or undone files. */
   rewritten?: string;
 }
 
 /** What a run does to the files that a source has loaded before. `now` is the source as the run will publish it. */
 export async function planStoredFiles(
-  db: Queryable,
-  { pipeline, published, request }: RunPlan,
-  source: string,
+  { database: db, signal }: TargetContext,
+  { pipeline, published, request, lostParts = [] }: RunPlan,
+  declared: Source,
   now: PublishedSource,
-  files: RunFile[],
-  moved: boolean,
+  { files, erasing, ...found }: Findings,
 ): Promise<StoredPlan> {
+  const source = declared.name;
   const before = published.sources[source];
-  const declared = pipeline.sources.find(({ name }) => name === source)!;
+  const moved = found.moved.includes(source);
   const movedCause =
     moved && readsPaths(declared, await movedPaths(db, pipeline.name, source)) ? 'its files have moved' : undefined;
   const replayCause = request.replay ? 'its files were replayed' : ((before && outdatedBy(before, now)) ?? movedCause);
   const retyped = now.columns.some(({ name, type }) => (typeOf(before?.columns ?? [], name) ?? type) !== type);
   const reshaped = !!before && hashOf(before.columns) !== hashOf(now.columns);
 
-  const listed = files.filter((file) => file.source === source && ['drop', 'reclean'].includes(file.action));
-  const stored =
-    replayCause || reshaped || moved || listed.length ? await deliveriesOfSource(db, pipeline.name, source) : [];
-  const live = stored.filter((delivery) => delivery.live);
-  const listedIds = new Set(listed.map((file) => file.file_id));
-  const replayed = (replayCause ? live : [])
-    .filter(({ file_id }) => !listedIds.has(file_id))
-    .map((delivery) => runFileOf('reclean', delivery));
-  const leaving = new Map([...listed, ...replayed].map((file) => [file.file_id, file]));
+  const listed = new Map(
+    files.flatMap((file) => (file.source === source && isLeaving(file) ? [[file.file_id, file] as const] : [])),
+  );
+  const parts = await silverParts(db, pipeline.name, source);
+  const isAtStake = replayCause || reshaped || moved || listed.size || lostParts.length || erasing;
+  const stored = isAtStake ? await deliveriesOfSource(db, pipeline.name, source) : [];
 
-  const recleaned = stored.filter(({ file_id }) => leaving.get(file_id)?.action === 'reclean');
+  const [lost, erased] = [new Set<string | null>(lostParts), new Set(erasing?.inBronze)];
+  const hasBronze = ({ bronze_part }: Delivery) => !!bronze_part && !lost.has(bronze_part);
+  const hasSilver = ({ live, silver_part }: Delivery) => live && !lost.has(silver_part);
+  const counts = ({ file_id, live }: Delivery) =>
+    listed.has(file_id) ? listed.get(file_id)!.action === 'reclean' : live;
+  const wanted = stored.filter(
+    (each) =>
+      (counts(each) && (replayCause || listed.has(each.file_id) || !hasSilver(each))) ||
+      lost.has(each.bronze_part) ||
+      erased.has(each.file_id),
+  );
+  const nowhere = await withoutOriginal(
+    declared,
+    wanted.filter((each) => !hasBronze(each)),
+    signal,
+  );
+  const unfound = {
+    source,
+    staying: nowhere.filter((each) => counts(each) && hasSilver(each)),
+    missing: nowhere.filter((each) => counts(each) && !hasSilver(each)),
+    idle: nowhere.filter((each) => !counts(each)),
+  };
+
+  const leftAlone = new Set([...unfound.staying, ...unfound.idle]);
+  const redone = wanted.filter((each) => !leftAlone.has(each));
+  const planned = new Map(redone.map((each) => [each, runFileOf(counts(each) ? 'reclean' : 'reread', each)]));
   const reader = readerRecordOf(declared);
   // What version 0.1 read may be read better now, so a replay of everything looks for those files too.
   const isOutdated = (delivery: Delivery) =>
     delivery.sha256 !== GONE &&
     ((!delivery.reader && request.replay === true) || !isDeepStrictEqual(delivery.reader ?? asAssumed(reader), reader));
-  const recleans = byPart(recleaned, 'bronze_part').map(([part, deliveries]): Unit => ({
-    ...unitOf(part, deliveries),
-    rereads: deliveries.some(isOutdated),
-    files: deliveries.map(({ file_id }) => leaving.get(file_id)!),
-  }));
+  const inParts = byPart(redone, 'bronze_part');
+  for (const part of lostParts) if (part.startsWith(`bronze/${source}/`) && !inParts.has(part)) inParts.set(part, []);
+  const unitsOf = ([part, deliveries]: [string | null, Delivery[]]) =>
+    (part ? [deliveries] : deliveries.map((each) => [each])).map((own): Unit => ({
+      ...unitOf(part, own),
+      rereads: !part || lost.has(part) || own.some((each) => isOutdated(each) || erased.has(each.file_id)),
+      files: own.map((each) => planned.get(each)!),
+    }));
 
+  const others = files.filter((file) => file.source !== source || file.action !== 'reclean');
+  const leaving = new Set([...listed.values()].flatMap((file) => (file.action === 'drop' ? file.file_id : [])));
+  for (const { file_id } of redone) leaving.add(file_id);
+  const losing = new Set(erasing?.withoutBronze.map(({ file_id }) => file_id));
   // Silver's parts all have the same columns, so a change of columns rewrites them all.
-  const removed = new Set(
-    live
-      .filter(({ file_id, moved }) => reshaped || moved || leaving.has(file_id))
-      .map((delivery) => delivery.silver_part!),
+  const isTouched = ({ file_id, moved }: Delivery) => reshaped || moved || leaving.has(file_id) || losing.has(file_id);
+  const inSilver = byPart(
+    stored.filter(({ live }) => live),
+    'silver_part',
   );
-  const staying = live.filter((delivery) => removed.has(delivery.silver_part!) && !leaving.has(delivery.file_id));
-  const rewrites = byPart(staying, 'silver_part').map(([part, deliveries]) => unitOf(part, deliveries));
+  // A batch of deliveries that do not count leaves a part that belongs to none.
+  const removed = new Set(isAtStake ? parts.filter((part) => inSilver.get(part)?.some(isTouched) ?? true) : []);
+  const rewrites = [...removed].flatMap((part) => {
+    const staying = inSilver.get(part)?.filter(({ file_id }) => !leaving.has(file_id)) ?? [];
+    return staying.length ? unitOf(part, staying) : [];
+  });
 
-  const kept = (await silverParts(db, pipeline.name, source)).filter((part) => !removed.has(part));
-  const cause = (leaving.size && replayCause) || (retyped && 'a type changed') || (moved && 'its files have moved');
+  const isRedone = leaving.size > 0 || nowhere.length > 0;
+  const cause = (isRedone && replayCause) || (retyped && 'a type changed') || (moved && 'its files have moved');
   return {
-    replayed,
+    files: others.concat([...planned.values()]),
     groups: [
-      { source, kind: 'reclean', units: recleans },
+      { source, kind: 'reclean', units: [...inParts].flatMap(unitsOf) },
       { source, kind: 'rewrite', units: rewrites },
     ],
-    silver: { kept, removed: [...removed] },
+    silver: { kept: parts.filter((part) => !removed.has(part)), removed: [...removed] },
+    unfound,
     rewritten: cause || undefined,
   };
 }
+
+const isLeaving = ({ action }: RunFile) => action === 'drop' || action === 'reclean';
 
 /** Why all of a source's stored files have to be cleaned again, if they do. */
 function outdatedBy(before: PublishedSource, now: PublishedSource): string | undefined {
@@ -99,14 +137,15 @@ function readsPaths({ columns }: Source, paths: Map<number, string>): boolean {
   return columns.some(namesFile) || [...paths.values()].some((path) => folderValues(path).size > 0);
 }
 
-function byPart(deliveries: Delivery[], column: 'bronze_part' | 'silver_part'): [string, Delivery[]][] {
-  const parts = new Map<string, Delivery[]>();
+function byPart(deliveries: Delivery[], column: 'bronze_part' | 'silver_part'): Map<string | null, Delivery[]> {
+  const parts = new Map<string | null, Delivery[]>();
   for (const delivery of deliveries) {
-    if (!parts.get(delivery[column]!)?.push(delivery)) parts.set(delivery[column]!, [delivery]);
+    if (!parts.get(delivery[column])?.push(delivery)) parts.set(delivery[column], [delivery]);
   }
-  return [...parts];
+  return parts;
 }
 
-function unitOf(part: string, deliveries: Delivery[]): Unit {
-  return { part, bytes: deliveries.reduce((sum, { size }) => sum + size, 0), count: deliveries.length, files: [] };
+function unitOf(part: string | null, deliveries: Delivery[]): Unit {
+  const bytes = deliveries.reduce((sum, { size }) => sum + size, 0);
+  return { part: part ?? undefined, bytes, count: deliveries.length, files: [] };
 }

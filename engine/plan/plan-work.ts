@@ -2,34 +2,42 @@ import type { RunFile } from '../control/run-files.js';
 import type { Source } from '../definition/pipeline.js';
 import type { BoundModel } from '../model/bound-table.js';
 import { fingerprintOf, planTable, type Upheavals } from '../model/plan-table.js';
-import type { Queryable } from '../postgres/database.js';
 import { isCompressed } from '../readers/formats.js';
 import { isUrl } from '../storage/paths.js';
 import { zipsAbove } from '../storage/zip.js';
+import type { TargetContext } from '../targets/target.js';
 import { nextPublished } from './next-published.js';
 import { packBatches, type PlannedBatch, type Unit, type UnitGroup } from './pack-batches.js';
 import { planStoredFiles } from './plan-stored-files.js';
 import { isIngested, type Findings, type RunPlan, type Work } from './run-plan.js';
+import { explainUnfound, type Unfound } from './unfound-files.js';
 
 /** Works out the batches, and how each table is to be computed. Returns the files with their batches, and any to reclean. */
 export async function planWork(
-  db: Queryable,
+  context: TargetContext,
   plan: RunPlan,
   model: BoundModel,
-  { files: listed, folderIds, moved, lost }: Findings,
+  found: Findings,
+  warn: (warning: string) => void,
 ): Promise<{ work: Work; files: RunFile[] }> {
+  const { files: listed, folderIds, moved, lost, erasing } = found;
   const next = nextPublished(plan, model, folderIds);
   const groups = plan.pipeline.sources.map((source) => newFiles(source, listed));
   const rewritten: Upheavals['rewritten'] = {};
   const silver: Work['silver'] = {};
   let files = listed;
-  for (const { name } of plan.pipeline.sources) {
-    const stored = await planStoredFiles(db, plan, name, next.sources[name]!, listed, moved.includes(name));
-    files = files.concat(stored.replayed);
+  const unfound: Unfound[] = [];
+  for (const source of plan.pipeline.sources) {
+    const { name } = source;
+    const stored = await planStoredFiles(context, plan, source, next.sources[name]!, { ...found, files });
+    files = stored.files;
     groups.push(...stored.groups);
     silver[name] = stored.silver;
     rewritten[name] = stored.rewritten;
+    unfound.push(stored.unfound);
   }
+  for (const warning of explainUnfound(plan.request, unfound)) warn(warning);
+  const always = erasing ? 'records were erased' : plan.request.repair ? 'a repair' : undefined;
 
   const planned = packBatches(groups).sort((a, b) => Number(isIngested(b.batch)) - Number(isIngested(a.batch)));
   const referencesChanged = next.references !== plan.published.references;
@@ -38,11 +46,15 @@ export async function planWork(
     work: {
       model,
       referencesChanged,
-      ...decideTables(plan, model, { rewritten, haveMoved: moved.length > 0 }),
+      ...decideTables(plan, model, { rewritten, haveMoved: moved.length > 0, always }),
       batches,
       silver,
       moved,
       lost,
+      unfound: unfound
+        .flatMap(({ staying, missing, idle }) => [...staying, ...missing, ...idle])
+        .map((each) => each.file_id),
+      erasing,
       next,
     },
     files: withBatches(files, planned),

@@ -1,4 +1,4 @@
-import type { Erasure } from '../control/erasures.js';
+import type { ErasedWithoutBronze } from '../control/erasures.js';
 import type { Published } from '../control/published.js';
 import type { RunFile } from '../control/run-files.js';
 import type { RunRecord } from '../control/run-history.js';
@@ -8,6 +8,8 @@ import type { Lent } from '../model/borrowed-dimension.js';
 import type { BoundModel } from '../model/bound-table.js';
 import type { ModelPlan } from '../model/build-tables.js';
 import type { Fingerprint } from '../model/plan-table.js';
+import type { ErasedValue, Erasures } from '../rules/erased-values.js';
+import type { ErasedTotals } from '../run-summary.js';
 
 export interface RunRequest extends GivenParams {
   pipeline: string;
@@ -16,7 +18,7 @@ export interface RunRequest extends GivenParams {
   move?: { from: string; to: string };
   repair?: boolean | { dropMissing?: boolean };
   restore?: boolean;
-  erase?: Erasure[];
+  erase?: ErasedValue[];
 }
 
 /** The fields of a request that make its run other than a load. At most one is set. */
@@ -24,12 +26,19 @@ const KINDS = ['undo', 'replay', 'move', 'repair', 'restore', 'erase'] as const;
 
 export const kindOf = (request: RunRequest): RunRecord['kind'] => KINDS.find((kind) => request[kind]) ?? 'load';
 
+/**
+ * Whether a run only brings back or takes out what earlier runs have accepted. Limits on rejects and deletions do not stop
+ * it, since there would be no other way to do that.
+ */
+export const isUpkeep = (request: RunRequest): boolean =>
+  ['undo', 'repair', 'restore', 'erase'].includes(kindOf(request));
+
 export interface Batch {
   source: string;
   /** `load` new files, `reclean` files from the bronze `parts`, or `rewrite` the silver `parts` without some files. */
   kind: 'load' | 'reclean' | 'rewrite';
   parts: string[];
-  /** Some of the files to reclean were read under other settings, so the bronze `parts` are first written anew. */
+  /** The bronze `parts` are first written anew: some files were read under other settings, lack bronze or lose records. */
   rereads?: boolean;
 }
 
@@ -43,6 +52,10 @@ export interface RunPlan {
   lookups: Record<string, Lookup>;
   /** A plan made by version 0.1 lacks this. */
   lent?: Lent;
+  /** With those of this run. Absent if the pipeline has none. */
+  erasures?: Erasures;
+  /** The bronze and silver parts that a repair has found missing or damaged. */
+  lostParts?: string[];
   processDate: string;
   published: Published;
   given: GivenParams[];
@@ -54,10 +67,20 @@ export interface RunPlan {
 }
 
 /** What a run finds in its sources, its ledger and its targets, before it plans its work. */
-export interface Findings extends Required<Pick<Work, 'moved' | 'lost'>> {
+export interface Findings extends Required<Pick<Work, 'moved' | 'lost'>>, Pick<Work, 'erasing'> {
   files: RunFile[];
   /** By source, what its folder would be known by after a rename. */
   folderIds: Record<string, string | undefined>;
+}
+
+/** What an erasure has found in the lake. */
+export interface Erasing {
+  totals: ErasedTotals;
+  /** The deliveries whose bronze holds something to erase. */
+  inBronze: number[];
+  withoutBronze: ErasedWithoutBronze[];
+  /** Digests of the values in erased records that were undone or corrected, by which their retired keys are known. */
+  traces: string[];
 }
 
 export interface Work extends ModelPlan {
@@ -71,6 +94,9 @@ export interface Work extends ModelPlan {
   moved?: string[];
   /** The tables that their targets no longer hold, and that are therefore written whole. */
   lost?: string[];
+  /** The deliveries that the run needed and found nowhere. They have no bronze after it. */
+  unfound?: number[];
+  erasing?: Erasing;
   /** What the publish will store, but for the tables. */
   next: Omit<Published, 'tables'>;
 }

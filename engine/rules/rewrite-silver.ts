@@ -6,6 +6,7 @@ import type { Session } from '../duckdb/session.js';
 import { DataError } from '../errors.js';
 import { isFromFiles } from '../readers/bronze.js';
 import { ident, literal } from '../sql/quote.js';
+import { isErased, type Erasures } from './erased-values.js';
 import { silverSelect } from './silver-select.js';
 import { withPaths } from './with-paths.js';
 
@@ -19,6 +20,8 @@ export interface Rewrite {
   leaving: number[];
   /** By id, the new paths of the files that have moved. */
   paths: Map<number, string>;
+  /** The values whose rows are left out. */
+  erasures?: Erasures;
 }
 
 /** Copies a source's silver parts to `out`, and refuses a new type that would change a value. Returns the number of rows. */
@@ -26,17 +29,19 @@ export async function rewriteSilver(
   session: Session,
   pipeline: Pipeline,
   source: string,
-  { parts, before, columns, leaving, paths }: Rewrite,
+  { parts, before, columns, leaving, paths, erasures }: Rewrite,
   out: string,
 ): Promise<number> {
-  const rows = `(${await withPaths(session, readParts(parts, before), paths)}) where not ${isFromFiles(leaving)}`;
+  const erased = erasures ? isErased(erasures, (name) => (typeOf(before, name) ? ident(name) : 'null')) : 'false';
+  const rows = `(${await withPaths(session, readParts(parts, before), paths)}) where not ${isFromFiles(leaving)} and not ${erased}`;
 
   const list: string[] = [];
   for (const { name, type } of columns) {
-    const was = typeOf(before, name)!;
-    const value = `try_cast(${ident(name)} as ${type})`;
+    // Only rows without bronze are copied into a new column. The others are cleaned again.
+    const was = typeOf(before, name);
+    const value = `try_cast(${was ? ident(name) : 'null'} as ${type})`;
     list.push(`${value} as ${ident(name)}`);
-    if (was === type) continue;
+    if (!was || was === type) continue;
     const [lost] = await session.all<{ value: string }>(
       `select left(${ident(name)}::varchar, 60) as value from ${rows} and try_cast(${value} as ${was}) is distinct from ${ident(name)} limit 1`,
     );

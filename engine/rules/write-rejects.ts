@@ -87,18 +87,21 @@ export async function writeRejects(
         ${storable(`array_to_string(list_transform(faults, lambda fault, n:
           case when n > 1 then 'also column "' || ${names}[fault.index + 1] || '": ' else '' end || fault.reason), '; ')`)} as reason,
         ${storable(`coalesce(_raw, '')`)} as raw, passed
-      from ${batch.bronze} join (select _row, __faults as faults, ${passedValues(batch)} as passed from ${found.typed}
+      from ${batch.bronze} join (select _row, __faults as faults, ${spellPassed(batch)} as passed from ${found.typed}
         join (select _row, list_sort(list({index: index, reason: reason})) as __faults from ${found.rejecting} group by _row) using (_row)
       ) using (_row)`
     : `select 0::bigint as _row, '' as file, 0::bigint as line, '' as "column", '' as reason, '' as raw, '' as passed limit 0`;
   await batch.session.run(`copy (${query}) to ${literal(path)} (${options})`);
 }
 
+/** SQL for a reject's column `passed` as a map of texts. */
+export const passedValues = (passed: string): string => `from_json(${passed}::json, '"map(varchar, varchar)"')`;
+
 /** A longer value is no key, and would only double the size of the reject. */
 const MAX_PASSED_LENGTH = 1000;
 
 /** SQL for a JSON object of a rejected record's single values that passed their rules, as text. A broken record has only those of its path. */
-function passedValues({ columns }: Batch): string {
+function spellPassed({ columns }: Batch): string {
   const entries = columns
     .filter(({ tree }) => tree.kind === 'leaf')
     .map((column) => {

@@ -7,6 +7,7 @@ import { withSession } from '../duckdb/session.js';
 import { createLookupTables } from '../model/lookup-table.js';
 import { isIngested } from '../plan/run-plan.js';
 import { cleanBronze, type CleanResult } from '../rules/clean-bronze.js';
+import { erasuresOf } from '../rules/erased-values.js';
 import { rewriteSilver } from '../rules/rewrite-silver.js';
 import { RunLake, WORK_FOLDER } from '../storage/run-lake.js';
 import { readPlan, runStep, type StepContext } from './run/run-step.js';
@@ -38,7 +39,9 @@ export function cleanBatch(context: StepContext, runId: number, index: number): 
         const leaving = await readLeavingIds(database, runId, source.name);
         const [before, columns] = [plan.published.sources[source.name]!.columns, work.model.sources[source.name]!];
         const paths = await movedPaths(database, pipeline.name, source.name);
-        const rewrite = { parts, before, columns, leaving, paths };
+        const erasures =
+          work.erasing && erasuresOf({ salt: plan.erasures!.salt, values: plan.request.erase! }, source.name);
+        const rewrite = { parts, before, columns, leaving, paths, erasures };
         carried = await rewriteSilver(session, pipeline, source.name, rewrite, out.silver).catch(blame);
       } else {
         await createLookupTables(session, plan.lookups);

@@ -1,6 +1,7 @@
+import { markErasuresUntidy, recordErasure } from '../control/erasures.js';
 import { forgetLakeRun } from '../control/lake-identity.js';
 import { ledgerWarnings } from '../control/ledger-warnings.js';
-import { markUndone } from '../control/ledger.js';
+import { markUndone, markUnfound } from '../control/ledger.js';
 import { writePublished } from '../control/published.js';
 import { markFinished, readRun } from '../control/runs.js';
 import { recordSeenFiles } from '../control/seen-files.js';
@@ -8,13 +9,13 @@ import { readResult, readResults } from '../control/steps.js';
 import { DataError } from '../errors.js';
 import { UNCHANGED } from '../model/plan-table.js';
 import { proveIntegrity, runChecks } from '../model/run-checks.js';
-import { compact } from '../model/state/compact.js';
-import { nextTables } from '../plan/next-published.js';
 import type { RunPlan } from '../plan/run-plan.js';
 import type { Transaction } from '../postgres/database.js';
 import { foldWarnings } from '../readers/warnings.js';
 import type { RunSummary } from '../run-summary.js';
 import { ALL_TARGETS, showLocation } from '../targets/targets.js';
+import { redactRuns, type DeleteHistory } from './publish/complete-erasure.js';
+import { finalStates } from './publish/final-states.js';
 import { lateSources } from './publish/late-sources.js';
 import { publishLedger } from './publish/publish-ledger.js';
 import { summarize, type Outcome } from './publish/summarize.js';
@@ -26,7 +27,11 @@ import { sumCounts } from './run/source-counts.js';
 import { changesOf, cleanedOf, type Ingested, type Staged } from './run/step-results.js';
 
 /** Runs the checks, publishes in one transaction, lets the lake follow and tidies up. */
-export async function finishRun(context: StepContext, runId: number): Promise<RunSummary> {
+export async function finishRun(
+  context: StepContext,
+  runId: number,
+  deleteHistory: DeleteHistory,
+): Promise<RunSummary> {
   const { database } = context;
   if ((await readRun(database, runId))?.status !== 'FINISHED') {
     await runStep(context, runId, 'finishRun', 0, async (attempt) => {
@@ -44,35 +49,39 @@ export async function finishRun(context: StepContext, runId: number): Promise<Ru
     });
   }
   await tidyUp(context, runId);
-  return (await readRun(database, runId))!.summary!;
+  return redactRuns(context, (await readRun(database, runId))!.summary!, deleteHistory);
 }
 
 async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Promise<RunSummary> {
   const { pipeline, plan, model, builds } = run;
   await proveIntegrity(run);
   const failures = await runChecks(run);
-  if (failures.length) {
-    const findings = failures.slice(0, 10).map(({ finding }) => finding);
+  const findings = failures.slice(0, 10).map(({ finding }) => finding);
+  // No other files could make a check pass that stands in the way of one of these.
+  const { repair, restore, erase } = plan.request;
+  if (findings.length && !(repair || restore || erase))
     throw new DataError(`${findings.join('\n')}\nNothing was published. Correct the files, or the check.`);
-  }
 
   const staged = await readResult<Staged>(context.database, run.id, 'loadFact');
   const ingested = await readResults<Ingested>(context.database, run.id, 'ingestBronze');
   const warnings = foldWarnings([...ingested.values(), ...run.cleaned.values()].flatMap((result) => result.warnings));
-  warnings.push(...staged.warnings, ...Object.values(builds).flatMap((build) => build.warning ?? []));
-  for (const [name, build] of Object.entries(builds)) build.state = await compact(run.states, name, build.state);
-  const { tables, borrowed, left } = nextTables(plan, builds);
+  warnings.push(...findings, ...staged.warnings, ...Object.values(builds).flatMap((build) => build.warning ?? []));
+  const { tables, borrowed, left } = await finalStates(run);
   for (const table of left) {
     warnings.push(`${showLocation(context.lake, pipeline.name, table)} is no longer loaded, and stays as it is.`);
   }
 
   // This worker may have been given another lake than the one that started the run.
-  await assertLakeMatches(context, pipeline.name, { mayLack: !!plan.request.repair });
+  await assertLakeMatches(context, pipeline.name, { mayLack: !!repair });
   return attempt.commit(async (tx) => {
     await publishLedger(tx, run, ingested, staged);
     const pictured = model.tables.flatMap(({ snapshots, reads }) => (snapshots ? reads.sources : []));
     const noticed = ingested.size ? await ledgerWarnings(tx, pipeline.name, run.id, pictured) : [];
-    if (plan.request.repair) await forgetLakeRun(tx, pipeline.name);
+    await markUnfound(tx, pipeline.name, plan.work.unfound ?? []);
+    if (repair) await forgetLakeRun(tx, pipeline.name);
+    if (erase) await recordErasure(tx, pipeline.name, run.id, erase, plan.work.erasing!.withoutBronze);
+    // An older copy of the lake or the database may have come back with what was erased since.
+    if (erase || repair) await markErasuresUntidy(tx, pipeline.name, run.id);
     await writePublished(tx, pipeline.name, run.id, { ...plan.work.next, tables, borrowed });
 
     // Postgres comes last, so that its locks on readers are not held while another target asks its store.

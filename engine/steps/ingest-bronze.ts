@@ -1,12 +1,14 @@
 import { stat } from 'node:fs/promises';
-import { deliveriesOfBatch } from '../control/ledger.js';
+import { deliveriesOfBatch, type Delivery } from '../control/ledger.js';
 import { readBatchFiles, noteIngested } from '../control/run-files.js';
 import { countBatch } from '../control/runs.js';
 import { withSession } from '../duckdb/session.js';
 import { isIngested } from '../plan/run-plan.js';
 import { DEV_SUBSET } from '../plan/source-listing.js';
 import { readerRecordOf } from '../readers/reader-record.js';
+import { redact } from '../rules/erased-values.js';
 import { RunLake } from '../storage/run-lake.js';
+import { leaveOutErased } from './ingest/leave-out-erased.js';
 import { readNewFiles } from './ingest/read-files.js';
 import { rereadFiles } from './ingest/reread-files.js';
 import { readPlan, runStep, type StepContext } from './run/run-step.js';
@@ -17,10 +19,8 @@ export function ingestBatch(context: StepContext, runId: number, batch: number):
   const { database, signal } = context;
   return runStep(context, runId, 'ingestBronze', batch, (attempt) =>
     withSession(async (session) => {
-      const [{ pipeline, work, processDate }, listed] = await Promise.all([
-        readPlan(database, runId),
-        readBatchFiles(database, runId, batch),
-      ]);
+      const plan = await readPlan(database, runId);
+      const { pipeline, work, processDate, lostParts = [] } = plan;
       const { source: name, rereads, parts } = work.batches[batch]!;
       const source = pipeline.sources.find((each) => each.name === name)!;
       const lake = new RunLake(session, context.lake, pipeline.name, runId);
@@ -28,29 +28,50 @@ export function ingestBatch(context: StepContext, runId: number, batch: number):
         limit: pipeline.dev ? DEV_SUBSET.records : undefined,
         onProgress: (records: number) => context.progress({ records }),
       };
-      const { out, rows, files, warnings } = rereads
-        ? await rereadFiles(
+      const read = async () => {
+        const pathsOf = (files: { file_id: number; path: string }[]) =>
+          new Map(files.map((each) => [each.file_id, each.path]));
+        if (!rereads) {
+          const listed = await readBatchFiles(database, runId, batch);
+          return leaveOutErased(
             session,
+            plan,
             source,
-            await deliveriesOfBatch(database, pipeline.name, runId, batch),
-            await lake.fetch(parts),
-            options,
-          )
-        : await readNewFiles(session, source, listed, options);
+            pathsOf(listed),
+            await readNewFiles(session, source, listed, options),
+          );
+        }
+        const lost = new Set(lostParts);
+        const stored = {
+          deliveries: await deliveriesOfBatch(database, pipeline.name, runId, batch),
+          parts: await lake.fetch(parts.filter((part) => !lost.has(part))),
+          hasBronze: ({ bronze_part }: Delivery) => !!bronze_part && !lost.has(bronze_part),
+          unfound: new Set(work.unfound),
+        };
+        return leaveOutErased(
+          session,
+          plan,
+          source,
+          pathsOf(stored.deliveries),
+          await rereadFiles(session, source, stored, options),
+        );
+      };
+      const { out, rows, files, warnings } = await read().catch((error: unknown) => {
+        // A reader may quote a record before it is known to be erased.
+        if (error instanceof Error) error.message = redact(error.message, plan.erasures);
+        throw error;
+      });
 
       const { size } = await stat(out);
       const path = await lake.save(out, `bronze/${source.name}/process_date=${processDate}`);
-      const read = files.reduce((sum, file) => sum + file.read, 0);
+      const records = files.reduce((sum, file) => sum + file.read, 0);
       return attempt.commit(async (tx) => {
-        await noteIngested(
-          tx,
-          runId,
-          batch,
-          files.filter((file) => !file.isOutdated),
-          readerRecordOf(source),
-        );
-        await countBatch(tx, runId, 'ingestBronze', { batches: work.batches.filter(isIngested).length, bronze: read });
-        return { files: files.length, read, bronze: { path, size, rows }, warnings };
+        await noteIngested(tx, runId, batch, files, readerRecordOf(source));
+        await countBatch(tx, runId, 'ingestBronze', {
+          batches: work.batches.filter(isIngested).length,
+          bronze: records,
+        });
+        return { files: files.length, read: records, bronze: { path, size, rows }, warnings };
       });
     }, signal),
   );

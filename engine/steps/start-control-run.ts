@@ -3,6 +3,7 @@ import { insertRunFiles } from '../control/run-files.js';
 import type { WorkflowIds } from '../control/runs.js';
 import { spareBatches } from '../plan/pack-batches.js';
 import { pinDefinition } from '../plan/pin-definition.js';
+import { planRepair } from '../plan/plan-repair.js';
 import { planRun } from '../plan/plan-run.js';
 import { isIngested, type RunRequest } from '../plan/run-plan.js';
 import { assertLakeFree, lakeClaim } from '../storage/run-lake.js';
@@ -40,12 +41,16 @@ export async function startRun(
   const plan = await runStep(context, run.run_id, 'startControlRun', 0, async (attempt) => {
     const warnings = request.repair ? await adoptLake(context, attempt, run) : [];
     await assertLakeMatches(context, request.pipeline, { mayLack: !!request.repair });
-    const pinned = await attempt.transaction((tx) => pinDefinition(tx, request, run));
+    let pinned = await attempt.transaction((tx) => pinDefinition(tx, request, run));
     for (const [name, target] of ALL_TARGETS) {
       const { pipeline } = pinned;
       const tables = pipeline.tables.filter((table) => table.target === name);
-      warnings.push(...((await target.reconcile?.(context, { runId: run.run_id, pipeline, tables })) ?? []));
+      const findings = await target.reconcile?.(context, { runId: run.run_id, pipeline, tables });
+      // A repair says itself what it finds lost.
+      if (!request.repair) warnings.push(...(findings ?? []));
     }
+    if (request.repair)
+      pinned = await planRepair(context, run.run_id, pinned, (warning) => void warnings.push(warning));
     const { plan, files } = await planRun(context, pinned);
     plan.warnings.unshift(...warnings);
     const name = request.pipeline;

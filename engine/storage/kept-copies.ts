@@ -6,6 +6,7 @@ import { sharedInstance } from '../duckdb/instance.js';
 import type { Session } from '../duckdb/session.js';
 import { threshold } from '../tuning.js';
 import { localCopies } from './files.js';
+import { isWithin } from './paths.js';
 import { storeOf } from './stores.js';
 
 /** By its place in the store, each kept file. The least recently used comes first. */
@@ -63,4 +64,8 @@ export async function forget(place: string): Promise<void> {
   kept.delete(place);
   keptBytes -= entry.size;
   await rm(entry.file, { force: true });
+}
+
+export async function forgetBelow(folder: string): Promise<void> {
+  await Promise.all([...kept.keys()].filter((place) => isWithin(place, folder)).map(forget));
 }

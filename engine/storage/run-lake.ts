@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import type { Session } from '../duckdb/session.js';
+import { withSession, type Session } from '../duckdb/session.js';
 import { codeOf, StarliftError, messageOf, DataError, AccessError } from '../errors.js';
 import { scanParquet } from '../sql/quote.js';
-import { checkWritable, listTree, putFile } from './files.js';
+import { checkWritable, listTree, putFile, statFile } from './files.js';
 import { fetchImmutable, forget, keepCopy } from './kept-copies.js';
-import { isAbsolutePath, joinPath } from './paths.js';
+import { isAbsolutePath, joinPath, segmentsOf } from './paths.js';
 
 /** Where files wait for the publish, below the pipeline's folder. */
 export const WORK_FOLDER = '_work';
@@ -20,10 +20,14 @@ export const lakeClaim = (pipeline: string): string => `lake:${pipeline}`;
 /** The lake and the database do not belong together, so a run must not touch the lake. */
 export class LakeMismatch extends AccessError {}
 
+/** A file that the control tables name is missing from the lake, or damaged. */
+export class LostPart extends DataError {}
+
 export const foreignLake = (folder: string): LakeMismatch =>
   new LakeMismatch(
     `${folder} holds the lake of a pipeline that this database has no record of.\n` +
-      'Set STARLIFT_DATABASE_URL to the database that goes with it, or STARLIFT_LAKE to another folder.',
+      'Set STARLIFT_DATABASE_URL to the database that goes with it, or STARLIFT_LAKE to another folder. ' +
+      `If that database is lost, "starlift repair ${segmentsOf(folder).at(-1)}" takes the pipeline back from the lake.`,
   );
 
 /** Run ids start again in a new database, so its runs would take another's files for their own strays. */
@@ -56,7 +60,12 @@ export class RunLake {
     const wanted = paths.filter((path) => !this.copies.has(path));
     if (wanted.length) {
       const places = wanted.map((path) => inLake(this.lake, this.pipeline, path));
-      const copies = await fetchImmutable(this.session, places);
+      const copies = await fetchImmutable(this.session, places).catch(async (cause: unknown) => {
+        for (const place of cause instanceof AccessError ? places : [])
+          if (!(await statFile(place)))
+            throw new LostPart(`${place} is missing from the lake.\n${this.remedyFor(place)}`, { cause });
+        throw cause;
+      });
       wanted.forEach((path, index) => this.copies.set(path, copies[index]!));
     }
     return paths.map((path) => this.copies.get(path)!);
@@ -66,21 +75,27 @@ export class RunLake {
   async blameDamage(error: unknown): Promise<never> {
     // These come from Postgres, the machine or Starlift's own findings, and not from decoding a file.
     const isExplained = codeOf(error) || (error instanceof StarliftError && !error.cause);
-    for (const [path, copy] of isExplained ? [] : this.copies) {
-      await this.session
-        .run(`select max(hash(columns(*))) from ${scanParquet([copy])}`)
-        .catch(async (cause: unknown) => {
-          if (this.session.signal.aborted || /^(Out of Memory|IO Error: (Cannot open|No files))/.test(messageOf(cause)))
-            throw error;
-          await forget(inLake(this.lake, this.pipeline, path));
-          throw new DataError(
-            `${inLake(this.lake, this.pipeline, path)} is damaged (${messageOf(cause).split(/\p{Cc}/u)[0]}).\n` +
-              'Put back a whole copy of it from a backup of the lake. If this very run wrote it, run again.',
-            { cause },
-          );
-        });
-    }
+    for (const path of isExplained ? [] : this.copies.keys()) await this.assertWhole(path, error);
     throw error;
+  }
+
+  /** Reads all of a part. Throws a LostPart if it is missing or damaged, and `otherwise` if reading fails for another reason. */
+  async assertWhole(path: string, otherwise?: unknown): Promise<void> {
+    const place = inLake(this.lake, this.pipeline, path);
+    const scan = scanParquet(await this.fetch([path]));
+    await this.session.run(`select max(hash(columns(*))) from ${scan}`).catch(async (cause: unknown) => {
+      if (this.session.signal.aborted || /^(Out of Memory|IO Error: (Cannot open|No files))/.test(messageOf(cause)))
+        throw otherwise ?? cause;
+      await forget(place);
+      const finding = `${place} is damaged (${messageOf(cause).split(/\p{Cc}/u)[0]}).`;
+      throw new LostPart(`${finding}\n${this.remedyFor(place)}`, { cause });
+    });
+  }
+
+  /** A borrowed dimension's parts lie in its lender's folder. */
+  private remedyFor(place: string): string {
+    const owner = segmentsOf(place)[segmentsOf(inLake(this.lake, this.pipeline)).length - 1];
+    return `Put back a whole copy of it, or run "starlift repair ${owner}". If this very run wrote it, run again.`;
   }
 
   async save(file: string, folder: string): Promise<string> {
@@ -90,4 +105,17 @@ export class RunLake {
     await putFile(file, place, this.session.signal);
     return path;
   }
+}
+
+/** Runs `work` on a local copy of one part, in a session of its own, so that no more than that is downloaded at a time. */
+export function withPart<T>(
+  { lake, signal }: { lake: string; signal: AbortSignal },
+  pipeline: string,
+  part: string,
+  work: (session: Session, copies: string[], parts: RunLake) => Promise<T>,
+): Promise<T> {
+  return withSession(async (session) => {
+    const parts = new RunLake(session, lake, pipeline, 0);
+    return work(session, await parts.fetch([part]), parts).catch((error: unknown) => parts.blameDamage(error));
+  }, signal);
 }

@@ -6,6 +6,7 @@ import { namesOf } from '../../duckdb/column.js';
 import { isSqlFault } from '../../duckdb/explain-failure.js';
 import { DataError } from '../../errors.js';
 import { fileIdOf, isFromFiles } from '../../readers/bronze.js';
+import { passedValues } from '../../rules/write-rejects.js';
 import { ident, idents, literal } from '../../sql/quote.js';
 import { timeOf, type BoundTable } from '../bound-table.js';
 import type { Pictures } from '../change/update.js';
@@ -16,7 +17,7 @@ import { columnsBehind } from '../syntax/columns-behind.js';
 import { parseTable } from '../syntax/parse-model.js';
 
 /** SQL for a map of the values that passed in a reject `r`. */
-const PASSED = `from_json(r.passed::json, '"map(varchar, varchar)"')`;
+const PASSED = passedValues('r.passed');
 
 /** Temporary tables that say what a table's rejected records keep from being deleted. */
 interface Doubts {
@@ -147,7 +148,7 @@ export function asRecords(run: ModelRun, source: string, rejects: string, where 
 
 /** Keys that come out of another table cannot be told from those that were rejected on their way into it. */
 export async function refuseHiddenRejects(run: ModelRun, table: BoundTable, pictures?: Pictures): Promise<void> {
-  for (const name of run.isUndo ? [] : table.reads.tables) {
+  for (const name of run.isUpkeep ? [] : table.reads.tables) {
     const upstream = new Set(run.model.tables.filter((other) => other.name === name));
     for (const { reads } of upstream)
       for (const other of run.model.tables) if (reads.tables.includes(other.name)) upstream.add(other);

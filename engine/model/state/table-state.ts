@@ -31,6 +31,8 @@ export interface TableState {
   unmatched: string[];
   /** With snapshots: a rejected record belongs to a picture that is later than all which have rows. */
   hasRejectsAhead?: boolean;
+  /** It was made of a target's rows, so it lacks the helper columns, which may be the natural key or grain. */
+  isRecovered?: boolean;
   /** In the copy of a borrowed dimension, a hash of the lender's files. */
   copyOf?: string;
 }
@@ -70,3 +72,7 @@ type Shape = Pick<TableState, 'columns' | 'stateColumns' | 'key' | 'identity' | 
 export function emptyState({ columns, stateColumns, key, identity, validity }: Shape, nextKey = 1): TableState {
   return { columns, stateColumns, key, identity, validity, parts: [], nextKey, unmatched: [] };
 }
+
+/** Whether a state's rows can be known only by the values that users see. */
+export const lacksIdentity = ({ isRecovered, identity, stateColumns }: TableState): boolean =>
+  !!isRecovered && identity.some((name) => !namesOf(stateColumns).includes(name));

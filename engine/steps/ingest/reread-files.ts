@@ -1,40 +1,53 @@
 import { GONE, type Delivery } from '../../control/ledger.js';
 import type { Source } from '../../definition/pipeline.js';
 import type { Session } from '../../duckdb/session.js';
-import { AccessError, DataError } from '../../errors.js';
+import { DataError } from '../../errors.js';
+import { findOriginal } from '../../plan/find-original.js';
 import { isFromFiles } from '../../readers/bronze.js';
-import { meanRecordBytes } from '../../readers/mean-record-bytes.js';
+import { copyBronze } from '../../readers/copy-bronze.js';
 import { asAssumed, changedSettings, readerRecordOf } from '../../readers/reader-record.js';
 import { rebuildFile } from '../../readers/rebuild-file.js';
 import { foldWarnings } from '../../readers/warnings.js';
 import { writeBronze, type BronzeOptions } from '../../readers/write-bronze.js';
-import { literal, scanParquet } from '../../sql/quote.js';
-import { archivedCopies } from '../../storage/archive-files.js';
-import { hashFiles } from '../../storage/hash-files.js';
+import { scanParquet } from '../../sql/quote.js';
 import { transferEach } from '../../storage/transfer-each.js';
 import { countsOf, readNewFiles, type ReadFiles } from './read-files.js';
 
-/** DuckDB holds a row group in memory for each thread that writes or reads one. A record is stored about twice. */
-const GROUP_BYTES = 8 * 2 ** 20;
+/** The deliveries of a batch, and the local copies of its bronze parts. */
+interface Stored {
+  deliveries: Delivery[];
+  parts: string[];
+  hasBronze(delivery: Delivery): boolean;
+  /** The ids of those that the run goes on without. */
+  unfound: Set<number>;
+}
 
 /**
- * Writes the bronze `parts` anew, with those of the `deliveries` read again whose settings have changed: from the very
- * file if it is still there or in the archive, and else from its text in bronze.
+ * Writes the bronze parts anew, with those deliveries read again that lack bronze or whose settings have changed: from
+ * the very file if it is still there or in the archive, and else from its text in bronze.
  */
 export async function rereadFiles(
   session: Session,
   source: Source,
-  deliveries: Delivery[],
-  parts: string[],
+  stored: Stored,
   options: BronzeOptions,
 ): Promise<ReadFiles> {
+  const { parts, unfound } = stored;
+  const deliveries = stored.deliveries.map((each) =>
+    unfound.has(each.file_id) ? { ...each, read: 0, skipped: 0 } : each,
+  );
   const now = readerRecordOf(source);
   const before = ({ reader }: Delivery) => reader ?? asAssumed(now);
   const changesOf = (delivery: Delivery) => changedSettings(delivery.path, before(delivery), now);
   const outdated = deliveries.filter(
-    (delivery) => delivery.sha256 !== GONE && (!delivery.reader || changesOf(delivery).length),
+    (delivery) =>
+      delivery.sha256 !== GONE &&
+      !unfound.has(delivery.file_id) &&
+      (!stored.hasBronze(delivery) || !delivery.reader || changesOf(delivery).length),
   );
   const places = await transferEach(outdated, (delivery) => findOriginal(source, delivery, session.signal));
+  const gone = outdated.find((delivery, index) => !places[index] && !stored.hasBronze(delivery));
+  if (gone) throw new DataError(`${gone.path} changed or went while this run was under way.\nRun again.`);
 
   const originals = outdated.flatMap((delivery, index) => (places[index] ? { ...delivery, place: places[index] } : []));
   const { out, files, warnings } = await readNewFiles(session, source, originals, options);
@@ -59,32 +72,12 @@ export async function rereadFiles(
   }
 
   const reread = new Set(files.map(({ file_id }) => file_id));
-  const merged = session.scratchFile('parquet');
-  const rows = await session.run(
-    `copy (from ${scanParquet(parts)} where not ${isFromFiles([...reread])} union all from ${scanParquet(written)})
-    to ${literal(merged)} (format parquet, row_group_size ${Math.ceil(Math.min(122_880, GROUP_BYTES / meanRecordBytes([...parts, ...written])))})`,
-  );
+  const carried = parts.length ? `from ${scanParquet(parts)} where not ${isFromFiles([...reread])} union all ` : '';
+  const merged = await copyBronze(session, `${carried}from ${scanParquet(written)}`, [...parts, ...written]);
   const kept = deliveries.filter(({ file_id }) => !reread.has(file_id));
   return {
-    out: merged,
-    rows,
+    ...merged,
     files: [...files, ...kept.map((delivery) => ({ ...delivery, isOutdated: lost.has(delivery) || !delivery.reader }))],
     warnings: foldWarnings(warnings),
   };
-}
-
-/** Where a file with a delivery's very content is now. */
-async function findOriginal(
-  { path: pattern, archive }: Source,
-  { path, sha256 }: Delivery,
-  signal: AbortSignal,
-): Promise<string | undefined> {
-  for (const place of [path, ...(archive ? await archivedCopies(path, pattern, archive) : [])]) {
-    const hashes = await hashFiles([place], signal).catch((error: unknown) => {
-      if (error instanceof AccessError || error instanceof DataError) return undefined;
-      throw error;
-    });
-    if (hashes?.get(place)!.sha256 === sha256) return place;
-  }
-  return undefined;
 }

@@ -2,6 +2,7 @@ import type { Published } from '../../control/published.js';
 import type { Decision } from '../../model/plan-table.js';
 import { rowCount } from '../../model/state/table-state.js';
 import type { RunPlan } from '../../plan/run-plan.js';
+import { redact } from '../../rules/erased-values.js';
 import type { SourceCounts, RunSummary } from '../../run-summary.js';
 import { showLocation } from '../../targets/targets.js';
 
@@ -40,7 +41,10 @@ export function summarize(
         return [name, { rows: rowCount(table.state), mode, reason, target: table.target, location }];
       }),
     ),
-    warnings: warnings.map((warning) => warning.slice(0, 2000).replaceAll('\0', '\\0').toWellFormed()),
+    warnings: warnings.map((warning) =>
+      redact(warning, plan.erasures).slice(0, 2000).replaceAll('\0', '\\0').toWellFormed(),
+    ),
     late: [...late.keys()],
+    erased: plan.work?.erasing?.totals,
   };
 }

@@ -12,6 +12,7 @@ import { sweepFolders } from '../../targets/sweep-folders.js';
 import { ALL_TARGETS } from '../../targets/targets.js';
 import { assertLakeMatches, markLake } from '../run/lake-marker.js';
 import type { StepContext } from '../run/run-step.js';
+import { purgeErased } from './complete-erasure.js';
 
 /** What follows a run's outcome. Each part is safe to repeat, and also completes what a dead run left undone. */
 export async function tidyUp(context: StepContext, runId: number): Promise<void> {
@@ -28,6 +29,7 @@ export async function tidyUp(context: StepContext, runId: number): Promise<void>
     await sweepFolders(context, run, [inLake(lake, run.pipeline)]);
   }
   for (const [, target] of ALL_TARGETS) await target.sweep?.(context, run);
+  await purgeErased(context, run.pipeline);
   await releaseTurn(database, runId);
 }
 

@@ -8,7 +8,7 @@ import type { Build, ModelRun } from '../../model/model-run.js';
 import { FILE_ORDER } from '../../model/pick-winners.js';
 import { noRows } from '../../model/relations.js';
 import { States } from '../../model/state/states.js';
-import type { Batch } from '../../plan/run-plan.js';
+import { isUpkeep, type Batch } from '../../plan/run-plan.js';
 import { isFromFiles } from '../../readers/bronze.js';
 import type { StepName } from '../../run-summary.js';
 import { RunLake } from '../../storage/run-lake.js';
@@ -70,7 +70,7 @@ export function withModelRun<T>(
       silver,
       silverChange,
       rejects: (source, sides) => rejectsForModel(database, run, source, sides),
-      isUndo: !!plan.request.undo,
+      isUpkeep: isUpkeep(plan.request),
       plan,
       cleaned,
       lake,

@@ -48,7 +48,7 @@ export function sumCounts(batches: Cleaned[]): SourceCounts {
 
 /** Stops the run if a source has more rejects than its `max_rejected`. */
 export async function limitRejects(run: OpenRun): Promise<void> {
-  if (run.isUndo) return;
+  if (run.isUpkeep) return;
   const findings: string[] = [];
   for (const { name, max_rejected: limit } of run.pipeline.sources) {
     const batches = cleanedOf(run, name);

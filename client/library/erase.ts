@@ -1,0 +1,40 @@
+import { hashValue, previewErasure } from '../../engine/inspect/erasure.js';
+import type { ErasedTotals } from '../../engine/run-summary.js';
+import type { RunInput } from '../../workflows/contract.js';
+import type { Connections } from './connections.js';
+import type { RunSummary } from './results.js';
+
+/** What an erasure has removed, or would. It never repeats the value. */
+export interface Erasure extends ErasedTotals {
+  pipeline: string;
+  source: string;
+  column: string;
+  /** False if nothing was changed, because `yes` was not given. */
+  erased: boolean;
+  /** Where the value stays, and whatever else the run has to say. */
+  warnings: string[];
+  run?: RunSummary;
+}
+
+/** With `execute`, erases by way of that. Without it, only looks. */
+export async function eraseRecords(
+  connections: Connections,
+  input: RunInput,
+  match: { source: string; column: string; value: string },
+  {
+    signal = new AbortController().signal,
+    execute,
+  }: { signal?: AbortSignal; execute?: (input: RunInput) => Promise<RunSummary> },
+): Promise<Erasure> {
+  const database = await connections.database();
+  const request = { ...input, erase: await hashValue(database, input, match) };
+  const subject = { pipeline: input.pipeline, source: match.source, column: match.column };
+  if (!execute)
+    return {
+      ...subject,
+      erased: false,
+      ...(await previewErasure({ database, lake: connections.lake(), signal }, request)),
+    };
+  const run = await execute(request);
+  return { ...subject, erased: true, ...run.erased!, warnings: run.warnings, run };
+}

@@ -1,0 +1,93 @@
+// The side of an erasure that sees the value. Only what `hashValue` returns may be stored or sent on.
+import { readErasures } from '../control/erasures.js';
+import type { Source } from '../definition/pipeline.js';
+import { suggest } from '../definition/suggest.js';
+import { namesOf, typeOf } from '../duckdb/column.js';
+import { withSession } from '../duckdb/session.js';
+import { DefinitionError } from '../errors.js';
+import { createLookupTables } from '../model/lookup-table.js';
+import { pinDefinition } from '../plan/pin-definition.js';
+import { planErasure } from '../plan/plan-erasure.js';
+import type { RunPlan, RunRequest } from '../plan/run-plan.js';
+import type { Database } from '../postgres/database.js';
+import { digestOf, redact, type ErasedValue } from '../rules/erased-values.js';
+import { planColumns } from '../rules/plan.js';
+import { silverColumns } from '../rules/silver-columns.js';
+import { enclosed } from '../rules/user-sql.js';
+import type { ErasedTotals } from '../run-summary.js';
+import type { TargetContext } from '../targets/target.js';
+
+const pin = (database: Database, request: RunRequest) =>
+  database.transaction((tx) => pinDefinition(tx, request, { started_at: new Date() }));
+
+/** The hashes of a value's spellings. Throws if the pipeline has no such column, or the column can have no such value. */
+export async function hashValue(
+  database: Database,
+  request: RunRequest,
+  { source: name, column, value }: { source: string; column: string; value: string },
+): Promise<ErasedValue[]> {
+  // As an erasure's run does, this inherits the params of the last run.
+  const plan = await pin(database, { ...request, erase: [] });
+  const { pipeline } = plan;
+  const source = pipeline.sources.find((each) => each.name === name);
+  if (!source) {
+    const known = pipeline.sources.map((each) => each.name);
+    throw new DefinitionError(`${pipeline.name} has no source "${name}".\n${suggest(name, known)}`);
+  }
+  const rule = planColumns(source).find((each) => each.name === column);
+  // What stands before the equals sign may be part of the value, so it is not repeated.
+  if (!rule) throw new DefinitionError(`${name} has no such column.\n${suggest(column, namesOf(source.columns))}`);
+  if (rule.tree.kind !== 'leaf')
+    throw new DefinitionError(
+      `${name}: the column "${column}" holds a list or a struct.\nErase by a column of single values.`,
+    );
+  if (!value.trim() || value.includes('\0'))
+    throw new DefinitionError(`${name}: the value for "${column}" is empty.\nGive it as the warehouse shows it.`);
+
+  const { salt } = await readErasures(database, pipeline.name);
+  const spellings = await spellingsOf(plan, source, column, value);
+  return spellings.map((text) => ({ source: name, column, digest: digestOf(salt, text), length: text.length }));
+}
+
+/** The value as it was given and as its type spells it, and as `clean` leaves it if that only tidies it. */
+function spellingsOf({ lookups }: RunPlan, source: Source, column: string, value: string): Promise<string[]> {
+  const { clean, type: declared } = source.columns.find(({ name }) => name === column)!;
+  return withSession(async (session) => {
+    await createLookupTables(session, lookups);
+    const type = typeOf(await silverColumns(session, source), column)!;
+    const evaluate = async (sql: string, text: string) =>
+      (
+        await session.all<{ text: string | null }>(
+          `select ${sql}::varchar as text from (select $1::varchar as value)`,
+          [text],
+        )
+      )[0]!.text;
+    // A clean that maps many values to one, such as "other", would erase the records of all of them.
+    const bare = (text: string) => text.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
+    const cleaned = clean && (await evaluate(enclosed(clean), value).catch(() => null));
+    const given = cleaned && bare(cleaned) === bare(value) ? [value, cleaned] : [value];
+
+    const typed = [];
+    // DuckDB would round 1.5 to the integer 2, and so erase another record.
+    const isExact = /INT|DECIMAL/.test(type)
+      ? `try_cast(value as double) = try_cast(value as ${type})::double and value !~ '.*[xXbB_].*'`
+      : 'true';
+    for (const text of given) typed.push(await evaluate(`if(${isExact}, try_cast(value as ${type}), null)`, text));
+    if (typed.every((text) => text === null))
+      throw new DefinitionError(
+        `${source.name}: the value is no ${declared}, as the column "${column}" is.\nGive it as the warehouse shows it.`,
+      );
+    return [...new Set([...given, ...typed.flatMap((text) => text ?? [])])];
+  });
+}
+
+/** What an erasure would remove now, and what it could not reach. */
+export async function previewErasure(
+  context: TargetContext,
+  request: RunRequest,
+): Promise<ErasedTotals & { warnings: string[] }> {
+  const plan = await pin(context.database, request);
+  const warnings: string[] = [];
+  const { totals } = await planErasure(context, plan, (warning) => void warnings.push(redact(warning, plan.erasures)));
+  return { ...totals, warnings };
+}

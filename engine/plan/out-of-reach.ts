@@ -1,0 +1,82 @@
+// Where a value stays after its records have been erased.
+import { findDeployment, readBorrowers } from '../control/deployments.js';
+import { silverParts } from '../control/lake-manifest.js';
+import { deployedName } from '../definition/deployed-name.js';
+import { namesOf, typeOf } from '../duckdb/column.js';
+import { readParts } from '../duckdb/parquet-columns.js';
+import { erasuresOf, hasDigest, holdsErased, isErased, type Erasures } from '../rules/erased-values.js';
+import { ident } from '../sql/quote.js';
+import { withPart } from '../storage/run-lake.js';
+import type { TargetContext } from '../targets/target.js';
+import { showLocation } from '../targets/targets.js';
+import { counted } from '../wording.js';
+import type { RunPlan } from './run-plan.js';
+
+const LISTED_FILES = 10;
+
+/** A sentence for each place where the value stays. `paths` are those of the files that have it. */
+export async function outOfReach(
+  context: TargetContext,
+  plan: RunPlan,
+  erasures: Erasures,
+  paths: string[],
+): Promise<string[]> {
+  const { database, lake } = context;
+  const { pipeline, published, lookups } = plan;
+  const borrowers = new Set((await readBorrowers(database, pipeline.name)).flatMap((each) => each.borrowers));
+  const copy = !pipeline.dev && (await findDeployment(database, deployedName(pipeline.name, true)));
+  const more = paths.length > LISTED_FILES ? ` and ${paths.length - LISTED_FILES} more` : '';
+  const left = Object.entries(published.tables).filter(
+    ([name]) => !pipeline.tables.some((table) => table.name === name),
+  );
+  return [
+    `Starlift does not change source files, archives or backups.${paths.length ? ` The records came in ${paths.slice(0, LISTED_FILES).join(', ')}${more}.` : ''}`,
+    ...(paths.some((path) => holdsErased(path, erasures))
+      ? ["The value is part of a file's path, which the ledger keeps."]
+      : []),
+    ...(await otherColumns(context, plan, erasures)),
+    ...Object.keys(lookups)
+      .filter((name) => lookups[name]!.rows.some((row) => row.some((cell) => cell && holdsErased(cell, erasures))))
+      .map((name) => `The lookup ${name} holds the value. Edit its file and deploy again.`),
+    ...left.map(
+      ([, table]) =>
+        `${showLocation(lake, pipeline.name, table)} is no longer loaded, so nothing is erased from it. Remove it.`,
+    ),
+    ...[...borrowers].map(
+      (name) => `${name} borrows a dimension, and keeps a copy of its natural keys until its next run.`,
+    ),
+    ...(copy && copy.dev ? [`The development copy has rows of its own. Erase there too, with --dev, or drop it.`] : []),
+  ];
+}
+
+/** The columns in which records that stay have the value: those of text, and those that are named like the erased one. */
+async function otherColumns(context: TargetContext, plan: RunPlan, erasures: Erasures): Promise<string[]> {
+  const digests = erasures.values.map(({ digest }) => digest);
+  const isNamesake = (name: string) =>
+    erasures.values.some(({ column }) => name.toLowerCase().endsWith(column.toLowerCase()));
+  const findings: string[] = [];
+  for (const [source, { columns }] of Object.entries(plan.published.sources)) {
+    const own = erasuresOf(erasures, source);
+    const names = namesOf(
+      columns.filter(({ name, type }) => name[0] !== '_' && (type === 'VARCHAR' || isNamesake(name))),
+    );
+    const stays = own?.values.every(({ column }) => typeOf(columns, column)) ? `not ${isErased(own, ident)}` : 'true';
+    const totals = names.map(() => 0);
+    for (const part of names.length ? await silverParts(context.database, plan.pipeline.name, source) : []) {
+      const counts = names.map((name) => `count_if(${hasDigest(erasures.salt, ident(name), digests)})::double`);
+      const [found] = await withPart(context, plan.pipeline.name, part, (session, copies) =>
+        session.all<{ counts: (number | null)[] }>(
+          `select [${counts.join()}] as counts from (${readParts(copies, columns)}) where ${stays}`,
+        ),
+      );
+      found!.counts.forEach((count, index) => (totals[index]! += count ?? 0));
+    }
+    for (const [index, name] of names.entries()) {
+      if (totals[index])
+        findings.push(
+          `${source}: the value stays in the column "${name}" of ${counted(totals[index], 'record')}. Erase by that column too if they are to go.`,
+        );
+    }
+  }
+  return findings;
+}

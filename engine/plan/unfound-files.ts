@@ -1,0 +1,65 @@
+// A delivery whose bronze has expired or is lost can be cleaned again only from its file.
+import { GONE, type Delivery } from '../control/ledger.js';
+import type { Source } from '../definition/pipeline.js';
+import { DataError } from '../errors.js';
+import { transferEach } from '../storage/transfer-each.js';
+import { counted } from '../wording.js';
+import { findOriginal } from './find-original.js';
+import type { RunRequest } from './run-plan.js';
+
+const LISTED = 20;
+
+/** The deliveries without bronze whose files are nowhere, by what that means for their rows. */
+export interface Unfound {
+  source: string;
+  /** Their rows are in silver, and stay as they are. */
+  staying: Delivery[];
+  /** They count, and their rows are not in silver. */
+  missing: Delivery[];
+  /** They were undone or corrected. */
+  idle: Delivery[];
+}
+
+export async function withoutOriginal(
+  source: Source,
+  deliveries: Delivery[],
+  signal: AbortSignal,
+): Promise<Delivery[]> {
+  const files = deliveries.filter(({ sha256 }) => sha256 !== GONE);
+  const places = await transferEach(files, (delivery) => findOriginal(source, delivery, signal));
+  return files.filter((_, index) => !places[index]);
+}
+
+/** Throws if rows would be missing, unless the user has asked for that. Otherwise says what the run could not do. */
+export function explainUnfound(request: RunRequest, sources: Unfound[]): string[] {
+  const missing = sources.flatMap((each) => each.missing).filter(({ loaded }) => loaded > 0);
+  const rows = counted(
+    missing.reduce((sum, { loaded }) => sum + loaded, 0),
+    'record',
+  );
+  const mayDrop = typeof request.repair === 'object' && request.repair.dropMissing;
+  if (missing.length && !mayDrop) {
+    const drop = ` If their rows are to go, run "starlift repair ${request.pipeline} --drop-missing".`;
+    throw new DataError(
+      `${counted(missing.length, 'file')} with ${rows} cannot be found, unchanged, in bronze, the source or the archive:\n` +
+        `  ${listOf(missing, '\n  ')}\nNothing was published. Put them back and try again.${request.repair ? drop : ''}`,
+    );
+  }
+  const say = (source: string, files: Delivery[], finding: string) =>
+    files.length
+      ? `${source}: ${counted(files.length, 'file')} without bronze cannot be found in the source or the archive, so ${finding}: ${listOf(files, ', ')}.`
+      : [];
+  const again = `Once they are back, "starlift replay ${request.pipeline}" reads them`;
+  return sources.flatMap(({ source, staying, missing, idle }) =>
+    [
+      say(source, missing, `their rows were removed. ${again}`),
+      say(source, staying, `their rows stay as they were cleaned, with null in any new column. ${again}`),
+      say(source, idle, 'no undo or replay can bring back these corrected or undone deliveries'),
+    ].flat(),
+  );
+}
+
+function listOf(files: Delivery[], separator: string): string {
+  const listed = files.slice(0, LISTED).map(({ path, run_id }) => `${path} (run ${run_id})`);
+  return [...listed, ...(files.length > LISTED ? [`and ${files.length - LISTED} more`] : [])].join(separator);
+}

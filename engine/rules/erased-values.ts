@@ -1,0 +1,65 @@
+// An erased value is known only by a salted hash, so that it is stored nowhere and can still be recognised.
+import { hash } from 'node:crypto';
+import { literal } from '../sql/quote.js';
+
+/** A value whose records stay out of a source. */
+export interface ErasedValue {
+  source: string;
+  column: string;
+  digest: string;
+  length: number;
+}
+
+export interface Erasures {
+  salt: string;
+  values: ErasedValue[];
+}
+
+export const digestOf = (salt: string, text: string): string => hash('sha256', salt + text);
+
+/** SQL for `digestOf` a value as text. */
+export const digestSql = (salt: string, value: string): string => `sha256(${literal(salt)} || ${value}::varchar)`;
+
+/** SQL for whether a value has one of these digests. */
+export const hasDigest = (salt: string, value: string, digests: string[]): string =>
+  `coalesce(${digestSql(salt, value)} in (select unnest([${digests.map(literal).join()}]::varchar[])), false)`;
+
+/** Those of a source, if it has any. */
+export function erasuresOf(erasures: Erasures | undefined, source: string): Erasures | undefined {
+  const values = erasures?.values.filter((value) => value.source === source);
+  return values?.length ? { salt: erasures!.salt, values } : undefined;
+}
+
+/** SQL for whether a record has an erased value. `valueOf` gives SQL for a column. */
+export function isErased({ salt, values }: Erasures, valueOf: (column: string) => string): string {
+  const digestsIn = (column: string) => values.filter((each) => each.column === column).map(({ digest }) => digest);
+  const tests = erasedColumns(values).map((column) => hasDigest(salt, valueOf(column), digestsIn(column)));
+  return `(${tests.join(' or ')})`;
+}
+
+export const erasedColumns = (values: ErasedValue[]): string[] => [...new Set(values.map(({ column }) => column))];
+
+/** A word goes on over these marks, so `42` is not found in `42.50`, nor `ann@x.org` in `jo.ann@x.org`. */
+const WORD_START = /(?<![\p{L}\p{N}][._@+-]?)\S/gu;
+const WORD_END = /(?![._@+-]?[\p{L}\p{N}])/uy;
+
+/** The text, with a mark in place of each erased value that stands in it as a whole word. */
+export function redact(text: string, erasures?: Erasures): string {
+  if (!erasures?.values.length) return text;
+  const digests = new Set(erasures.values.map(({ digest }) => digest));
+  const lengths = [...new Set(erasures.values.map(({ length }) => length))].sort((a, b) => b - a);
+  let [redacted, done] = ['', 0];
+  for (const { index } of text.matchAll(WORD_START)) {
+    const isValue = (length: number) => {
+      WORD_END.lastIndex = index + length;
+      return WORD_END.test(text) && digests.has(digestOf(erasures.salt, text.slice(index, index + length)));
+    };
+    const length = index >= done && lengths.find(isValue);
+    if (!length) continue;
+    redacted += `${text.slice(done, index)}<erased>`;
+    done = index + length;
+  }
+  return redacted + text.slice(done);
+}
+
+export const holdsErased = (text: string, erasures: Erasures): boolean => redact(text, erasures) !== text;

@@ -1,0 +1,35 @@
+import type { Source } from '../../definition/pipeline.js';
+import type { Session } from '../../duckdb/session.js';
+import { createLookupTables } from '../../model/lookup-table.js';
+import type { RunPlan } from '../../plan/run-plan.js';
+import { copyBronze } from '../../readers/copy-bronze.js';
+import { findErased } from '../../rules/erased-records.js';
+import { erasuresOf } from '../../rules/erased-values.js';
+import { scanParquet } from '../../sql/quote.js';
+import type { ReadFiles } from './read-files.js';
+
+/** Takes erased records out of a bronze file before it leaves this machine. They count as skipped. `paths` has the files' paths by id. */
+export async function leaveOutErased(
+  session: Session,
+  plan: RunPlan,
+  source: Source,
+  paths: Map<number, string>,
+  read: ReadFiles,
+): Promise<ReadFiles> {
+  const erasures = erasuresOf(plan.erasures, source.name);
+  if (!erasures) return read;
+  await createLookupTables(session, plan.lookups);
+  const { condition, counts } = await findErased(session, source, erasures, [read.out], paths);
+  if (!counts.size) return read;
+
+  const files = read.files.map((file) => {
+    const { records = 0 } = counts.get(file.file_id) ?? {};
+    return { ...file, read: file.read - records, skipped: file.skipped + records };
+  });
+  const finding = `${source.name}: erased records were left out, and count as skipped. Their source still delivers them.`;
+  return {
+    ...(await copyBronze(session, `from ${scanParquet([read.out])} where not ${condition}`, [read.out])),
+    files,
+    warnings: [...read.warnings, ...(plan.request.erase || plan.request.repair ? [] : [finding])],
+  };
+}

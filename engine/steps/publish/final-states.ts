@@ -1,0 +1,36 @@
+import { compact } from '../../model/state/compact.js';
+import { forgetErased, keepOnlyKeys, withoutRemoved } from '../../model/state/forget-erased.js';
+import { nextTables } from '../../plan/next-published.js';
+import type { OpenRun } from '../run/open-model-run.js';
+
+/** The tables as the publish will store them: compacted, and after an erasure without anything of its records. */
+export async function finalStates({
+  states,
+  plan,
+  model,
+  builds,
+  published,
+}: OpenRun): Promise<ReturnType<typeof nextTables>> {
+  const { erasing } = plan.work;
+  const erasures = erasing && { salt: plan.erasures!.salt, values: plan.request.erase! };
+  for (const [name, build] of Object.entries(builds)) {
+    const table = model.tables.find((each) => each.name === name);
+    // A key that has left a borrowed dimension may have been erased there.
+    if (!table) build.state = await withoutRemoved(states, name, build.state);
+    else if (erasures) {
+      const traces = erasures.values.some(({ source }) => table.reads.sources.includes(source)) ? erasing.traces : [];
+      build.state = await forgetErased(
+        states,
+        name,
+        { before: published[name], after: build.state },
+        { erasures, traces },
+      );
+    }
+    build.state = await compact(states, name, build.state);
+  }
+
+  const next = nextTables(plan, builds);
+  for (const [name, table] of Object.entries(next.tables))
+    if (erasures && !table.fingerprint) table.state = await keepOnlyKeys(states, name, table.state, erasures);
+  return next;
+}
