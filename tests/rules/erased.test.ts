@@ -1,0 +1,88 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { withSession } from '../../engine/duckdb/session.js';
+import { writeBronze } from '../../engine/readers/write-bronze.js';
+import { findErased } from '../../engine/rules/erased-records.js';
+import { digestOf, redact } from '../../engine/rules/erased-values.js';
+import { scanParquet } from '../../engine/sql/quote.js';
+import { saveFiles } from '../readers/read-files.js';
+import { sourceOf } from './clean-files.js';
+
+const erasing = (...values) => ({
+  salt: "it's salt",
+  values: values.map((value) => ({
+    source: 's',
+    column: 'who',
+    digest: digestOf("it's salt", value),
+    length: value.length,
+  })),
+});
+
+/** The text of the bronze rows that erasing the value takes out. */
+function erased(contents, columns, value, settings = {}) {
+  const source = sourceOf(columns, settings);
+  return withSession(async (session) => {
+    const [files, bronze] = [await saveFiles(session, contents), session.scratchFile('parquet')];
+    await writeBronze(session, source, files, bronze);
+    const paths = new Map(files.map(({ id, path }) => [id, path]));
+    const { condition } = await findErased(session, source, erasing(value), [bronze], paths);
+    const rows = await session.all(
+      `select _raw from ${scanParquet([bronze])} where ${condition} order by _row >> 32, _line`,
+    );
+    return rows.map((row) => row._raw);
+  });
+}
+
+const COLUMNS = { who: 'text', n: 'integer' };
+
+test.each([
+  [
+    'a.json',
+    '{"who":"Zo\\u00eb","n":1}\n{"who":"Al","n":2,"x":"Zoë"}\n{"who":"Zoë","n":\n',
+    {},
+    ['{"who":"Zo\\u00eb","n":1}', '{"who":"Zoë","n":'],
+  ],
+  [
+    'a.xml',
+    '<r><p><who>Zo&#235;</who><n>x</n></p><p><who>Zoëy</who><n>1</n></p></r>',
+    { record: 'p' },
+    ['<p><who>Zo&#235;</who><n>x</n></p>'],
+  ],
+  ['a.csv', 'Zoë,1\nAl,2\n"Zoë",3\n', { header: false }, ['Zoë,1', '"Zoë",3']],
+  ['who=Zoë/a.csv', 'n\n1\n2\n', {}, ['1', '2']],
+])('the records of %s are found by their value, however the file spells it', async (path, text, settings, expected) => {
+  expect(await erased({ [path]: text }, COLUMNS, 'Zoë', settings)).toEqual(expected);
+});
+
+test('Parquet records are found by a typed value', async () => {
+  const content = await withSession(async (session) => {
+    const file = session.scratchFile('parquet');
+    await session.run(`copy (select range as who, 7 as n from range(10)) to '${file}'`);
+    return readFileSync(file);
+  });
+  expect(
+    (await erased({ 'a.parquet': content }, { who: 'integer', n: 'integer' }, '7')).map((raw) => JSON.parse(raw)),
+  ).toEqual([{ who: 7, n: 7 }]);
+});
+
+test('rules that would stop a run do not stop the search, and a file that they cannot read is searched as text', async () => {
+  const columns = { who: { type: 'integer', required: true }, n: { type: 'integer', on_fail: 'fail', check: 'n > 0' } };
+  const files = { 'a.csv': 'who,n\n42,x\n1,42\n42,0\n', 'b.csv': 'Who ,WHO\n42,1\n420,1\n', 'c.csv': 'n\n42\n' };
+  expect(await erased(files, columns, '42', { undeclared: 'fail' })).toEqual(['42,x', '42,0', '42,1']);
+});
+
+test('in a large batch, just the records with the value are found', async () => {
+  const lines = Array.from({ length: 300_000 }, (_, n) => `p${n % 100_000},${n}`);
+  expect(await erased({ 'a.csv': ['who,n', ...lines].join('\n') }, COLUMNS, 'p77')).toEqual([
+    'p77,77',
+    'p77,100077',
+    'p77,200077',
+  ]);
+});
+
+test('a value is redacted only where it stands as a whole word', () => {
+  const erasures = erasing('42', 'ann@x.org', '+47 555');
+  expect(redact('"42", 42.50, 142, a-42, (42). ann@x.org; jo.ann@x.org ann@x.org.uk +47 555', erasures)).toBe(
+    '"<erased>", 42.50, 142, a-42, (<erased>). <erased>; jo.ann@x.org ann@x.org.uk <erased>',
+  );
+});
