@@ -1,5 +1,6 @@
 import { abortRun } from './abort-run.js';
 import { cleanSilver } from './clean-silver.js';
+import { abortDrop, removePipeline, startDrop } from './drop-pipeline.js';
 import { finishRun } from './finish-run.js';
 import type { Dependencies } from './in-step.js';
 import { ingestBronze } from './ingest-bronze.js';
@@ -20,6 +21,9 @@ export function createActivities(dependencies: Dependencies) {
     finishRun: finishRun(dependencies),
     abortRun: abortRun(dependencies),
     notifyWebhook: notifyWebhook(dependencies),
+    startDrop: startDrop(dependencies),
+    removePipeline: removePipeline(dependencies),
+    abortDrop: abortDrop(dependencies),
   };
 }
 

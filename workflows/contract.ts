@@ -2,6 +2,7 @@ import type { RunStatus, StepName } from '../engine/run-summary.js';
 
 export const TASK_QUEUE = 'starlift';
 export const WORKFLOW_TYPE = 'runPipeline';
+export const DROP_WORKFLOW_TYPE = 'dropPipeline';
 export const PROGRESS_QUERY = 'progress';
 
 /** Keyword search attributes. A run sets them if its namespace has them. */
@@ -28,6 +29,9 @@ export interface RunInput {
   /** How long a silent worker keeps a step. Defaults to 15. */
   heartbeatSeconds?: number;
 }
+
+/** The input of `dropPipeline`, which asks for no confirmation. */
+export type DropInput = Pick<RunInput, 'pipeline' | 'heartbeatSeconds'>;
 
 export type Step = StepName;
 

@@ -1,11 +1,42 @@
 import type { Deployment } from '../../engine/control/deployments.js';
+import type { DropSummary } from '../../engine/steps/drop-pipeline.js';
+import { describeRemoval, findRemoval, type DropPlan } from '../../engine/steps/drop/plan-drop.js';
 import type { Connections } from './connections.js';
+import { followRun, type FollowOptions } from './follow-run.js';
+import { listSchedules } from './schedules.js';
+import { startDrop } from './start-run.js';
 
-export type DropOptions = object;
-export type Dropped = object;
+export interface DropOptions extends FollowOptions {
+  /** Without it, nothing is removed. */
+  yes?: boolean;
+}
 
-export const dropPipeline: (
+/** What a drop has removed or, unless it is `dropped`, what it would. */
+export interface Dropped extends DropPlan {
+  pipeline: string;
+  dropped: boolean;
+  /** The run that dropped it. */
+  run_id?: number;
+}
+
+export async function dropPipeline(
   connections: Connections,
-  subject: Deployment,
+  { name: pipeline }: Deployment,
   options: DropOptions,
-) => Promise<Dropped> = () => Promise.reject(new Error('To be written.'));
+): Promise<Dropped> {
+  const { yes, signal = new AbortController().signal } = options;
+  // A refusal is found here too, so that it leaves no failed run behind.
+  const removal = await findRemoval(
+    { database: await connections.database(), lake: connections.lake(), signal },
+    pipeline,
+  );
+  if (yes !== true) {
+    const schedules = (await listSchedules(connections, pipeline)).map(({ id }) => id);
+    return { pipeline, dropped: false, ...describeRemoval(removal, schedules) };
+  }
+  await connections.services('worker');
+  signal.throwIfAborted();
+  const run = await startDrop(connections, pipeline);
+  const { run_id, removed } = (await followRun(connections, run, options)) as DropSummary;
+  return { pipeline, dropped: true, run_id, ...removed };
+}

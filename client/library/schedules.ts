@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { isGrpcServiceError, ScheduleNotFoundError, type Client, type ScheduleDescription } from '@temporalio/client';
-import pMap from 'p-map';
+import { isGrpcServiceError, type Client, type ScheduleDescription } from '@temporalio/client';
+import { defaultId, describe, findSchedules, inputOf } from '../../activities/find-schedules.js';
 import { deployedNames } from '../../engine/control/deployments.js';
 import type { Params } from '../../engine/definition/pipeline.js';
 import { DefinitionError } from '../../engine/errors.js';
@@ -38,23 +38,6 @@ export interface ScheduleSettings {
 /** A gRPC status code. */
 const INVALID_ARGUMENT = 3;
 
-const defaultId = (pipeline: string) => `starlift-${pipeline}`;
-
-/** The run input of a schedule, even one created outside Starlift. Undefined if the schedule runs no pipeline. */
-function inputOf({ action }: ScheduleDescription): RunInput | undefined {
-  const input = action.args?.[0] as RunInput | undefined;
-  return action.workflowType === WORKFLOW_TYPE && typeof input?.pipeline === 'string' ? input : undefined;
-}
-
-async function describe(client: Client, id: string): Promise<ScheduleDescription | undefined> {
-  try {
-    return await client.schedule.getHandle(id).describe();
-  } catch (error) {
-    if (error instanceof ScheduleNotFoundError) return undefined;
-    throw error;
-  }
-}
-
 function toSchedule(description: ScheduleDescription): Schedule {
   const { scheduleId, spec, state, info } = description;
   const input = inputOf(description);
@@ -72,15 +55,7 @@ function toSchedule(description: ScheduleDescription): Schedule {
 
 export async function listSchedules(connections: Connections, pipeline?: string): Promise<Schedule[]> {
   const [client, db] = await Promise.all([connections.temporal(), connections.database()]);
-  // Temporal's list lags a few seconds behind, so the usual ids are asked for by name too.
-  const ids = new Set((await deployedNames(db)).map(defaultId));
-  for await (const { scheduleId, action } of client.schedule.list()) {
-    if (!action || action.workflowType === WORKFLOW_TYPE) ids.add(scheduleId);
-  }
-  const found = await pMap([...ids].sort(), (id) => describe(client, id), { concurrency: 4 });
-  return found
-    .flatMap((description) => (description && inputOf(description) ? toSchedule(description) : []))
-    .filter((schedule) => !pipeline || schedule.pipeline === pipeline);
+  return (await findSchedules(client, await deployedNames(db), pipeline)).map(toSchedule);
 }
 
 export async function saveSchedule(

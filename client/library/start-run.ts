@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { findDeployment } from '../../engine/control/deployments.js';
 import type { Params } from '../../engine/definition/pipeline.js';
 import { kindOf } from '../../engine/plan/run-plan.js';
-import { TASK_QUEUE, WORKFLOW_TYPE, type RunInput } from '../../workflows/contract.js';
+import { DROP_WORKFLOW_TYPE, TASK_QUEUE, WORKFLOW_TYPE, type RunInput } from '../../workflows/contract.js';
 import type { Connections } from './connections.js';
 
 export interface StartedRun {
@@ -10,13 +10,23 @@ export interface StartedRun {
   workflow_id: string;
 }
 
-export async function startRun(connections: Connections, input: RunInput): Promise<StartedRun> {
+export const startRun = (connections: Connections, input: RunInput): Promise<StartedRun> =>
+  startWorkflow(connections, WORKFLOW_TYPE, kindOf(input), input);
+
+export const startDrop = (connections: Connections, pipeline: string): Promise<StartedRun> =>
+  startWorkflow(connections, DROP_WORKFLOW_TYPE, 'drop', { pipeline });
+
+async function startWorkflow(
+  connections: Connections,
+  type: string,
+  kind: string,
+  input: RunInput,
+): Promise<StartedRun> {
   const { pipeline } = input;
-  const kind = kindOf(input);
   const time = new Date().toISOString().replace(/[-:]|\.\d+/g, '');
   const workflowId = `${pipeline}-${kind}-${time}-${randomBytes(3).toString('hex')}`;
   const client = await connections.temporal();
-  await client.workflow.start(WORKFLOW_TYPE, { taskQueue: TASK_QUEUE, workflowId, args: [input] });
+  await client.workflow.start(type, { taskQueue: TASK_QUEUE, workflowId, args: [input] });
   return { pipeline, workflow_id: workflowId };
 }
 

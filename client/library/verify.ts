@@ -1,11 +1,19 @@
 import type { Deployment } from '../../engine/control/deployments.js';
+import type { Verification } from '../../engine/inspect/verify/verification.js';
+import { verify } from '../../engine/inspect/verify/verify.js';
 import type { Connections } from './connections.js';
 
-export type VerifyOptions = object;
-export type Verification = object;
+export type { Verification };
 
-export const verifyPipeline: (
+export interface VerifyOptions {
+  /** Stops the check, which then throws. */
+  signal?: AbortSignal;
+}
+
+export async function verifyPipeline(
   connections: Connections,
-  subject: Deployment,
-  options: VerifyOptions,
-) => Promise<Verification> = () => Promise.reject(new Error('To be written.'));
+  { name }: Deployment,
+  { signal = new AbortController().signal }: VerifyOptions,
+): Promise<Verification> {
+  return verify({ database: await connections.database(), lake: connections.lake(), signal }, name);
+}

@@ -1,5 +1,6 @@
 import type { GivenParams } from '../definition/apply-params.js';
 import type { Definition } from '../definition/pipeline.js';
+import { DefinitionError } from '../errors.js';
 import type { Queryable } from '../postgres/database.js';
 
 export interface Deployment {
@@ -22,6 +23,11 @@ export async function findDeployment(db: Queryable, name: string): Promise<Deplo
   );
   return found;
 }
+
+export const noLongerDeployed = (name: string): DefinitionError =>
+  new DefinitionError(
+    `The pipeline ${name} is not deployed: it has been dropped.\nRun "starlift deploy" on its folder.`,
+  );
 
 /** Takes the lock that a deploy holds on a pipeline's schema, until the transaction ends. */
 export async function lockDeploys(tx: Queryable, schema: string, mode: 'shared' | 'exclusive'): Promise<void> {

@@ -1,5 +1,7 @@
+import { DataError } from '../errors.js';
 import type { Database, Queryable } from '../postgres/database.js';
 import type { RunStatus, RunSummary } from '../run-summary.js';
+import { noLongerDeployed } from './deployments.js';
 
 /** A row of `starlift.control`. */
 export interface RunRow {
@@ -33,19 +35,34 @@ export async function findRunOf(db: Queryable, workflow: Pick<WorkflowIds, 'runI
 export function takeTurn(database: Database, pipeline: string, kind: string, workflow: WorkflowIds): Promise<RunRow> {
   return database.transaction(async (tx) => {
     // The lock also makes run ids follow the order of turns.
-    await tx.query('select from starlift.pipelines where name = $1 for no key update', [pipeline]);
+    const deployed = await tx.query('select from starlift.pipelines where name = $1 for no key update', [pipeline]);
     const [found] = await tx.query<RunRow>(
       `select * from starlift.control where workflow_run_id = $2 or (pipeline = $1 and holds_turn)
        order by workflow_run_id = $2 desc`,
       [pipeline, workflow.runId],
     );
     if (found) return found;
+    if (!deployed.length) throw noLongerDeployed(pipeline);
+    if (kind !== 'drop' && (await isHalfDropped(tx, pipeline))) {
+      throw new DataError(
+        `${pipeline} is half dropped: a drop has removed some of it, and did not finish.\nRun "starlift drop ${pipeline} --yes" to complete it.`,
+      );
+    }
     const [made] = await tx.query<RunRow>(
       'insert into starlift.control (pipeline, kind, workflow_id, workflow_run_id) values ($1, $2, $3, $4) returning *',
       [pipeline, kind, workflow.workflowId, workflow.runId],
     );
     return made!;
   });
+}
+
+/** A drop stores its summary in the transaction that removes the first thing, and is FINISHED in the last. */
+export async function isHalfDropped(db: Queryable, pipeline: string): Promise<boolean> {
+  const drops = await db.query(
+    `select from starlift.control where pipeline = $1 and kind = 'drop' and summary is not null and status <> 'FINISHED'`,
+    [pipeline],
+  );
+  return drops.length > 0;
 }
 
 /** Every transaction of a step carries this as its application name, so that it can be found and ended. */

@@ -21,6 +21,8 @@ export interface Transaction extends Queryable {
 export interface TransactionOptions {
   /** Its application name. */
   label?: string;
+  /** It only reads, and sees the database as it was at its start. */
+  snapshot?: boolean;
   /** An abort closes the connection, which rolls the transaction back. */
   signal?: AbortSignal;
   /** Told the process ids of the sessions for which an `alter` waits. */
@@ -86,7 +88,7 @@ export class Database implements Queryable {
 
   private async tryTransaction<T>(
     work: (tx: Transaction) => Promise<T>,
-    { label = 'starlift', signal }: TransactionOptions,
+    { label = 'starlift', snapshot, signal }: TransactionOptions,
     waits: LockWaits,
   ): Promise<T> {
     const client = await this.connect();
@@ -105,7 +107,7 @@ export class Database implements Queryable {
     try {
       signal?.throwIfAborted();
       await client.query(
-        `begin isolation level read committed; ${SETTINGS}; set local application_name = ${pg.escapeLiteral(label)}`,
+        `begin isolation level ${snapshot ? 'repeatable read, read only' : 'read committed'}; ${SETTINGS}; set local application_name = ${pg.escapeLiteral(label)}`,
       );
       const result = await work(tx);
       await client.query('commit');

@@ -87,8 +87,8 @@ export interface Target<Change = unknown> {
     db?: Queryable,
   ): Promise<string | undefined>;
   /**
-   * SQL for what `read` gives back for a column's value, with the same type. A target may not keep every value apart:
-   * Delta has no nanoseconds, for one.
+   * SQL for what is left of a column's value here, in a type that `read` can be asked for. A target may not keep every
+   * value apart: Delta has no nanoseconds, for one.
    */
   asRead(column: Column, table: PublishedTable): string;
   /** Before a run does its work, throws if the table as it now stands could not be given its new shape or rows. */

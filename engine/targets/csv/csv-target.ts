@@ -12,7 +12,9 @@ const NEVER_A_FORMULA = /^(BOOLEAN|U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DO
 
 export const csvTarget = oneFileTarget('.csv', writeCsv, {
   read: (_session, columns, localPath) => readCsv(columns, localPath),
-  asRead: ({ name, type }) => (NEVER_A_FORMULA.test(type) ? ident(name) : fromCell(`${ident(name)}::varchar`, type)),
+  // Not every nested value can be had back from its text.
+  asRead: ({ name, type }) =>
+    NEVER_A_FORMULA.test(type) ? ident(name) : fromCell(`${ident(name)}::varchar`, 'VARCHAR'),
 });
 
 export async function writeCsv(session: Session, query: string, columns: Column[], localPath: string): Promise<void> {

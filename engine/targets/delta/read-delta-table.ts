@@ -48,6 +48,6 @@ export const readDeltaTable: Target['read'] = async (session, { lake }, pipeline
 export const asReadFromDelta: Target['asRead'] = ({ name, type }, { partitionBy }) => {
   const { sql } = storedType(type);
   const stored = `${ident(name)}::${sql}`;
-  if (sql === 'VARCHAR' && partitionBy.includes(name)) return `nullif(${stored}, '')::${type}`;
-  return type === 'TIMESTAMP' ? ident(name) : `${stored}::${type}`;
+  if (sql === 'VARCHAR' && partitionBy.includes(name)) return `nullif(${stored}, '')`;
+  return type === 'TIMESTAMP' ? ident(name) : stored;
 };

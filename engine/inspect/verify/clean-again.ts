@@ -1,0 +1,144 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Account } from '../../control/accounts.js';
+import type { Source } from '../../definition/pipeline.js';
+import type { Column } from '../../duckdb/column.js';
+import { readParts } from '../../duckdb/parquet-columns.js';
+import { withSession, type Session } from '../../duckdb/session.js';
+import { createLookupTables } from '../../model/lookup-table.js';
+import { noRows } from '../../model/relations.js';
+import { readFunctions } from '../../model/syntax/functions.js';
+import { rulesHash } from '../../plan/plan-hashes.js';
+import { fileIdOf, isFromFiles } from '../../readers/bronze.js';
+import { asAssumed, readerRecordOf } from '../../readers/reader-record.js';
+import { cleanBronze, type CleanResult } from '../../rules/clean-bronze.js';
+import { scanParquet } from '../../sql/quote.js';
+import { counted } from '../../wording.js';
+import { callsAny } from './calls-any.js';
+import type { CheckedLake } from './checked-lake.js';
+import { compareRows, haveSameChecksum } from './compare-rows.js';
+import type { Snapshot } from './take-snapshot.js';
+import { firstFew, type Findings } from './verification.js';
+
+/** What the parts of a check work with. */
+export interface Check {
+  session: Session;
+  snapshot: Snapshot;
+  lake: CheckedLake;
+  findings: Findings;
+}
+
+/** Queries for a source's rows and rejects, as a clean load would have them. */
+export interface CleanSource {
+  silver: string;
+  rejects: string;
+}
+
+const idsOf = (files: Account[]) => files.map((file) => file.file_id);
+const partsOf = (files: Account[], layer: 'bronze_part' | 'silver_part') => [
+  ...new Set(files.flatMap((file) => file[layer] ?? [])),
+];
+
+/**
+ * Puts a source's live files through its rules again, and holds silver and the ledger against the result. Undefined if
+ * the rows of some file are to be had neither from bronze nor from silver.
+ */
+export async function cleanAgain(check: Check, source: Source, columns: Column[]): Promise<CleanSource | undefined> {
+  const { session, snapshot, lake, findings } = check;
+  const live = snapshot.accounts.filter((file) => file.source === source.name && file.live);
+  const fresh = await cleanable(check, source, live);
+  const freshIds = new Set(idsOf(fresh));
+  const cleaned = await cleanParts(check, source, fresh);
+
+  const read = (files: string[]) => (files.length ? readParts(files, columns) : noRows(columns));
+  const stored = read(await lake.fetch(partsOf(live, 'silver_part').filter((part) => lake.isSound(part))));
+  const isWhole = ({ silver_part }: Account) => !silver_part || lake.isSound(silver_part);
+  const trusted = live.filter((file) => !freshIds.has(file.file_id));
+  const isTrusted = isFromFiles(idsOf(trusted));
+  await checkCounts(check, live.filter(isWhole), stored, cleaned.counts);
+
+  const expected = `from (${read(cleaned.silver)}) where not ${isFromFiles(idsOf(live.filter((file) => !isWhole(file))))}`;
+  const found = `from (${stored}) where not ${isTrusted}`;
+  if (!(await haveSameChecksum(session, columns, expected, found))) {
+    const { missing, extra } = await compareRows(session, columns, expected, found);
+    const { _file, _line } = missing.rows[0] ?? extra.rows[0] ?? {};
+    if (missing.count || extra.count) {
+      findings.problems.push(
+        `${source.name}: its silver lacks ${counted(missing.count, 'row')} that bronze gives, and has ${counted(extra.count, 'other')}, ` +
+          `as for ${_file} line ${_line}.\nRun "starlift replay ${snapshot.plan.pipeline.name}" to write it afresh.`,
+      );
+    }
+  }
+
+  if (!trusted.every((file) => isWhole(file) || !file.loaded)) return undefined;
+  const rejects = [
+    `from (${snapshot.rejects.get(source.name)}) where ${isTrusted}`,
+    ...(cleaned.rejects.length ? [`select _row, file, line, passed from ${scanParquet(cleaned.rejects)}`] : []),
+  ];
+  const kept = trusted.some((file) => file.loaded) ? `from (${stored}) where ${isTrusted} union all ` : '';
+  return { silver: kept + read(cleaned.silver), rejects: rejects.join(' union all ') };
+}
+
+/** The files whose bronze should give just what silver holds. Of the others, it warns. */
+async function cleanable({ session, lake, findings }: Check, source: Source, live: Account[]): Promise<Account[]> {
+  const clocks = new Set([...(await readFunctions(session)).volatile, 'current_date']);
+  const isVolatile = source.columns.some(({ clean, check }) => callsAny([clean, check].join(' '), clocks));
+  const [rules, reader] = [rulesHash(source), readerRecordOf(source)];
+  const hindrances: Record<string, (file: Account) => boolean> = {
+    'its rules read the clock or chance': () => isVolatile,
+    'their bronze has expired or is lost': (file) => !lake.isSound(file.bronze_part),
+    'they were loaded under earlier rules': (file) =>
+      file.rules !== rules || !isDeepStrictEqual(file.reader ?? asAssumed(reader), reader),
+    'they have moved since the last run': (file) => file.moved,
+  };
+  let files = live.filter((file) => file.read);
+  for (const [reason, applies] of Object.entries(hindrances)) {
+    const hindered = files.filter(applies).length;
+    if (hindered)
+      findings.warnings.push(`${source.name}: the silver of ${hindered} file(s) was taken as it is, since ${reason}.`);
+    files = files.filter((file) => !applies(file));
+  }
+  return files;
+}
+
+/** One bronze part at a time, each in a session of its own, so that it takes no more memory than a run's batch. */
+async function cleanParts({ session, snapshot, lake }: Check, source: Source, files: Account[]) {
+  const byPart = new Map(partsOf(files, 'bronze_part').map((part) => [part, new Map<number, string>()]));
+  for (const { bronze_part, file_id, path } of files) byPart.get(bronze_part!)!.set(file_id, path);
+  const cleaned = { silver: [] as string[], rejects: [] as string[], counts: [] as CleanResult['files'] };
+  for (const [part, paths] of byPart) {
+    const out = { silver: session.scratchFile('parquet'), rejects: session.scratchFile('parquet') };
+    const result = await withSession(async (own) => {
+      await createLookupTables(own, snapshot.plan.lookups);
+      return cleanBronze(own, source, { parts: await lake.fetch([part]), paths }, out);
+    }, session.signal);
+    const byId = new Map(result.files.map((file) => [file.id, file]));
+    for (const id of paths.keys()) cleaned.counts.push(byId.get(id) ?? { id, read: 0, loaded: 0, rejected: 0 });
+    cleaned.silver.push(out.silver);
+    if (result.files.some((file) => file.rejected)) cleaned.rejects.push(out.rejects);
+  }
+  return cleaned;
+}
+
+async function checkCounts(check: Check, files: Account[], silver: string, cleaned: CleanResult['files']) {
+  const counts = await check.session.all<{ id: number; rows: number }>(
+    `select ${fileIdOf('_row')}::integer as id, count(*)::double as rows from (${silver}) group by 1`,
+  );
+  const inSilver = new Map(counts.map(({ id, rows }) => [id, rows]));
+  const inBronze = new Map(cleaned.map((file) => [file.id, file]));
+  const faults = files.flatMap(({ file_id, path, loaded, rejected, stored_rejects, bronze_part }) => {
+    const [rows, again] = [inSilver.get(file_id) ?? 0, inBronze.get(file_id) ?? { loaded, rejected }];
+    const others = [
+      rows !== loaded && `silver has ${counted(rows, 'row')} of it`,
+      // Rejects expire with their bronze.
+      (bronze_part ? stored_rejects !== rejected : stored_rejects > rejected) &&
+        `starlift.rejects has ${counted(stored_rejects, 'row')} of it`,
+      (again.loaded !== loaded || again.rejected !== rejected) &&
+        `its bronze gives ${again.loaded} and ${again.rejected}`,
+    ].filter(Boolean);
+    return others.length
+      ? `${path}: the ledger says ${loaded} loaded and ${rejected} rejected, but ${others.join(', and ')}.`
+      : [];
+  });
+  const remedy = `Run "starlift replay ${check.snapshot.plan.pipeline.name}" to clean it again.`;
+  check.findings.problems.push(...firstFew(faults, (fault) => `${fault}\n${remedy}`, 'files of the ledger'));
+}

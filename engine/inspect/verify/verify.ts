@@ -1,0 +1,127 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { readPublishMark, type PublishMark } from '../../control/accounts.js';
+import { withSession, type Session } from '../../duckdb/session.js';
+import { DataError, DefinitionError, messageOf, StarliftError } from '../../errors.js';
+import { filesOf, rowCount } from '../../model/state/table-state.js';
+import { bindPipeline } from '../../plan/bind-pipeline.js';
+import { assertLakeMatches } from '../../steps/run/lake-marker.js';
+import { LakeMismatch } from '../../storage/run-lake.js';
+import type { TargetContext } from '../../targets/target.js';
+import { showLocation } from '../../targets/targets.js';
+import { buildAgain } from './build-again.js';
+import { changedSince } from './changed-since.js';
+import { CheckedLake } from './checked-lake.js';
+import { cleanAgain, type CleanSource } from './clean-again.js';
+import { compareTable } from './compare-table.js';
+import { takeSnapshot, type Snapshot } from './take-snapshot.js';
+import type { TableVerdict, Verification } from './verification.js';
+
+const TRIES = 5;
+const FOLLOW_WAIT_MS = 60_000;
+
+/**
+ * Compares what a pipeline has published with a clean computation, and writes only to the scratch folder. It does not
+ * take the pipeline's turn, so a run may publish meanwhile and sweep away files that it reads. A pass stands even so,
+ * since all of it was held against one snapshot. Anything else is then looked at again.
+ */
+export async function verify(context: TargetContext, pipeline: string): Promise<Verification> {
+  for (let tries = 0; tries < TRIES; tries++) {
+    const before = await settledMark(context, pipeline);
+    const hasMoved = async () => {
+      const { run, files, isBehind } = await readPublishMark(context.database, pipeline);
+      return run !== before.run || files !== before.files || isBehind !== before.isBehind;
+    };
+    try {
+      const result = await withSession((session) => verifyOnce(session, context, pipeline), context.signal);
+      if (result.passed || !(await hasMoved())) return result;
+    } catch (error) {
+      if (context.signal.aborted || !(await hasMoved())) throw error;
+    }
+  }
+  throw new StarliftError(
+    `${pipeline}: a run published during each of ${TRIES} tries to verify it.\nPause its schedule, and verify again.`,
+  );
+}
+
+/** Gives a run that has just published the time to let the lake follow. */
+async function settledMark({ database, signal }: TargetContext, pipeline: string): Promise<PublishMark> {
+  for (const start = Date.now(); ; await sleep(200, undefined, { signal })) {
+    const mark = await readPublishMark(database, pipeline);
+    if (!mark.isBehind || !mark.isBusy || Date.now() - start > FOLLOW_WAIT_MS) return mark;
+  }
+}
+
+async function verifyOnce(session: Session, context: TargetContext, pipeline: string): Promise<Verification> {
+  const snapshot = await takeSnapshot(session, context, pipeline);
+  const tables: Verification['tables'] = {};
+  for (const [name, last] of Object.entries(snapshot.plan.published.tables)) {
+    if (last.fingerprint)
+      tables[name] = {
+        ...notCompared(),
+        rows: rowCount(last.state),
+        target: last.target,
+        location: showLocation(context.lake, pipeline, last),
+      };
+  }
+  const result: Verification = {
+    pipeline,
+    run_id: snapshot.mark.run,
+    passed: false,
+    tables,
+    problems: [],
+    warnings: [],
+  };
+  try {
+    await compareAll(session, context, snapshot, result);
+  } catch (error) {
+    if (!(error instanceof LakeMismatch || error instanceof DataError)) throw error;
+    const repair = `starlift repair ${pipeline}`;
+    const needsRemedy = error instanceof LakeMismatch && !error.message.includes('starlift repair');
+    result.problems.push(messageOf(error) + (needsRemedy ? ` If that is not to be had, run "${repair}".` : ''));
+  }
+  const isAmiss = Object.values(tables).some(({ status }) => status === 'different' || status === 'unreadable');
+  return { ...result, passed: !isAmiss && !result.problems.length };
+}
+
+const notCompared = (): Omit<TableVerdict, 'rows' | 'target' | 'location'> => ({
+  status: 'skipped',
+  reason: 'a problem kept it from being computed',
+  missing: { count: 0, rows: [] },
+  extra: { count: 0, rows: [] },
+});
+
+/** Fills in the result as far as it can get. */
+async function compareAll(session: Session, context: TargetContext, snapshot: Snapshot, result: Verification) {
+  const { pipeline, published, lookups, lent } = snapshot.plan;
+  const needsRun = (finding: string) =>
+    new DataError(
+      `${pipeline.name} cannot be verified: ${finding}.\nRun "starlift run ${pipeline.name}", and verify again.`,
+    );
+  await assertLakeMatches(context, pipeline.name);
+  if (snapshot.mark.run === null) throw needsRun('it has published nothing yet');
+  if (published.unwritten) throw needsRun('its tables have yet to be written after a restore or a repair');
+  if (snapshot.mark.isBehind) throw needsRun(`the lake has yet to follow run ${snapshot.mark.run}`);
+  const lake = await CheckedLake.open(session, context.lake, snapshot, result);
+
+  const model = await bindPipeline(pipeline, lookups, lent).catch((error: unknown) => {
+    throw error instanceof DefinitionError ? new DataError(error.message, { cause: error }) : error;
+  });
+  const change = changedSince(snapshot, model);
+  if (change) throw needsRun(`${change} since its last run`);
+
+  const check = { session, snapshot, lake, findings: result };
+  const sources = new Map<string, CleanSource>();
+  for (const source of pipeline.sources) {
+    const cleaned = await cleanAgain(check, source, model.sources[source.name]!);
+    if (cleaned) sources.set(source.name, cleaned);
+  }
+  const states = [
+    ...model.tables.map(({ name }) => published.tables[name]!.state),
+    ...Object.values(published.borrowed ?? {}),
+  ];
+  // The files that are amiss are among the problems already.
+  if (sources.size < pipeline.sources.length || !states.flatMap(filesOf).every((path) => lake.isSound(path))) return;
+
+  const run = await buildAgain(check, model, sources);
+  for (const table of model.tables) Object.assign(result.tables[table.name]!, await compareTable(check, run, table));
+}

@@ -1,0 +1,116 @@
+import { lockDeploys } from '../control/deployments.js';
+import { assertUnderWay, forgetPipeline } from '../control/forget-pipeline.js';
+import {
+  abandonRun,
+  amendRun,
+  endTransactions,
+  findRunOf,
+  isHalfDropped,
+  markFinished,
+  readRun,
+  releaseTurn,
+  silentSeconds,
+  stepLabel,
+  takeTurn,
+  type WorkflowIds,
+} from '../control/runs.js';
+import { sweepStages } from '../control/stager.js';
+import { schemaOf } from '../definition/deployed-name.js';
+import type { Transaction } from '../postgres/database.js';
+import { unfinishedSummary, type RunSummary } from '../run-summary.js';
+import { assertNotBorrowed, describeRemoval, findRemoval, type DropPlan } from './drop/plan-drop.js';
+import { removeOwnFiles } from './drop/remove-own-files.js';
+import type { AskTemporal } from './run/await-turn.js';
+import type { StepContext } from './run/run-step.js';
+
+export type DropSummary = RunSummary & { removed: DropPlan };
+
+/** A pipeline's schedules, which only Temporal knows. */
+export interface Schedules {
+  list(pipeline: string): Promise<string[]>;
+  remove(id: string): Promise<void>;
+}
+
+const SILENT_SECONDS = 60;
+
+/** Takes the pipeline's turn, or says which live run has it. */
+export async function startDrop(
+  { database }: StepContext,
+  pipeline: string,
+  workflow: WorkflowIds,
+  stateOf: AskTemporal,
+): Promise<{ runId: number } | { waitingFor: number }> {
+  for (;;) {
+    const { run_id, workflow_id, workflow_run_id } = await takeTurn(database, pipeline, 'drop', workflow);
+    if (workflow_run_id === workflow.runId) return { runId: run_id };
+    const state = await stateOf({ workflowId: workflow_id, runId: workflow_run_id });
+    if (state === 'running' || (state === 'unknown' && (await silentSeconds(database, run_id)) < SILENT_SECONDS))
+      return { waitingFor: run_id };
+    await abandonRun(database, run_id, 'FAILED', 'Its workflow was terminated, timed out or lost.');
+    await releaseTurn(database, run_id);
+  }
+}
+
+/**
+ * Removes the pipeline, and may be repeated from any point. The tables go first, since Postgres may still refuse, and
+ * nothing is lost then. The control rows go last, since only they say what is the pipeline's own.
+ */
+export async function removePipeline(context: StepContext, runId: number, schedules: Schedules): Promise<DropSummary> {
+  const { database, signal, attempt } = context;
+  await endTransactions(database, 'run_id = $1 and attempt < $2', [runId, attempt]);
+  const run = (await readRun(database, runId))!;
+  if (run.status === 'FINISHED') return run.summary as DropSummary;
+  const { pipeline } = run;
+  const withoutDeploys = (work: (tx: Transaction) => Promise<void>) =>
+    database.transaction(
+      async (tx) => {
+        await assertUnderWay(tx, runId);
+        await lockDeploys(tx, schemaOf(pipeline), 'exclusive');
+        await work(tx);
+      },
+      { label: stepLabel(runId, 'removePipeline', 0, attempt), signal },
+    );
+
+  const [removal, scheduled] = [await findRemoval(context, pipeline), await schedules.list(pipeline)];
+  const summary = (run.summary as DropSummary | null) ?? {
+    ...unfinishedSummary(runId, pipeline, 'FINISHED'),
+    removed: describeRemoval(removal, scheduled),
+  };
+  await withoutDeploys(async (tx) => {
+    await assertNotBorrowed(tx, pipeline);
+    await removal.commit(tx);
+    // From here on the pipeline is half dropped, and only a drop gets its turn.
+    await amendRun(tx, runId, { summary });
+  });
+
+  for (const id of scheduled) await schedules.remove(id);
+  await sweepStages(database, run);
+  await removeOwnFiles(context, runId, removal);
+
+  await withoutDeploys(async (tx) => {
+    // A deploy since the first transaction may have made the lookups again.
+    await removal.commit(tx);
+    await forgetPipeline(tx, pipeline, runId);
+    await markFinished(tx, summary);
+    await releaseTurn(tx, runId);
+  });
+  return summary;
+}
+
+/** Ends a drop that failed or was cancelled, and returns what to tell the user, or its summary if it had finished after all. */
+export async function abortDrop(
+  { database }: StepContext,
+  workflow: WorkflowIds,
+  status: 'FAILED' | 'CANCELLED',
+  cause: string,
+): Promise<DropSummary | string> {
+  const run = await findRunOf(database, workflow);
+  if (!run) return cause;
+  if (run.status === 'FINISHED') return run.summary as DropSummary;
+  const error = (await isHalfDropped(database, run.pipeline))
+    ? `${cause}\n${run.pipeline} is half dropped. Run "starlift drop ${run.pipeline} --yes" to complete it.`
+    : cause;
+  await abandonRun(database, run.run_id, status, error);
+  await releaseTurn(database, run.run_id);
+  return error;
+}

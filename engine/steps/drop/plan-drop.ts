@@ -1,0 +1,71 @@
+import { readBorrowers } from '../../control/deployments.js';
+import { isClaimed, othersLocations } from '../../control/locations.js';
+import { DataError } from '../../errors.js';
+import type { Queryable } from '../../postgres/database.js';
+import { listTree } from '../../storage/files.js';
+import { isWithin, joinPath } from '../../storage/paths.js';
+import { inLake, lakeClaim, runOfFile } from '../../storage/run-lake.js';
+import type { Removal, TargetContext } from '../../targets/target.js';
+import { ALL_TARGETS } from '../../targets/targets.js';
+import { assertLakeMatches } from '../run/lake-marker.js';
+
+const MARKER = '_starlift.json';
+
+/** What a drop removes, besides the pipeline's control rows. */
+export interface DropPlan {
+  /** Its tables and lookups in Postgres, and its folders and files elsewhere. */
+  places: string[];
+  /** How many files those hold. */
+  files: number;
+  /** The ids of its Temporal schedules. */
+  schedules: string[];
+}
+
+export async function assertNotBorrowed(db: Queryable, pipeline: string): Promise<void> {
+  const loans = (await readBorrowers(db, pipeline)).map(
+    ({ dimension, borrowers }) => `${dimension} is borrowed by ${borrowers.join(', ')}`,
+  );
+  if (!loans.length) return;
+  throw new DataError(
+    `${pipeline} cannot be dropped: ${loans.join(', and ')}.\nDrop those pipelines first, or deploy them without these references.`,
+  );
+}
+
+/** Finds all that is the pipeline's own, with the files in the order of their removal. Throws if it may not be dropped. */
+export async function findRemoval(context: TargetContext, pipeline: string): Promise<Required<Removal>> {
+  const { database, lake } = context;
+  await assertNotBorrowed(database, pipeline);
+  const folder = inLake(lake, pipeline);
+  // Until the lake's folder is claimed, what is in it belongs to another warehouse.
+  const ownsLake = await isClaimed(database, pipeline, lakeClaim(pipeline));
+  if (ownsLake) await assertLakeMatches(context, pipeline, { mayLack: true });
+  const removals: Removal[] = [];
+  for (const [, target] of ALL_TARGETS) removals.push(await target.drop(context, pipeline));
+
+  const stored = ownsLake ? await listTree(folder) : [];
+  // The marker goes last, so that a drop which is repeated still knows the lake for its own.
+  const all = new Set([
+    ...removals.flatMap(({ files }) => files),
+    ...stored.filter((path) => runOfFile(path) !== undefined),
+    ...stored.filter((path) => path === joinPath(folder, MARKER)),
+  ]);
+  const places = removals.flatMap(({ places }) => places).filter((place) => !isWithin(place, folder));
+  // Another pipeline's `output` may lie inside one of these folders.
+  const nested = (await othersLocations(database, pipeline)).filter((other) =>
+    [folder, ...places].some((place) => isWithin(other, place)),
+  );
+  const files = [...all].filter((path) => !nested.some((other) => isWithin(path, other)));
+  return {
+    places: files.some((path) => isWithin(path, folder)) ? [...places, folder] : places,
+    files,
+    async commit(tx) {
+      for (const removal of removals) await removal.commit?.(tx);
+    },
+  };
+}
+
+export const describeRemoval = ({ places, files }: Removal, schedules: string[]): DropPlan => ({
+  places,
+  files: files.length,
+  schedules,
+});
