@@ -2,6 +2,7 @@
 const LAYERS = [
   'authoring',
   'inspect',
+  'backup',
   'steps',
   'plan',
   'targets',

@@ -1,7 +1,60 @@
+import type { Manifest } from '../../engine/backup/manifest.js';
+import { writeBackup } from '../../engine/backup/write-backup.js';
+import { DefinitionError, messageOf } from '../../engine/errors.js';
+import { isUrl, joinPath, resolvePath } from '../../engine/storage/paths.js';
+import { hasStore, STORE_REMEDY } from '../../engine/storage/stores.js';
 import type { Connections } from './connections.js';
+import type { Schedule } from './schedules.js';
 
-export type BackupOptions = object;
-export type Backup = object;
+export interface BackupOptions {
+  /** Stops the backup. Its folder can be used for another try. */
+  signal?: AbortSignal;
+}
 
-export const backUp: (connections: Connections, subject: string, options: BackupOptions) => Promise<Backup> = () =>
-  Promise.reject(new Error('To be written.'));
+export interface Backup {
+  folder: string;
+  /** The moment that it holds. ISO 8601, in UTC. */
+  taken_at: string;
+  /** Each with the last run that had published a change, if any had. */
+  pipelines: { name: string; run_id: number | null }[];
+  files: number;
+  bytes: number;
+  /** The schedules that Temporal had, which a restore does not make. Null if Temporal was not running. */
+  schedules: Schedule[] | null;
+  warnings: string[];
+}
+
+export async function backUp(connections: Connections, given: string, options: BackupOptions): Promise<Backup> {
+  const folder = resolveFolder(given);
+  const { signal = new AbortController().signal } = options;
+  const context = { database: await connections.database(), lake: connections.lake(), signal };
+  return describeBackup(folder, await writeBackup(context, folder, await schedulesAtHand(connections)));
+}
+
+export function resolveFolder(folder: string): string {
+  if (!folder || !hasStore(folder)) throw new DefinitionError(`"${folder}" cannot hold a backup.\n${STORE_REMEDY}`);
+  return isUrl(folder) ? joinPath(folder) : resolvePath(process.cwd(), folder);
+}
+
+export function describeBackup(folder: string, manifest: Manifest): Backup {
+  const stored = [...manifest.tables, ...manifest.files];
+  return {
+    folder,
+    taken_at: manifest.taken_at,
+    pipelines: manifest.pipelines.map(({ name, run_id }) => ({ name, run_id })),
+    files: stored.length,
+    bytes: stored.reduce((sum, { size }) => sum + size, 0),
+    schedules: manifest.schedules as Schedule[] | null,
+    warnings: manifest.warnings,
+  };
+}
+
+/** A backup does not depend on Temporal, and does not start the embedded one. */
+async function schedulesAtHand(connections: Connections): Promise<Schedule[] | null> {
+  if (connections.isCold('temporal')) return null;
+  const { listSchedules } = await import('./schedules.js');
+  return listSchedules(connections).catch((error: unknown) => {
+    connections.notice(`The backup will not list the schedules. ${messageOf(error)}`);
+    return null;
+  });
+}

@@ -1,7 +1,58 @@
+import { readManifest } from '../../engine/backup/manifest.js';
+import { restoreBackup } from '../../engine/backup/restore-backup.js';
+import { endRestore } from '../../engine/control/load-tables.js';
+import { isAbsolutePath } from '../../engine/storage/paths.js';
+import { describeBackup, resolveFolder, type Backup } from './backup.js';
 import type { Connections } from './connections.js';
+import { followRun, type FollowOptions } from './follow-run.js';
+import type { RunSummary } from './results.js';
+import { RunFailed } from './run-failed.js';
+import { startRun } from './start-run.js';
 
-export type RestoreOptions = object;
-export type Restored = object;
+export type RestoreOptions = FollowOptions;
 
-export const restore: (connections: Connections, subject: string, options: RestoreOptions) => Promise<Restored> = () =>
-  Promise.reject(new Error('To be written.'));
+export interface Restored extends Backup {
+  /** The run that wrote the tables of each pipeline that had published. */
+  runs: RunSummary[];
+}
+
+export async function restore(connections: Connections, given: string, options: RestoreOptions): Promise<Restored> {
+  const folder = resolveFolder(given);
+  const manifest = await readManifest(folder);
+  const { signal = new AbortController().signal } = options;
+  const database = await connections.database();
+  await restoreBackup({ database, lake: connections.lake(), signal }, folder, manifest);
+
+  const published = manifest.pipelines.flatMap(({ name, run_id }) => (run_id === null ? [] : name));
+  const runs = await writeTables(connections, published, options);
+  await endRestore(database, manifest.id);
+
+  const takenOver = manifest.pipelines.flatMap(({ name, locations }) =>
+    locations
+      .filter(isAbsolutePath)
+      .map((place) => `${name}: ${place} is outside the lake, and now has this home's rows. Stop the old home's runs.`),
+  );
+  return { ...describeBackup(folder, manifest), warnings: [...manifest.warnings, ...takenOver], runs };
+}
+
+/** One pipeline's failure does not keep the others from coming back. */
+async function writeTables(connections: Connections, pipelines: string[], options: FollowOptions) {
+  const runs: RunSummary[] = [];
+  const failures: RunFailed[] = [];
+  for (const pipeline of pipelines) {
+    options.signal?.throwIfAborted();
+    await connections.services('worker');
+    try {
+      runs.push(await followRun(connections, await startRun(connections, { pipeline, restore: true }), options));
+    } catch (error) {
+      if (!(error instanceof RunFailed)) throw error;
+      failures.push(error);
+    }
+  }
+  if (!failures[0]) return runs;
+  const error = [
+    ...failures.map(({ summary }) => `${summary.pipeline}: ${summary.error}`),
+    'The keys and the ledger are restored, but not all tables are written. Put this right, and run the restore again.',
+  ].join('\n');
+  throw new RunFailed({ ...failures[0].summary, error }, failures[0].badDefinition);
+}

@@ -21,7 +21,7 @@ export interface Export {
 export async function copyRows(
   { client }: Transaction,
   table: string,
-  format: Export['format'],
+  format: Export['format'] | 'text',
   bytes: Bytes,
   signal: AbortSignal,
 ): Promise<number> {

@@ -3,7 +3,7 @@ import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { fileGone } from './file-faults.js';
-import { isUrl } from './paths.js';
+import { isUrl, joinPath, parentOf, segmentsOf } from './paths.js';
 import type { FoundFile, Move } from './store.js';
 import { byStore, inSameStore, storeOf } from './stores.js';
 import { transferEach } from './transfer-each.js';
@@ -28,6 +28,12 @@ export async function listTree(folder: string): Promise<string[]> {
   return (await (await storeOf(folder)).list(folder)).sort();
 }
 
+/** As `listTree`, with each path from the folder on and with forward slashes. */
+export async function listBelow(folder: string): Promise<string[]> {
+  const depth = segmentsOf(joinPath(folder, 'file')).length - 1;
+  return (await listTree(folder)).map((path) => segmentsOf(path).slice(depth).join('/'));
+}
+
 export async function statFile(path: string): Promise<FoundFile | undefined> {
   return (await storeOf(path)).stat(path);
 }
@@ -43,6 +49,15 @@ export async function offlinePaths(files: readonly FoundFile[]): Promise<Set<str
 export async function realUrl(path: string): Promise<string> {
   const store = isUrl(path) ? await storeOf(path) : undefined;
   return (await store?.realPath?.(path).catch(() => path)) ?? path;
+}
+
+/** The one name of a folder that can be reached under several, such as by a symbolic link. It need not exist yet. */
+export async function realFolder(folder: string): Promise<string> {
+  const file = joinPath(folder, 'file');
+  const real = await ((await storeOf(folder)).realPath?.(file) ?? Promise.resolve(file)).catch(() => undefined);
+  if (real) return parentOf(real);
+  const parent = parentOf(folder);
+  return isUrl(folder) || parent === folder ? folder : join(await realFolder(parent), basename(folder));
 }
 
 /** Whether two paths of existing files are names of one file. */

@@ -1,3 +1,60 @@
 import { Command } from 'commander';
+import { StarliftError } from '../../../engine/errors.js';
+import { count, counted, moment } from '../../../engine/wording.js';
+import type { Restored } from '../../library/restore.js';
+import type { Schedule } from '../../library/schedules.js';
+import { jsonOption } from '../arguments.js';
+import { interruptSignal } from '../terminal/interrupt.js';
+import { notify, print, printJson } from '../terminal/output.js';
+import { ProgressDisplay } from '../terminal/progress.js';
+import { shellWord } from '../terminal/summary.js';
+import { printTable } from '../terminal/table.js';
+import { withStarlift } from '../with-starlift.js';
 
-export const restoreCommand = (): Command => new Command('restore');
+export function restoreCommand(): Command {
+  return new Command('restore')
+    .summary('fill an empty database and an empty lake from a backup')
+    .description('Brings back all pipelines of a backup, with their keys. If it is interrupted, run it again.')
+    .argument('<folder>', 'the folder that "starlift backup" wrote')
+    .option('-q, --quiet', 'show no progress')
+    .addOption(jsonOption())
+    .action((folder: string, flags: { quiet?: boolean; json?: boolean }, command: Command) =>
+      withStarlift(command, async (starlift) => {
+        const signal = interruptSignal(() => notify('Stopping. Press Ctrl-C again to leave without waiting.'));
+        const display = flags.quiet ? undefined : new ProgressDisplay();
+        const restored = await starlift
+          .restore(folder, { signal, onProgress: display?.update.bind(display) })
+          .catch((error: unknown) => {
+            throw signal.aborted ? new StarliftError('The restore was stopped.\nRun it again to complete it.') : error;
+          })
+          .finally(() => display?.stop());
+        if (flags.json) printJson(restored);
+        else printRestored(restored);
+      }),
+    );
+}
+
+function printRestored({ pipelines, taken_at, runs, warnings, schedules }: Restored): void {
+  print(`Restored ${counted(pipelines.length, 'pipeline')} as of ${moment(taken_at)} UTC.`, 'green');
+  const tables = runs.flatMap(({ pipeline, tables }) =>
+    Object.values(tables).map(({ location, rows }) => [pipeline, location, count(rows)]),
+  );
+  if (tables.length) {
+    print();
+    printTable(['pipeline', 'table', 'rows'], tables, { indent: '  ' });
+  }
+  print();
+  const ofRuns = runs.flatMap((run) => run.warnings.map((warning) => `${run.pipeline}: ${warning}`));
+  for (const warning of [...warnings, ...ofRuns]) print(`Warning: ${warning}`, 'yellow');
+  print('A backup does not bring back your own views, indexes, grants and added columns, the history of Delta tables,');
+  print("Temporal's schedules and workflow histories, or source files and archives.");
+  if (!schedules?.length) return;
+  print('Unless this Temporal has them, make the schedules again:');
+  for (const schedule of schedules) print(`  ${commandOf(schedule)}`);
+}
+
+function commandOf({ id, pipeline, cron, time_zone, paused, params }: Schedule): string {
+  const settings = Object.entries(params).flatMap((param) => ['--set', param.join('=')]);
+  const words = [pipeline, '--id', id, '--cron', cron, '--time-zone', time_zone, ...settings];
+  return `starlift schedule ${words.map(shellWord).join(' ')}${paused ? ' --pause' : ''}`;
+}

@@ -1,0 +1,73 @@
+import { assertDatabaseEmpty, isRestoring, loadTables } from '../control/load-tables.js';
+import { withSession, type Session } from '../duckdb/session.js';
+import { AccessError } from '../errors.js';
+import { ident } from '../sql/quote.js';
+import { checkWritable, listBelow, putFile } from '../storage/files.js';
+import { hashFiles } from '../storage/hash-files.js';
+import { joinPath } from '../storage/paths.js';
+import { transferEach } from '../storage/transfer-each.js';
+import type { TargetContext } from '../targets/target.js';
+import { isHidden } from './backup-folder.js';
+import { COPIES, fetchFile } from './fetch-file.js';
+import { damaged, DATABASE_FOLDER, LAKE_FOLDER, type Manifest, type StoredFile } from './manifest.js';
+
+const [MISSING, CHANGED] = ['is missing', 'differs from its hash in the manifest'];
+
+/**
+ * Copies a backup's lake files, and then loads its rows in one transaction. Until that commits, the files count for
+ * nothing and a second try copies them again. After it, a second try has nothing to do here.
+ */
+export async function restoreBackup(
+  { database, lake, signal }: TargetContext,
+  folder: string,
+  manifest: Manifest & { id: string },
+): Promise<void> {
+  if (await isRestoring(database, manifest.id)) return;
+  const lookups = manifest.tables.flatMap(({ schema, name }) => (schema === 'starlift' ? [] : ident(schema, name)));
+  // Only the location of a table in Postgres is a quoted name.
+  const quoted = manifest.pipelines.flatMap(({ locations }) => locations.filter((it) => it.startsWith('"')));
+  await assertDatabaseEmpty(database, [...lookups, ...quoted]);
+  await assertLakeEmpty(lake, manifest.files);
+
+  await withSession(async (session) => {
+    const tables = await transferEach(manifest.tables, async (table) => ({
+      ...table,
+      file: await fetchIntact(session, joinPath(folder, DATABASE_FOLDER), table),
+    }));
+    const files = joinPath(folder, LAKE_FOLDER);
+    // All are checked before any is copied, so that a damaged backup leaves the lake empty for another.
+    await assertIntact(files, manifest.files, signal);
+    await checkWritable(lake);
+    const copyFile = async (file: StoredFile) =>
+      putFile(await fetchIntact(session, files, file), joinPath(lake, file.path), signal);
+    await transferEach(manifest.files, copyFile, COPIES);
+    await database.transaction((tx) => loadTables(tx, manifest.id, { ...manifest, tables }, signal), { signal });
+  }, signal);
+}
+
+/** A restore that was killed has left only files of the backup. A lake in use has its logs too. */
+async function assertLakeEmpty(lake: string, files: StoredFile[]): Promise<void> {
+  const own = new Set(files.map(({ path }) => path));
+  const foreign = (await listBelow(lake)).find((path) => !own.has(path) && !isHidden(path));
+  if (!foreign) return;
+  throw new AccessError(
+    `The lake ${lake} is not empty: it holds ${foreign}.\n` +
+      'Nothing was restored. Set STARLIFT_LAKE to an empty folder, or move what is there.',
+  );
+}
+
+async function assertIntact(folder: string, files: StoredFile[], signal: AbortSignal): Promise<void> {
+  const placeOf = ({ path }: StoredFile) => joinPath(folder, path);
+  const present = new Set(await listBelow(folder));
+  const missing = files.find(({ path }) => !present.has(path));
+  if (missing) throw damaged(placeOf(missing), MISSING);
+  const hashes = await hashFiles(files.map(placeOf), signal);
+  const changed = files.find((file) => hashes.get(placeOf(file))!.sha256 !== file.sha256);
+  if (changed) throw damaged(placeOf(changed), CHANGED);
+}
+
+async function fetchIntact(session: Session, folder: string, { path, sha256 }: StoredFile): Promise<string> {
+  const fetched = await fetchFile(session, joinPath(folder, path));
+  if (fetched?.sha256 !== sha256) throw damaged(joinPath(folder, path), fetched ? CHANGED : MISSING);
+  return fetched.copy;
+}
