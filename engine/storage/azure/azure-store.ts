@@ -1,11 +1,9 @@
-import { createWriteStream } from 'node:fs';
 import { basename } from 'node:path/posix';
 import type { Readable } from 'node:stream';
-import { buffer } from 'node:stream/consumers';
-import { pipeline } from 'node:stream/promises';
 import { AccessError } from '../../errors.js';
 import { findObjects } from '../find-objects.js';
 import { isUrl, isWithin, joinPath, parentOf } from '../paths.js';
+import { readObjects } from '../read-objects.js';
 import type { FoundFile, Move, Store } from '../store.js';
 import { transferEach } from '../transfer-each.js';
 import { accountOf } from './azure-account.js';
@@ -26,12 +24,7 @@ const findBlobs = findObjects(listBlobs, stat);
 export const azureStore: Store = {
   stat,
 
-  read: (path) => get(path, buffer),
-
-  async download(path, localPath, signal) {
-    const save = (body: Readable) => pipeline(body, createWriteStream(localPath), { signal }).then(() => true);
-    return (await get(path, save, signal)) ?? false;
-  },
+  ...readObjects(get),
 
   async put(moves, signal) {
     await transferEach(moves, ({ from, to }) => uploadBlob(from, to, {}, signal));

@@ -1,15 +1,12 @@
-import { setMaxListeners } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { S3Client } from '@aws-sdk/client-s3';
-import { AccessError, codeOf, messageOf, StarliftError } from '../../errors.js';
+import { AccessError, codeOf, messageOf } from '../../errors.js';
+import { withRetries, type Faults } from '../with-retries.js';
 import { clientOf, followRegion, isListed, PUBLIC, REQUESTER_PAYS } from './bucket-clients.js';
 
 export interface S3Location {
   Bucket: string;
   Key: string;
 }
-
-const ATTEMPTS = 7;
 
 export function locate(path: string): S3Location {
   const [Bucket, ...key] = path.slice('s3://'.length).split('/');
@@ -24,27 +21,19 @@ export async function callS3<T>(
   work: (client: S3Client, location: S3Location) => Promise<T>,
   signal?: AbortSignal,
 ): Promise<T> {
-  if (signal) setMaxListeners(0, signal);
   const location = locate(path);
-  for (let attempt = 1; ; attempt++) {
-    signal?.throwIfAborted();
-    const client = await clientOf(location.Bucket);
-    try {
-      return await work(client, location);
-    } catch (error) {
-      signal?.throwIfAborted();
-      if (error instanceof StarliftError || (error instanceof Error && 'path' in error)) throw error;
-      if (attempt < ATTEMPTS && (await followRegion(location.Bucket, client, regionIn(error)))) continue;
-      const finding = lastingFault(error, location.Bucket);
-      if (finding) throw new AccessError(`Cannot ${action} ${path}: ${finding}`, { cause: error });
-      if (attempt === ATTEMPTS) {
-        const finding = statusOf(error) ? `HTTP ${statusOf(error)}, ${messageOf(error)}` : messageOf(error);
-        const message = `Cannot ${action} ${path}: S3 keeps failing (${finding}). Check the network and AWS_ENDPOINT_URL.`;
-        throw new Error(message, { cause: error });
-      }
-      await sleep(50 * 2 ** attempt * (0.5 + Math.random() / 2), undefined, { signal });
-    }
-  }
+  let client = await clientOf(location.Bucket);
+  const faults: Faults = {
+    mend: (error) => followRegion(location.Bucket, client, regionIn(error)),
+    lasting: (error) => lastingFault(error, location.Bucket),
+    persisting(error) {
+      const finding = statusOf(error) ? `HTTP ${statusOf(error)}, ${messageOf(error)}` : messageOf(error);
+      return `S3 keeps failing (${finding}). Check the network and AWS_ENDPOINT_URL.`;
+    },
+  };
+  // A bucket that turns out to be in another region gets another client.
+  const attempt = async () => work((client = await clientOf(location.Bucket)), location);
+  return withRetries(`${action} ${path}`, attempt, faults, signal);
 }
 
 export function statusOf(error: unknown): number | undefined {

@@ -1,8 +1,6 @@
-import { createReadStream, createWriteStream } from 'node:fs';
+import { createReadStream } from 'node:fs';
 import { readFile, rm, stat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
-import { buffer } from 'node:stream/consumers';
-import { pipeline } from 'node:stream/promises';
 import {
   CopyObjectCommand,
   DeleteObjectsCommand,
@@ -17,6 +15,7 @@ import { Upload } from '@aws-sdk/lib-storage';
 import { AccessError, messageOf } from '../../errors.js';
 import { findObjects } from '../find-objects.js';
 import { joinPath } from '../paths.js';
+import { readObjects } from '../read-objects.js';
 import type { FoundFile, Move, Store } from '../store.js';
 import { transferEach } from '../transfer-each.js';
 import { isListed, REQUESTER_PAYS } from './bucket-clients.js';
@@ -46,12 +45,7 @@ export const s3Store: Store = {
       }
     }),
 
-  read: (path) => get(path, buffer),
-
-  async download(path, localPath, signal) {
-    const save = (body: Readable) => pipeline(body, createWriteStream(localPath), { signal }).then(() => true);
-    return (await get(path, save, signal)) ?? false;
-  },
+  ...readObjects(get),
 
   async put(moves, signal) {
     await transferEach(moves, ({ from, to }) => upload(from, to, {}, signal));

@@ -1,1 +1,0 @@
-export const erasureMarks = `alter table starlift.erasures add tidied boolean not null default false;`;
