@@ -1,6 +1,6 @@
 import { rm } from 'node:fs/promises';
 import { deployedNames } from '../control/deployments.js';
-import { dumpTables, type Dump, type DumpedPipeline } from '../control/dump-tables.js';
+import { assertWhole, dumpTables, type Dump, type DumpedPipeline } from '../control/dump-tables.js';
 import { readLakeIdentity } from '../control/lake-identity.js';
 import { FORMAT_VERSION } from '../control/migrate.js';
 import { withSession, type Session } from '../duckdb/session.js';
@@ -30,7 +30,10 @@ export async function writeBackup(
       'No pipeline is deployed, so there is nothing to back up.\nCheck STARLIFT_HOME and STARLIFT_DATABASE_URL.',
     );
   }
-  for (const name of names) await assertOwnLake(context, name);
+  for (const name of names) {
+    await assertWhole(context.database, name);
+    await assertOwnLake(context, name);
+  }
 
   return withSession(async (session) => {
     await beginBackup(session, folder, context.lake);

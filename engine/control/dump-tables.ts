@@ -5,13 +5,13 @@ import { isDeepStrictEqual } from 'node:util';
 import { to as copyTo } from 'pg-copy-streams';
 import type { Column } from '../duckdb/column.js';
 import type { Session } from '../duckdb/session.js';
-import { codeOf } from '../errors.js';
+import { codeOf, DataError } from '../errors.js';
 import { SETTINGS, type Database, type Queryable } from '../postgres/database.js';
 import { ident, literal } from '../sql/quote.js';
 import { lakeClaim } from '../storage/run-lake.js';
 import { MIGRATIONS } from './migrate.js';
 import type { Published } from './published.js';
-import { IN_PROGRESS } from './runs.js';
+import { IN_PROGRESS, isHalfDropped } from './runs.js';
 
 /** A control table or a lookup, with its rows in a file in the text format of COPY. */
 export interface DumpedTable {
@@ -100,6 +100,7 @@ async function tryDump(database: Database, session: Session): Promise<Dump | und
     if (!isDeepStrictEqual(await listLookups(tx), lookups)) return undefined;
 
     const pipelines = await readPipelines(tx);
+    for (const { name } of pipelines) await assertWhole(tx, name);
     // A target's table or folder is claimed anew, with the usual look at what is there, by the run that writes it.
     const claims = [...pipelines.map(({ name }) => lakeClaim(name)), ...lookups.map((it) => ident(it.schema, it.name))];
     const atRest: typeof AT_REST = {
@@ -127,6 +128,15 @@ async function tryDump(database: Database, session: Session): Promise<Dump | und
     // After a fault the connection may be in the middle of a COPY.
     client.release(true);
   }
+}
+
+/** Refuses a pipeline of which a drop has removed a part, since no run could bring it back. */
+export async function assertWhole(db: Queryable, pipeline: string): Promise<void> {
+  if (!(await isHalfDropped(db, pipeline))) return;
+  throw new DataError(
+    `${pipeline} is half dropped, so it cannot be backed up.\n` +
+      `Let its drop finish, or complete it with "starlift drop ${pipeline} --yes". Then run the backup again.`,
+  );
 }
 
 /** The lookups of the deployed definitions whose tables exist. */

@@ -3,11 +3,10 @@ import { Database, type Queryable } from '../postgres/database.js';
 import { ENCODING_REMEDY, encodingFault } from '../postgres/encoding.js';
 import { ensureSchema } from '../postgres/ensure-schema.js';
 import { controlTables } from './migrations/001-control-tables.js';
-import { erasureMarks } from './migrations/002-erasure-marks.js';
 import { identitiesAndMoves } from './migrations/002-identities-and-moves.js';
 
 /** In order. A released migration is never edited. */
-export const MIGRATIONS = [controlTables, identitiesAndMoves + erasureMarks];
+export const MIGRATIONS = [controlTables, identitiesAndMoves];
 
 export const FORMAT_VERSION = MIGRATIONS.length;
 

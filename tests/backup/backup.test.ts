@@ -101,6 +101,11 @@ test('what is not a whole backup of this home is refused, and a killed one is co
   await expect(old.backup(folderFor('link/a/b'))).rejects.toThrow('lies within the lake');
   const astray = new Starlift({ env: { ...bench.box.env, STARLIFT_LAKE: folderFor('other-lake') } });
   await expect(astray.backup(folder).finally(() => astray.close())).rejects.toThrow('another lake');
+  await bench.box
+    .sql(`insert into starlift.control (pipeline, kind, workflow_id, workflow_run_id, status, holds_turn, summary)
+    values ('p1', 'drop', 'w', 'r', 'FAILED', false, '{}')`);
+  await expect(old.backup(folder)).rejects.toThrow('p1 is half dropped');
+  await bench.box.sql(`delete from starlift.control where kind = 'drop'`);
   expect(existsSync(folder)).toBe(false);
 
   const part = shop.lakeFiles().find((path) => /_state.*parquet$/.test(path))!;
@@ -181,7 +186,7 @@ test('a local lake is restored to S3 with its edits and its borrower, and goes o
   await bench.box.sql(`create type p1.mood as enum ('fine');
     alter table p1.rates add mood p1.mood default 'fine'; update p1.rates set rate = 2, note = E'a\\tb\\n\\\\N é';
     update starlift.validation_definition set column_size = 20 where column_name = 'city';
-    insert into starlift.erasures values ('p1', 'orders', 'customer', 'abc', 3, 1)`);
+    insert into starlift.erasures values ('p1', 'orders', 'customer', 'abc', 3, 1, true)`);
   const backup = await old.backup(`${s3.root}/backup/`);
   expect(backup.pipelines.map(({ name }) => name)).toEqual(['p1', 'a-returns', 'unrun']);
 

@@ -55,7 +55,7 @@ alter table starlift.files
   drop constraint files_pkey, add primary key (pipeline, file_id);
 
 alter table starlift.run_files drop constraint run_files_action_check,
-  add constraint run_files_action_check check (action in ('load', 'reclean', 'drop', 'seen', 'reread', 'keep'));
+  add constraint run_files_action_check check (action in ('load', 'reclean', 'drop', 'seen', 'reread'));
 
 -- The values whose records stay out, each as a SHA-256 of the pipeline's lake_id and the value.
 create table starlift.erasures (
@@ -66,6 +66,8 @@ create table starlift.erasures (
   -- The value's length in characters, by which it is looked for in text that has no columns.
   length integer not null,
   run_id bigint not null,
+  -- What can be cleared only after the commit, such as the Delta logs and earlier runs' messages, has been cleared.
+  tidied boolean not null default false,
   primary key (pipeline, source, "column", digest)
 );
 
