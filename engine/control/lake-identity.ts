@@ -37,3 +37,25 @@ export async function bronzeParts(db: Queryable, pipeline: string): Promise<stri
   );
   return rows.map((row) => row.part);
 }
+
+const SEQUENCES = { runs: `pg_get_serial_sequence('starlift.control', 'run_id')`, files: `'starlift.file_ids'` };
+
+/** Sees to it that the next run or delivery gets an id past `last`. False if it would have anyway. */
+export async function raiseSequence(db: Queryable, of: keyof typeof SEQUENCES, last: number): Promise<boolean> {
+  // `setval` could turn the sequence back, if another pipeline draws from it at this moment.
+  const [drawn] = await db.query<{ count: number }>(
+    `select count(nextval(${SEQUENCES[of]})) from generate_series(coalesce(pg_sequence_last_value(${SEQUENCES[of]}::regclass), 0) + 1, $1)`,
+    [last],
+  );
+  return drawn!.count > 0;
+}
+
+/** The pipelines whose dimensions this one borrows. */
+export async function readLenders(db: Queryable, pipeline: string): Promise<string[]> {
+  const rows = await db.query<{ name: string }>(
+    `select distinct lender.name from starlift.pipelines own, unnest(own.borrows) borrowed, starlift.pipelines lender
+     where own.name = $1 and lender.name <> $1 and starts_with(borrowed, lender.name || '.') order by 1`,
+    [pipeline],
+  );
+  return rows.map((row) => row.name);
+}

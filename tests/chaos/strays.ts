@@ -1,5 +1,6 @@
 import { withSession } from '../../engine/duckdb/session.js';
 import { listTree } from '../../engine/storage/files.js';
+import { storeOf } from '../../engine/storage/stores.js';
 import { readLog } from '../../engine/delta/delta-log.js';
 import type { Cluster } from './cluster.js';
 
@@ -16,7 +17,12 @@ export async function findStrays(cluster: Cluster) {
      from starlift.published, unnest('{$.tables.*.state.parts[*].path,$.tables.*.state.removals[*]}'::jsonpath[]) files`,
   );
   const listed = new Set(parts.map((part) => `${cluster.lake}/${part.path}`));
-  for (const { pipeline } of parts) listed.add(`${cluster.lake}/${pipeline}/_starlift.json`);
+  for (const pipeline of new Set(parts.map((part) => part.pipeline))) {
+    const marker = `${cluster.lake}/${pipeline}/_starlift.json`;
+    listed.add(marker);
+    const { copy } = JSON.parse((await (await storeOf(marker)).read(marker))?.toString() ?? '{}');
+    for (const name of copy?.files ?? []) listed.add(`${cluster.lake}/${pipeline}/_control/${name}`);
+  }
   for (const folder of new Set(files.flatMap((path) => LOG_FILE.exec(path)?.[1] ?? []))) {
     const { files: live } = await withSession((session) => readLog(session, folder));
     for (const path of live.keys()) listed.add(`${folder}/${path}`);

@@ -2,6 +2,7 @@ import { takeTurn, silentSeconds, abandonRun, releaseTurn, type WorkflowIds, typ
 import { kindOf, type RunRequest } from '../../plan/run-plan.js';
 import { unfinishedSummary } from '../../run-summary.js';
 import { tellWebhooks } from '../notify-webhook.js';
+import { reserveRunIds } from './lake-marker.js';
 import type { StepContext } from './run-step.js';
 
 /** What this worker's Temporal says of a workflow. One that it does not know may be running on another Temporal. */
@@ -18,6 +19,7 @@ export async function awaitTurn(
   stateOf: AskTemporal,
 ): Promise<RunRow> {
   const { database } = context;
+  await reserveRunIds(context, request.pipeline);
   for (;;) {
     const run = await takeTurn(database, request.pipeline, kindOf(request), workflow);
     if (run.workflow_run_id === workflow.runId) return run;

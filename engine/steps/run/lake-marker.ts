@@ -1,6 +1,8 @@
 // A file in the pipeline's folder ties the lake to the database. Neither can be swapped or restored alone unnoticed.
 import { writeFile } from 'node:fs/promises';
-import { readLakeIdentity, noteLakeRun, bronzeParts, type LakeIdentity } from '../../control/lake-identity.js';
+import { isDeepStrictEqual } from 'node:util';
+import { deployedNames } from '../../control/deployments.js';
+import { readLakeIdentity, noteLakeRun, bronzeParts, raiseSequence } from '../../control/lake-identity.js';
 import { readPublished } from '../../control/published.js';
 import { findRunOf } from '../../control/runs.js';
 import { withSession } from '../../duckdb/session.js';
@@ -8,17 +10,25 @@ import type { Queryable } from '../../postgres/database.js';
 import { filesOf } from '../../model/state/table-state.js';
 import { listTree } from '../../storage/files.js';
 import { joinPath, isWithin, segmentsOf } from '../../storage/paths.js';
-import { inLake, foreignLake, LakeMismatch, runOfFile } from '../../storage/run-lake.js';
+import { inLake, LakeMismatch, runOfFile } from '../../storage/run-lake.js';
 import { storeOf } from '../../storage/stores.js';
 import type { TargetContext } from '../../targets/target.js';
+import { listCopyFiles, sweepLakeCopy, writeLakeCopy, type LakeCopy } from './lake-copy.js';
 
 const MARKER = '_starlift.json';
 
-type Marker = Pick<LakeIdentity, 'id' | 'run' | 'workflow'>;
+interface Marker {
+  id: string;
+  run: number;
+  workflow: string;
+  copy?: LakeCopy;
+}
+
+type Places = Omit<TargetContext, 'signal'>;
 
 /** Throws a LakeMismatch unless the lake and the database belong together, and have seen the same runs. A repair's lake `mayLack` some. */
 export async function assertLakeMatches(
-  { database, lake }: Omit<TargetContext, 'signal'>,
+  { database, lake }: Places,
   pipeline: string,
   { mayLack = false } = {},
 ): Promise<void> {
@@ -26,40 +36,76 @@ export async function assertLakeMatches(
   const { id, noted, run } = await readLakeIdentity(database, pipeline);
   const marker = await readMarker(folder);
   if (!marker) return assertSameFiles(database, folder, pipeline, mayLack);
-  if (marker.id !== id && run === null) throw foreignLake(folder);
-  if (marker.id !== id || (await findRunOf(database, { runId: marker.workflow! }))?.status !== 'FINISHED')
-    throw newerLake(folder);
-  if (marker.run! < (noted ?? 0) && !mayLack)
-    throw olderLake(folder, `ends with run ${marker.run}, but this database has published run ${noted}`);
+  if (marker.id !== id) throw run === null ? unknownLake(folder, pipeline) : otherLake(folder, pipeline);
+  if (!(await hasFinished(database, marker))) throw newerLake(folder, pipeline);
+  if (marker.run < (noted ?? 0) && !mayLack)
+    throw olderLake(folder, pipeline, `ends with run ${marker.run}, but this database has published run ${noted}`);
 }
 
-/** Notes the latest publish in the lake, and then in the database that the lake knows of it. */
+/** The marker of a lake whose runs a repair would take back: this database's own, or any if it has published nothing. */
+export async function laterMarker({ database, lake }: Places, pipeline: string): Promise<Marker | undefined> {
+  const marker = await readMarker(inLake(lake, pipeline));
+  if (!marker) return undefined;
+  const { id, run } = await readLakeIdentity(database, pipeline);
+  return (marker.id === id ? !(await hasFinished(database, marker)) : run === null) ? marker : undefined;
+}
+
+/**
+ * A restored database would give out again the ids of the runs that it has lost, which a repair needs back. All pipelines
+ * draw from one sequence, so once one lake is found to be ahead, the others are asked too.
+ */
+export async function reserveRunIds({ database, lake }: Places, pipeline: string): Promise<void> {
+  const reserve = async (name: string) => {
+    // A lake that cannot be read is for the run to meet and to report.
+    const marker = await readMarker(inLake(lake, name)).catch(() => undefined);
+    return !!marker && raiseSequence(database, 'runs', marker.run);
+  };
+  if (await reserve(pipeline)) for (const name of await deployedNames(database)) await reserve(name);
+}
+
+/** Copies the control rows to the lake, notes the latest publish there, and then in the database that the lake knows of it. */
 export async function markLake({ database, lake, signal }: TargetContext, pipeline: string): Promise<void> {
   const folder = inLake(lake, pipeline);
   const store = await storeOf(folder);
   for (;;) {
-    const { id, run, workflow, noted } = await readLakeIdentity(database, pipeline);
-    if (run === null || (run === noted && (await readMarker(folder)))) return;
-    // The database is asked again, so that a worker which wakes late cannot put an older run back.
-    const fill = async (copy: string) => {
-      await writeFile(copy, `${JSON.stringify({ id, run, workflow } satisfies Marker)}\n`);
-      return (await readLakeIdentity(database, pipeline)).run === run;
-    };
-    const written = await withSession(
-      (session) => store.replace(joinPath(folder, MARKER), fill, session.scratchFile('json')),
-      signal,
-    );
-    if (written) return noteLakeRun(database, pipeline, run);
     signal.throwIfAborted();
+    const { id, run, workflow, noted } = await readLakeIdentity(database, pipeline);
+    if (run === null) return;
+    const stored = await listCopyFiles(folder);
+    const last = await readMarker(folder);
+    const present = last?.copy?.files.filter((name) => stored.includes(name)) ?? [];
+    if (run === noted && last?.workflow === workflow && present.length === last.copy?.files.length)
+      return sweepLakeCopy(folder, last.copy, stored);
+    if (last && !(await hasFinished(database, last))) throw newerLake(folder, pipeline);
+
+    const written = await withSession(async (session) => {
+      // A repair forgets the noted run, and trusts none of the files.
+      const earlier = { last: last?.copy?.serial, stored, reusable: noted === null ? [] : present };
+      const copy = await writeLakeCopy(session, database, { pipeline, runId: run, folder }, earlier);
+      // Both are asked again, so that a worker which wakes late cannot put an older run back, or name files that are gone.
+      const fill = async (path: string) => {
+        await writeFile(path, `${JSON.stringify({ id, run, workflow: workflow!, copy } satisfies Marker)}\n`);
+        return (
+          (await readLakeIdentity(database, pipeline)).run === run && isDeepStrictEqual(await readMarker(folder), last)
+        );
+      };
+      return copy && (await store.replace(joinPath(folder, MARKER), fill, session.scratchFile('json'))) && copy;
+    }, signal);
+    if (!written) continue;
+    await noteLakeRun(database, pipeline, run);
+    return sweepLakeCopy(folder, written, stored);
   }
 }
+
+const hasFinished = async (db: Queryable, { workflow }: Marker) =>
+  (await findRunOf(db, { runId: workflow }))?.status === 'FINISHED';
 
 /** A marker that cannot be read counts as none. */
 async function readMarker(folder: string): Promise<Marker | undefined> {
   const text = (await (await storeOf(folder)).read(joinPath(folder, MARKER)))?.toString();
   try {
     const marker = JSON.parse(text ?? '') as Marker;
-    return marker.id && marker.workflow ? marker : undefined;
+    return marker.id && marker.workflow && Number.isSafeInteger(marker.run) ? marker : undefined;
   } catch {
     return undefined;
   }
@@ -79,21 +125,52 @@ async function assertSameFiles(db: Queryable, folder: string, pipeline: string, 
   for (const log of unknown.length ? inBronze.filter((path) => path.endsWith('.json')) : []) {
     const entry = (await (await storeOf(log)).read(log))?.toString();
     const isAhead = unknown.some((path) => entry?.includes(segmentsOf(path).at(-1)!));
-    if (isAhead) throw bronze.length ? newerLake(folder) : foreignLake(folder);
+    if (isAhead) throw unmarkedLake(folder, pipeline, bronze.length > 0);
   }
   const missing = [...bronze.slice(0, 1), ...states].find((path) => !stored.has(path));
   if (missing && !mayLack)
-    throw olderLake(folder, `lacks ${missing.slice(folder.length + 1)}, which this database has published`);
+    throw olderLake(folder, pipeline, `lacks ${missing.slice(folder.length + 1)}, which this database has published`);
 }
 
-const newerLake = (folder: string) =>
-  new LakeMismatch(
-    `${folder} has the files of a run that this database has no record of: the database was restored to an earlier moment, or is another one.\n` +
-      'Nothing was published or deleted. Use the database that goes with the lake, or restore the lake to the same moment.',
+const mismatch = (folder: string, finding: string, remedy: string) =>
+  new LakeMismatch(`${folder} ${finding}.\nNothing was published or deleted. ${remedy}`);
+
+const NEWER =
+  'has the files of a run that this database has no record of: the database was restored to an earlier moment, or is another one';
+const UNKNOWN = 'holds the lake of a pipeline that this database has no record of';
+
+const newerLake = (folder: string, pipeline: string) =>
+  mismatch(
+    folder,
+    NEWER,
+    `Use the database that goes with the lake, or run "starlift repair ${pipeline}" to take the later runs back from the lake.`,
   );
 
-const olderLake = (folder: string, finding: string) =>
-  new LakeMismatch(
-    `${folder} ${finding}: it is another lake, or an older copy.\n` +
-      'Nothing was published or deleted. Set STARLIFT_LAKE, or STARLIFT_HOME, to the lake that goes with this database.',
+const unknownLake = (folder: string, pipeline: string) =>
+  mismatch(
+    folder,
+    UNKNOWN,
+    'Set STARLIFT_DATABASE_URL to the database that goes with it, or STARLIFT_LAKE to another folder. ' +
+      `If that database is lost, "starlift repair ${pipeline}" fills this one from the lake.`,
+  );
+
+const unmarkedLake = (folder: string, pipeline: string, isKnown: boolean) =>
+  mismatch(
+    folder,
+    isKnown ? NEWER : UNKNOWN,
+    `"starlift repair ${pipeline}" cannot take its runs back, since it has no ${MARKER}, which version 0.1 did not write. ` +
+      'Use the database that goes with the lake, or restore the lake to the same moment as the database.',
+  );
+
+const rebuild = (pipeline: string) =>
+  `Set STARLIFT_LAKE, or STARLIFT_HOME, to the lake that goes with this database. If that one is lost, "starlift repair ${pipeline}" rebuilds it`;
+
+const otherLake = (folder: string, pipeline: string) =>
+  mismatch(folder, 'is the lake of another database', `${rebuild(pipeline)} in an empty folder.`);
+
+const olderLake = (folder: string, pipeline: string, finding: string) =>
+  mismatch(
+    folder,
+    `${finding}: it is another lake, or an older copy`,
+    `${rebuild(pipeline)} from the sources and archives.`,
   );
