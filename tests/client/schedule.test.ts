@@ -6,6 +6,7 @@ import { Starlift } from '../../client/index.js';
 import { findTemporalProgram } from '../../worker/embedded/temporal-program.js';
 import { readSettings } from '../../worker/settings.js';
 import { sandbox, type Sandbox } from '../support/sandbox.js';
+import { slowTest } from '../support/slow.js';
 import { ENDLESS, writeSales, writeStore } from './store.js';
 
 const PATIENCE = { timeout: 60_000, interval: 200 };
@@ -166,7 +167,7 @@ test('the Temporal CLI starts, queries and schedules runs', async () => {
   expect(await starlift.changeSchedule('store', 'delete')).toMatchObject({ id: 'theirs', cron: '@every 1s' });
 });
 
-test('the Temporal CLI describes and cancels a run that the library follows', async () => {
+slowTest('the Temporal CLI describes and cancels a run that the library follows', async () => {
   const box = await sandbox();
   const starlift = library(box);
   await box.startWorker();

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { packageRoot } from '../../engine/package-root.js';
 import { STARLIFT, startNode } from '../support/command.js';
+import { IS_SLOW_RUN } from '../support/slow.js';
 import { exampleBox, rowCounts } from './running.js';
 
 const ROWS = {
@@ -15,7 +16,10 @@ const ROWS = {
 };
 const examples = readdirSync(join(packageRoot, 'examples'));
 
-test.each(examples)('%s loads its own data', async (example) => {
+/** Other tests run these examples on their own data too. */
+const RUN_ELSEWHERE = ['canada-jobs', 'job-adverts', 'shop', 'top-films'];
+
+test.each(examples.filter((example) => IS_SLOW_RUN || !RUN_ELSEWHERE.includes(example)))('%s loads its own data', async (example) => {
   const box = await exampleBox(example);
   expect(rowCounts(await box.run())).toEqual(ROWS[example]);
 });

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { withSession } from '../../engine/duckdb/session.js';
+import { IS_SLOW_RUN } from '../support/slow.js';
 import { Days } from './days.js';
 
 const CASES = Number(process.env.PROPERTY_CASES ?? 1);
@@ -119,19 +120,23 @@ test('each query is updated in the way that its shape allows', () =>
     await expectClean(days);
   }));
 
-test('after any files come and go, every query equals its clean result', { timeout: 0 }, async () => {
-  const property = fc.asyncProperty(fc.array(day, { minLength: 5, maxLength: 7 }), (steps) =>
-    withSession(async (session) => {
-      const days = await Days.open(session, { facts });
-      for (const [added, dropped] of steps) {
-        const builds = await days.run(added, dropped);
-        expect(Object.values(builds).filter(({ reason }) => reason.includes('fails on the'))).toEqual([]);
-        await expectClean(days);
-      }
-    }),
-  );
-  await fc.assert(property, { seed: SEED, numRuns: CASES, endOnFailure: true });
-});
+test.runIf(IS_SLOW_RUN || process.env.PROPERTY_CASES)(
+  'after any files come and go, every query equals its clean result',
+  { timeout: 0 },
+  async () => {
+    const property = fc.asyncProperty(fc.array(day, { minLength: 5, maxLength: 7 }), (steps) =>
+      withSession(async (session) => {
+        const days = await Days.open(session, { facts });
+        for (const [added, dropped] of steps) {
+          const builds = await days.run(added, dropped);
+          expect(Object.values(builds).filter(({ reason }) => reason.includes('fails on the'))).toEqual([]);
+          await expectClean(days);
+        }
+      }),
+    );
+    await fc.assert(property, { seed: SEED, numRuns: CASES, endOnFailure: true });
+  },
+);
 
 test('a query that fails on the changed rows alone is recomputed', () =>
   withSession(async (session) => {
@@ -211,7 +216,7 @@ test(
         }
       }),
     );
-    await fc.assert(property, { seed: SEED, numRuns: CASES * 2, endOnFailure: true });
+    await fc.assert(property, { seed: SEED, numRuns: CASES * (IS_SLOW_RUN ? 2 : 1), endOnFailure: true });
   },
 );
 

@@ -1,5 +1,6 @@
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import * as borrowing from '../../engine/model/borrowed-dimension.js';
+import { slowCases } from '../support/slow.js';
 import { FEB, JAN, MAR, picture, pictured } from './pictures.js';
 import { workbench } from './project.js';
 
@@ -32,7 +33,7 @@ async function pair(fact = {}) {
   return { lender, borrower, cities };
 }
 
-test.each([{}, { grain: 'n' }])(
+test.each([...slowCases({}), { grain: 'n' }])(
   'a borrower follows whatever its lender has done, and adds no member: %j',
   async (fact) => {
     const { lender, borrower, cities } = await pair(fact);

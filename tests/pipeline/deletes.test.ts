@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { withSession } from '../../engine/duckdb/session.js';
 import { scanParquet } from '../../engine/sql/quote.js';
+import { slowCases, slowTest } from '../support/slow.js';
 import { APR, deletedOf, FEB, JAN, MAR, picture, pictured, VERSIONS } from './pictures.js';
 import { csv, idsAndValues, valuesOf, workbench } from './project.js';
 
@@ -11,33 +12,36 @@ afterAll(bench.close);
 
 const ids = (count) => Array.from({ length: count }, (_, index) => `c${index}`);
 
-test('a member that one picture lacks has two versions with a gap, whenever that picture comes or goes', async () => {
-  const project = await bench.project(pictured(), {
-    [`in/${MAR}.csv`]: picture('A', 'B'),
-    [`in/${JAN}.csv`]: picture('A', 'B'),
-  });
-  expect((await project.run()).warnings).toEqual([]);
-  const whole = [
-    ['A', JAN, null, true, false],
-    ['B', JAN, null, true, false],
-  ];
-  expect(await project.rows(VERSIONS)).toEqual(whole);
+slowTest(
+  'a member that one picture lacks has two versions with a gap, whenever that picture comes or goes',
+  async () => {
+    const project = await bench.project(pictured(), {
+      [`in/${MAR}.csv`]: picture('A', 'B'),
+      [`in/${JAN}.csv`]: picture('A', 'B'),
+    });
+    expect((await project.run()).warnings).toEqual([]);
+    const whole = [
+      ['A', JAN, null, true, false],
+      ['B', JAN, null, true, false],
+    ];
+    expect(await project.rows(VERSIONS)).toEqual(whole);
 
-  project.write(`in/${FEB}.csv`, picture('B'));
-  const late = await project.run();
-  expect(await project.rows(VERSIONS)).toEqual([
-    ['A', JAN, FEB, false, false],
-    ['A', MAR, null, true, false],
-    whole[1],
-  ]);
-  project.write(`in/${APR}.csv`, picture('A'));
-  expect((await project.run()).tables.customer.reason).toMatch(/only the new pictures were compared$/);
-  expect(
-    await project.rows(`select city, score, valid_to::text, is_current, is_deleted from {s}.customer where id = 'B'`),
-  ).toEqual([['Leeds', 1, APR, false, true]]);
-  await project.run({ undo: late.run_id });
-  expect(await project.rows(VERSIONS)).toEqual([whole[0], ['B', JAN, APR, false, true]]);
-});
+    project.write(`in/${FEB}.csv`, picture('B'));
+    const late = await project.run();
+    expect(await project.rows(VERSIONS)).toEqual([
+      ['A', JAN, FEB, false, false],
+      ['A', MAR, null, true, false],
+      whole[1],
+    ]);
+    project.write(`in/${APR}.csv`, picture('A'));
+    expect((await project.run()).tables.customer.reason).toMatch(/only the new pictures were compared$/);
+    expect(
+      await project.rows(`select city, score, valid_to::text, is_current, is_deleted from {s}.customer where id = 'B'`),
+    ).toEqual([['Leeds', 1, APR, false, true]]);
+    await project.run({ undo: late.run_id });
+    expect(await project.rows(VERSIONS)).toEqual([whole[0], ['B', JAN, APR, false, true]]);
+  },
+);
 
 test('a new picture needs no earlier one, and the state does not grow with pictures that change nothing', async () => {
   const files = Object.fromEntries([1, 2, 3, 4, 5, 6].map((day) => [`in/2024-01-0${day}.csv`, picture(...ids(50))]));
@@ -59,32 +63,35 @@ test('a new picture needs no earlier one, and the state does not grow with pictu
   expect(await deletedOf(project)).toEqual(['c49']);
 });
 
-test('a rejected record spares its own member, and one without a readable key spares all of its picture', async () => {
-  const project = await bench.project(pictured(), { [`in/${JAN}.csv`]: picture('A', 'B', 'C', 'D') });
-  await project.run();
-  project.write(`in/${FEB}.csv`, picture('A,Leeds,many', 'C', 'D'));
-  expect((await project.run()).warnings).toEqual([]);
-  expect(await deletedOf(project)).toEqual(['B']);
-
-  for (const unreadable of ['C,Leeds, England,1', 'far too long,Leeds,1']) {
-    project.write(`in/${MAR}.csv`, picture('A', unreadable));
-    expect((await project.run()).warnings.join()).toContain(`the picture of ${MAR} deletes nothing`);
+slowTest(
+  'a rejected record spares its own member, and one without a readable key spares all of its picture',
+  async () => {
+    const project = await bench.project(pictured(), { [`in/${JAN}.csv`]: picture('A', 'B', 'C', 'D') });
+    await project.run();
+    project.write(`in/${FEB}.csv`, picture('A,Leeds,many', 'C', 'D'));
+    expect((await project.run()).warnings).toEqual([]);
     expect(await deletedOf(project)).toEqual(['B']);
-  }
-  project.write(`in/${MAR}.csv`, picture('A', 'C'));
-  await project.run();
-  const settled = await project.rows(VERSIONS);
-  expect(settled).toEqual([
-    ['A', JAN, null, true, false],
-    ['B', JAN, FEB, false, true],
-    ['C', JAN, null, true, false],
-    ['D', JAN, MAR, false, true],
-  ]);
-  // A recompute takes the rejects of earlier runs from Postgres.
-  await project.redeploy(pictured({ sql: 'from (select id, city, score, day as _day from customers)' }));
-  expect((await project.run()).tables.customer.mode).toBe('recompute');
-  expect(await project.rows(VERSIONS)).toEqual(settled);
-});
+
+    for (const unreadable of ['C,Leeds, England,1', 'far too long,Leeds,1']) {
+      project.write(`in/${MAR}.csv`, picture('A', unreadable));
+      expect((await project.run()).warnings.join()).toContain(`the picture of ${MAR} deletes nothing`);
+      expect(await deletedOf(project)).toEqual(['B']);
+    }
+    project.write(`in/${MAR}.csv`, picture('A', 'C'));
+    await project.run();
+    const settled = await project.rows(VERSIONS);
+    expect(settled).toEqual([
+      ['A', JAN, null, true, false],
+      ['B', JAN, FEB, false, true],
+      ['C', JAN, null, true, false],
+      ['D', JAN, MAR, false, true],
+    ]);
+    // A recompute takes the rejects of earlier runs from Postgres.
+    await project.redeploy(pictured({ sql: 'from (select id, city, score, day as _day from customers)' }));
+    expect((await project.run()).tables.customer.mode).toBe('recompute');
+    expect(await project.rows(VERSIONS)).toEqual(settled);
+  },
+);
 
 test('a part of a picture that is broken throughout is known by its path', async () => {
   const project = await bench.project(pictured(), {
@@ -127,7 +134,7 @@ test('a picture that was cut short deletes nothing, until max_deleted allows it'
   );
 });
 
-test.each(['postgres', 'lake'])(
+test.each(['postgres', ...slowCases('lake')])(
   'a deleted fact row leaves %s, and a late older row does not bring it back',
   async (target) => {
     const f = {

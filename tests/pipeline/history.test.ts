@@ -1,4 +1,5 @@
 import { afterAll, expect, test } from 'vitest';
+import { slowTest } from '../support/slow.js';
 import { workbench } from './project.js';
 import { customers, firstFiles, ORDERS, orders, shop } from './shop.js';
 
@@ -90,7 +91,7 @@ test('missing: fail names the values, and a day outside a calendar gets key 0', 
   expect((await project.rows(DAYS)).flat()).toEqual([20240201, 20240202, 20240401, 0]);
 });
 
-test('many small runs merge their parts and lose no row', async () => {
+slowTest('many small runs merge their parts and lose no row', async () => {
   const document = shop();
   document.facts.lines = { sql: 'select amount from orders' };
   const project = await bench.project(document, firstFiles);

@@ -1,5 +1,6 @@
 import { afterAll, afterEach, expect, test, vi } from 'vitest';
 import * as usualWay from '../../engine/model/build-fact.js';
+import { slowTest } from '../support/slow.js';
 import { workbench } from './project.js';
 
 const bench = await workbench();
@@ -54,7 +55,7 @@ test('a large fact is built in one pass, with keys that have no gaps and stay', 
   expect(await star.rows('table {s}.before except table {s}.fact_sales')).toEqual([]);
 });
 
-test('so is one without a key', async () => {
+slowTest('so is one without a key', async () => {
   const usual = vi.spyOn(usualWay, 'buildFact');
   const star = await project('fail', { 'sales/1.csv': sales(0) }, {});
   expect((await star.run()).tables.fact_sales.rows).toBe(ROWS);

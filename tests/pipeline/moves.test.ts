@@ -2,6 +2,7 @@ import { cpSync, mkdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
 import { startS3 } from '../support/s3.js';
+import { slowCases } from '../support/slow.js';
 import { csv, idsAndValues, valuesOf, workbench } from './project.js';
 
 const bench = await workbench();
@@ -35,8 +36,7 @@ async function expectCleanLoad(project, folder) {
 }
 
 test.each([
-  ['renamed', renameSync, {}, []],
-  ['renamed', renameSync, { archive: 'done' }, []],
+  ...slowCases(['renamed', renameSync, {}, []], ['renamed', renameSync, { archive: 'done' }, []]),
   ['copied and deleted', copyAndDelete, { archive: 'done' }, [expect.stringContaining('is gone')]],
   ['copied', copy, {}, [expect.stringContaining('not loaded again')]],
 ])("a pipeline's folder that is %s changes no result (%#)", async (_, carry, settings, warnings) => {
@@ -53,8 +53,7 @@ test.each([
 });
 
 test.each([
-  ['renamed', renameSync, {}],
-  ['renamed', renameSync, { archive: 'done' }],
+  ...slowCases(['renamed', renameSync, {}], ['renamed', renameSync, { archive: 'done' }]),
   ['copied', copy, {}],
 ])("nor does a source's folder that is %s, with its path edited (%#)", async (_, carry, settings) => {
   const project = await loaded(latest(settings));
@@ -86,7 +85,7 @@ test('a folder for each day, with one file name, corrects nothing', async () => 
 });
 
 test.each([
-  ['folders', '${day}/*.csv', (day) => `${day}/stock.csv`, {}],
+  ...slowCases(['folders', '${day}/*.csv', (day) => `${day}/stock.csv`, {}]),
   ['archived folders', '${day}/*.csv', (day) => `${day}/stock.csv`, { archive: 'done' }],
   ['files', '${day}.csv', (day) => `${day}.csv`, {}],
 ])('%s that a param names for each day all load, though two days are equal', async (_, path, fileOf, settings) => {
@@ -123,7 +122,7 @@ test("a path of one file follows its folder's rename, and a copy that differs is
 describe('an unrelated folder with the same name', () => {
   const another = (from, to) => (mkdirSync(to), copy(join(from, 'pipeline.yaml'), join(to, 'pipeline.yaml')));
 
-  test.each([{}, { archive: 'done' }])(
+  test.each([...slowCases({}), { archive: 'done' }])(
     'corrects no file until move says that it is the same, under %j',
     async (settings) => {
       const project = await loaded(latest({ on_change: 'replace', ...settings }));

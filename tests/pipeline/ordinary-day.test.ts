@@ -5,6 +5,7 @@ import * as loadFact from '../../engine/steps/load-fact.js';
 import { startS3Proxy } from '../storage/s3-proxy.js';
 import { readDelta } from '../support/python.js';
 import { startS3 } from '../support/s3.js';
+import { slowCases } from '../support/slow.js';
 import { csv, idsAndValues, ownWorkbench, valuesOf, workbench } from './project.js';
 
 const bench = await workbench();
@@ -118,7 +119,7 @@ test('a grain of long text, or with nulls, is indexed and updated, and its index
   expect(await indexes()).toEqual([['(id)']]);
 });
 
-test.each([undefined, 'odd'])(
+test.each([...slowCases(undefined), 'odd'])(
   'a Delta table partitioned by %s keeps the files that lose no row',
   async (partition_by) => {
     const fact = { sql: 'select id, v, v % 2 as odd from s', grain: 'id', target: 'lake', partition_by };
@@ -145,17 +146,20 @@ test.each([undefined, 'odd'])(
   },
 );
 
-test.each(['postgres', 'lake'])('a dimension with history and no key keeps all its versions in %s', async (target) => {
-  const d = { sql: 'select id, v, v as _t from s', natural_key: 'id', order_by: '_t', history: 'v', target };
-  const project = await bench.project(idsAndValues({}, { dimensions: { d } }), {
-    'in/1.csv': csv('1,1', '1,3', '1,5'),
-  });
-  await project.run();
-  project.write('in/2.csv', csv('1,4'));
-  await project.run();
-  const rows = await (target === 'lake' ? readDelta(`${project.lake}/gold/d`) : project.sql('table {s}.d'));
-  expect(rows.map(({ v, valid_to }) => `${v},${valid_to}`).sort()).toEqual(['1,3', '3,4', '4,5', '5,null']);
-});
+test.each(['postgres', ...slowCases('lake')])(
+  'a dimension with history and no key keeps all its versions in %s',
+  async (target) => {
+    const d = { sql: 'select id, v, v as _t from s', natural_key: 'id', order_by: '_t', history: 'v', target };
+    const project = await bench.project(idsAndValues({}, { dimensions: { d } }), {
+      'in/1.csv': csv('1,1', '1,3', '1,5'),
+    });
+    await project.run();
+    project.write('in/2.csv', csv('1,4'));
+    await project.run();
+    const rows = await (target === 'lake' ? readDelta(`${project.lake}/gold/d`) : project.sql('table {s}.d'));
+    expect(rows.map(({ v, valid_to }) => `${v},${valid_to}`).sort()).toEqual(['1,3', '3,4', '4,5', '5,null']);
+  },
+);
 
 test('a row with a null and a negative zero is told from its neighbours as DuckDB tells it', async () => {
   const f = { sql: 'select id, null::text as note, round(v / 1000, 1) as v from s' };

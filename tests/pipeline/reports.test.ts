@@ -7,6 +7,7 @@ import { afterAll, afterEach, describe, expect, onTestFinished, test, vi } from 
 import { takeTurn } from '../../engine/control/runs.js';
 import { withSession } from '../../engine/duckdb/session.js';
 import { startS3 } from '../support/s3.js';
+import { IS_SLOW_RUN, slowCases } from '../support/slow.js';
 import { csv, idsAndValues, ownWorkbench, valuesOf, workbench } from './project.js';
 
 const bench = await workbench();
@@ -32,7 +33,7 @@ const attemptsOf = async (project) =>
 
 test.each([
   'delete from {s}.f where id = 1',
-  'insert into {s}.f values (9, 9)',
+  ...slowCases('insert into {s}.f values (9, 9)'),
   'alter table {s}.f drop v',
   'drop table {s}.f',
 ])('a run with nothing new mends a table after: %s', async (edit) => {
@@ -79,7 +80,7 @@ test('a check that reads the clock runs without new files too', async () => {
 
 test.each([
   ['interval', '1 month', '30 days', '30 days'],
-  ['interval[]', '"[""1 day""]"', '"[""24 hours""]"', '{24:00:00}'],
+  ...slowCases(['interval[]', '"[""1 day""]"', '"[""24 hours""]"', '{24:00:00}']),
 ])('a correction of a %s from %s to %s reaches every kind of table', async (type, before, after, shown) => {
   const sql = 'select id, v from s';
   const facts = { f: { sql }, keyed: { sql, key: 'k', grain: 'id' }, by_value: { sql: 'select v from s' } };
@@ -219,19 +220,20 @@ describe('a lasting fault is not tried again and again', () => {
   };
   const MANY = { 'in/1.csv': csv(...Array.from({ length: 3000 }, (_, n) => `${n},${n * 7}`)) };
 
-  test.each(Object.keys(DAMAGE).flatMap((how) => ['bronze/s', 'silver/s', '_state/f'].map((part) => [part, how])))(
-    '%s that is %s',
-    async (part, how) => {
-      const document = idsAndValues();
-      const project = await bench.project(document, MANY);
-      await project.run();
-      const path = project.lakeFiles().find((file) => file.includes(`/${part}/`) && file.endsWith('.parquet'));
-      writeFileSync(path, DAMAGE[how](readFileSync(path)));
-      await project.redeploy({ ...document, facts: { f: { sql: 'select id, v from s where id > 0' } } });
-      await expect(project.run({ replay: part === 'bronze/s' })).rejects.toThrow(`${path} is damaged`);
-      expect(await attemptsOf(project)).toBe(1);
-    },
-  );
+  const PARTS = ['bronze/s', 'silver/s', '_state/f'];
+
+  test.each(
+    Object.keys(DAMAGE).flatMap((how, index) => (IS_SLOW_RUN ? PARTS : [PARTS[index]]).map((part) => [part, how])),
+  )('%s that is %s', async (part, how) => {
+    const document = idsAndValues();
+    const project = await bench.project(document, MANY);
+    await project.run();
+    const path = project.lakeFiles().find((file) => file.includes(`/${part}/`) && file.endsWith('.parquet'));
+    writeFileSync(path, DAMAGE[how](readFileSync(path)));
+    await project.redeploy({ ...document, facts: { f: { sql: 'select id, v from s where id > 0' } } });
+    await expect(project.run({ replay: part === 'bronze/s' })).rejects.toThrow(`${path} is damaged`);
+    expect(await attemptsOf(project)).toBe(1);
+  });
 
   test.each(Object.keys(DAMAGE))('a Parquet source that is %s', async (how) => {
     const project = await bench.project(idsAndValues({ path: 'in' }));

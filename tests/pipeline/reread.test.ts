@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import iconv from 'iconv-lite';
 import { afterAll, expect, test, vi } from 'vitest';
 import { readDelta, writtenWorkbook } from '../support/python.js';
+import { slowCases } from '../support/slow.js';
 import { csv, idsAndValues, valuesOf, workbench } from './project.js';
 
 const bench = await workbench();
@@ -46,35 +47,38 @@ const CHANGES = {
   ],
 };
 
-test.each(['there', 'gone'])('a changed setting gives what a clean load does, with the files %s', async (files) => {
-  const names = Object.keys(CHANGES);
-  const pipeline = (stage) => ({
-    sources: Object.fromEntries(
-      names.map((name) => [name, document({ ...CHANGES[name][stage], path: `in/${name}` }).sources.s]),
-    ),
-    facts: {
-      f: {
-        sql: names
-          .map((name) => `select '${name} ' || id as id, v, _line as line, _row % 4294967296 as record from ${name}`)
-          .join(' union all '),
+test.each([...slowCases('there'), 'gone'])(
+  'a changed setting gives what a clean load does, with the files %s',
+  async (files) => {
+    const names = Object.keys(CHANGES);
+    const pipeline = (stage) => ({
+      sources: Object.fromEntries(
+        names.map((name) => [name, document({ ...CHANGES[name][stage], path: `in/${name}` }).sources.s]),
+      ),
+      facts: {
+        f: {
+          sql: names
+            .map((name) => `select '${name} ' || id as id, v, _line as line, _row % 4294967296 as record from ${name}`)
+            .join(' union all '),
+        },
       },
-    },
-  });
-  const contents = Object.fromEntries(names.map((name) => [`in/${name}/${CHANGES[name][0]}`, CHANGES[name][1]]));
-  const [project, fresh] = [await bench.project(pipeline(2), contents), await bench.project(pipeline(3), contents)];
-  await Promise.all([project.run(), fresh.run()]);
-  const before = await stored(project);
-  if (files === 'gone') for (const path of Object.keys(contents)) rmSync(join(project.dir, path));
+    });
+    const contents = Object.fromEntries(names.map((name) => [`in/${name}/${CHANGES[name][0]}`, CHANGES[name][1]]));
+    const [project, fresh] = [await bench.project(pipeline(2), contents), await bench.project(pipeline(3), contents)];
+    await Promise.all([project.run(), fresh.run()]);
+    const before = await stored(project);
+    if (files === 'gone') for (const path of Object.keys(contents)) rmSync(join(project.dir, path));
 
-  await project.redeploy(pipeline(3));
-  expect((await project.run()).warnings).toEqual(
-    names.toSorted().map((name) => expect.stringMatching(`^${name}: 1 file.* earlier rules`)),
-  );
-  expect(await stored(project)).toEqual(before);
-  await project.run({ replay: true });
-  expect(await stored(project)).toEqual(await stored(fresh));
-  expect((await project.run()).warnings).toEqual([]);
-});
+    await project.redeploy(pipeline(3));
+    expect((await project.run()).warnings).toEqual(
+      names.toSorted().map((name) => expect.stringMatching(`^${name}: 1 file.* earlier rules`)),
+    );
+    expect(await stored(project)).toEqual(before);
+    await project.run({ replay: true });
+    expect(await stored(project)).toEqual(await stored(fresh));
+    expect((await project.run()).warnings).toEqual([]);
+  },
+);
 
 test('bronze keeps each line once, with those of corrected files, and an undo reads the earlier delivery as of today', async () => {
   const source = (settings) => idsAndValues({ on_change: 'replace', ...settings });

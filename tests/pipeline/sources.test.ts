@@ -7,6 +7,7 @@ import { putFile } from '../../engine/storage/files.js';
 import { startS3Proxy } from '../storage/s3-proxy.js';
 import { runPython, zipped } from '../support/python.js';
 import { startS3 } from '../support/s3.js';
+import { slowCases } from '../support/slow.js';
 import { csv, idsAndValues, valuesOf, workbench } from './project.js';
 
 const bench = await workbench();
@@ -103,39 +104,42 @@ describe('a zip file', () => {
 });
 
 describe('on_missing: remove', () => {
-  test.each(['fail', 'append'])('follows files that go and return, under on_change: %s', async (on_change) => {
-    const project = await bench.project(idsAndValues({ on_missing: 'remove', on_change }), {
-      'in/a.csv': csv('1,10'),
-      'in/b.csv': csv('2,20'),
-    });
-    await project.run();
-    if (on_change === 'append') {
-      project.write('in/a.csv', csv('1,11'));
+  test.each(['fail', ...slowCases('append')])(
+    'follows files that go and return, under on_change: %s',
+    async (on_change) => {
+      const project = await bench.project(idsAndValues({ on_missing: 'remove', on_change }), {
+        'in/a.csv': csv('1,10'),
+        'in/b.csv': csv('2,20'),
+      });
       await project.run();
-    }
-    const before = await valuesOf(project);
-    rmSync(join(project.dir, 'in/a.csv'));
-    const removal = await project.run();
-    expect([await valuesOf(project), removal.sources.s.files, removal.tables.f.mode]).toEqual([
-      ['2,20'],
-      0,
-      'incremental',
-    ]);
-    expect(removal.warnings).toEqual([expect.stringMatching(/1 loaded file\(s\) are gone, such as .*a.csv/)]);
-    expect((await project.run()).warnings).toEqual([]);
+      if (on_change === 'append') {
+        project.write('in/a.csv', csv('1,11'));
+        await project.run();
+      }
+      const before = await valuesOf(project);
+      rmSync(join(project.dir, 'in/a.csv'));
+      const removal = await project.run();
+      expect([await valuesOf(project), removal.sources.s.files, removal.tables.f.mode]).toEqual([
+        ['2,20'],
+        0,
+        'incremental',
+      ]);
+      expect(removal.warnings).toEqual([expect.stringMatching(/1 loaded file\(s\) are gone, such as .*a.csv/)]);
+      expect((await project.run()).warnings).toEqual([]);
 
-    await project.run({ undo: removal.run_id });
-    expect(await valuesOf(project)).toEqual(before);
-    await project.run({ replay: removal.run_id });
-    await project.run({ replay: true });
-    expect(await valuesOf(project)).toEqual(['2,20']);
+      await project.run({ undo: removal.run_id });
+      expect(await valuesOf(project)).toEqual(before);
+      await project.run({ replay: removal.run_id });
+      await project.run({ replay: true });
+      expect(await valuesOf(project)).toEqual(['2,20']);
 
-    project.write('in/a.csv', csv('1,10'));
-    const { run_id } = await project.run();
-    expect(await valuesOf(project)).toEqual(['1,10', '2,20']);
-    await project.run({ undo: run_id });
-    expect(await valuesOf(project)).toEqual(['2,20']);
-  });
+      project.write('in/a.csv', csv('1,10'));
+      const { run_id } = await project.run();
+      expect(await valuesOf(project)).toEqual(['1,10', '2,20']);
+      await project.run({ undo: run_id });
+      expect(await valuesOf(project)).toEqual(['2,20']);
+    },
+  );
 
   test('leaves the rows of files that are archived or left out, and stops if the folder is gone', async () => {
     const archiving = await bench.project(idsAndValues({ on_missing: 'remove', archive: 'done' }), {

@@ -1,4 +1,5 @@
 import { afterAll, expect, test } from 'vitest';
+import { slowCases } from '../support/slow.js';
 import { accounts, ACCOUNT_FILES, VERSIONS } from './accounts.js';
 import { workbench } from './project.js';
 
@@ -7,7 +8,7 @@ afterAll(bench.close);
 
 const [JAN, FEB, MAR] = ['2024-01-01', '2024-02-01', '2024-03-01'];
 
-test.each(['_day', 'valid_from', undefined])(
+test.each(['_day', ...slowCases('valid_from'), undefined])(
   "with as_of: %s, each version has its own time's key, and follows its parent",
   async (as_of) => {
     const project = await bench.project(accounts({ as_of }), ACCOUNT_FILES);

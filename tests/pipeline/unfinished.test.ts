@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { afterAll, afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { archiveFiles } from '../../engine/storage/archive-files.js';
 import { listFiles } from '../../engine/storage/files.js';
+import { slowCases } from '../support/slow.js';
 import { csv, idsAndValues, valuesOf, workbench } from './project.js';
 
 const bench = await workbench();
@@ -13,10 +14,12 @@ afterEach(() => vi.unstubAllEnvs());
 
 const [CUT, REST] = ['id,v\n1,100\n2,12', '345\n3,300\n'];
 const WHOLE = ['1,100', '2,12345', '3,300'];
-const SETTINGS = [{}, { on_change: 'replace' }, { on_change: 'append' }].flatMap((each) => [
-  [each],
-  [{ ...each, archive: 'done' }],
-]);
+const SETTINGS = [
+  {},
+  { on_change: 'replace' },
+  { on_change: 'append', archive: 'done' },
+  ...slowCases({ archive: 'done' }, { on_change: 'replace', archive: 'done' }, { on_change: 'append' }),
+];
 
 test.runIf(process.platform === 'linux').each(SETTINGS)(
   'a file that is open for writing waits, under %j',
@@ -78,7 +81,7 @@ test.each(SETTINGS)('a file that was read cut off counts once when it is whole, 
   expect(await valuesOf(project)).toEqual(WHOLE);
 });
 
-test.each(['fail', 'append'])(
+test.each([...slowCases('fail'), 'append'])(
   'so does one that was cut at the end of a line, or before its first byte, under %s',
   async (on_change) => {
     const project = await bench.project(idsAndValues({ on_change }));

@@ -4,6 +4,7 @@ import { MAX_ROW_BYTES, widestRow } from '../../engine/targets/postgres/row-widt
 import { csv, idsAndValues, ownWorkbench, valuesOf, workbench } from '../pipeline/project.js';
 import { query } from '../support/query.js';
 import { sandbox } from '../support/sandbox.js';
+import { slowCases } from '../support/slow.js';
 import { until } from '../support/until.js';
 
 const bench = await workbench();
@@ -43,7 +44,7 @@ test('under a publication of all tables, rows are still corrected, undone and ed
   expect(await project.rows(lacking)).toEqual([]);
 });
 
-test.each(['analyst', 'postgres'])(
+test.each(['analyst', ...slowCases('postgres')])(
   'a view of %s that stops a new type is named before any work, with a remedy',
   async (who) => {
     const project = await bench.project(withType('integer'), ONE);

@@ -1,6 +1,7 @@
 // Delimited and fixed-width text as systems export it, from the file to silver.
 import { describe, expect, test } from 'vitest';
 import { cleanFiles, expectAgreement } from '../rules/clean-files.js';
+import { slowTest } from '../support/slow.js';
 import { declare, MB, readFiles, refusal } from './read-files.js';
 
 const lines = (...texts) => `${texts.join('\n')}\n`;
@@ -47,7 +48,7 @@ describe('totals', () => {
     });
   });
 
-  test('also at the end of a file of several chunks, whatever comes after it', async () => {
+  slowTest('also at the end of a file of several chunks, whatever comes after it', async () => {
     const count = Math.floor((2 * MB) / 8) - 3;
     for (const after of ['', '\n'.repeat(MB), 'Printed on 1 May by the system\n']) {
       const { records, skippedLines } = await readFiles(

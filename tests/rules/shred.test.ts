@@ -8,6 +8,7 @@ import * as fields from '../../engine/rules/extract-fields.js';
 import { RecordPicker } from '../../engine/rules/json/pick-columns.js';
 import * as slowPath from '../../engine/rules/json/pick-remaining.js';
 import { Shredder } from '../../engine/rules/shred/shredder.js';
+import { propertyCases, slowCases } from '../support/slow.js';
 import { cleanFiles, expectAgreement, jsonLines, sourceOf } from './clean-files.js';
 import { SPELLINGS } from './spellings.js';
 
@@ -75,7 +76,7 @@ test.each(Object.entries(SPELLINGS))(
   },
 );
 
-const RUNS = { seed: 6, numRuns: Number(process.env.PROPERTY_CASES ?? 10), endOnFailure: true };
+const RUNS = { seed: 6, numRuns: propertyCases(4, 10), endOnFailure: true };
 
 const leaf = fc.constantFrom('text', 'text', 'integer', 'decimal(12,6)', 'decimal(30,6)', 'double', 'varchar(2)');
 const settingsOf = fc.constantFrom(
@@ -280,24 +281,24 @@ test('XML records of any shape give what the slow path gives', async () => {
   await fc.assert(property, RUNS);
 }, 600_000);
 
-test.each([
-  ['plain rules', {}],
-  ['a clean', { clean: 'trim(value)' }],
-])('a file that is shared among threads keeps every record, under %s', async (_, more) => {
-  const count = 110_000;
-  const id = (n) => (n % 20_000 === 7 ? 'bad' : n % 20_000 === 8 ? ` ${n} ` : n);
-  const lines = Array.from(
-    { length: count },
-    (_, n) => `{"id":${JSON.stringify(id(n))},"unread":"${'x'.repeat(1000)}"}`,
-  );
-  const { rows, rejects, files } = await cleanFiles(
-    { 'a.json': lines.join('\n') },
-    { id: { type: 'integer', ...more } },
-  );
-  expect(files).toEqual([{ id: 1, read: count, loaded: count - 6, rejected: 6 }]);
-  expect(rejects.map(({ line }) => Number(line))).toEqual([8, 20_008, 40_008, 60_008, 80_008, 100_008]);
-  expect(rows.map((row) => row.id).join()).toBe([...lines.keys()].filter((n) => id(n) !== 'bad').join());
-});
+test.each([...slowCases(['plain rules', {}]), ['a clean', { clean: 'trim(value)' }]])(
+  'a file that is shared among threads keeps every record, under %s',
+  async (_, more) => {
+    const count = 110_000;
+    const id = (n) => (n % 20_000 === 7 ? 'bad' : n % 20_000 === 8 ? ` ${n} ` : n);
+    const lines = Array.from(
+      { length: count },
+      (_, n) => `{"id":${JSON.stringify(id(n))},"unread":"${'x'.repeat(1000)}"}`,
+    );
+    const { rows, rejects, files } = await cleanFiles(
+      { 'a.json': lines.join('\n') },
+      { id: { type: 'integer', ...more } },
+    );
+    expect(files).toEqual([{ id: 1, read: count, loaded: count - 6, rejected: 6 }]);
+    expect(rejects.map(({ line }) => Number(line))).toEqual([8, 20_008, 40_008, 60_008, 80_008, 100_008]);
+    expect(rows.map((row) => row.id).join()).toBe([...lines.keys()].filter((n) => id(n) !== 'bad').join());
+  },
+);
 
 test.each(['{"l":[1,2', '{"t":"open', '{"j":[{', '{"u":"open', '{"t":"a"} "more"'])(
   'bronze that is damaged to %s gives a reject, and leaves its neighbour whole',

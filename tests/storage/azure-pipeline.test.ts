@@ -6,6 +6,7 @@ import { abfssRoot } from '../support/azure.js';
 import { STARLIFT, startNode } from '../support/command.js';
 import { readDelta } from '../support/python.js';
 import { sandbox } from '../support/sandbox.js';
+import { IS_SLOW_RUN } from '../support/slow.js';
 import { usePlaces } from './places.js';
 
 const places = usePlaces(['az']);
@@ -78,7 +79,7 @@ test('two deliveries go from Azure to Azure, however their paths are spelt', asy
   );
 });
 
-test.skipIf(!hasRealData)('canada-jobs gives its published figures from Azure to Azure', async () => {
+test.runIf(hasRealData && IS_SLOW_RUN)('canada-jobs gives its published figures from Azure to Azure', async () => {
   const root = fresh('az');
   const box = await azureBox(`${root}/lake`);
   await places.azure.put(`${root}/in/Raw_Dataset.csv`, readFileSync(realData('canada-jobs/Raw_Dataset.csv')));

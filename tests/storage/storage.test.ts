@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import pMap from 'p-map';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { AccessError, StarliftError } from '../../engine/errors.js';
@@ -23,8 +24,12 @@ describe('on disk alone', () => {
     expect([existsSync(table), existsSync(`${table}/a=1`)]).toEqual([true, false]);
   });
 
-  test.runIf(existsSync('/dev/shm'))('puts a file from another file system', async () => {
-    const [other, folder] = [mkdtempSync('/dev/shm/starlift-'), fresh()];
+  const elsewhere = ['/dev/shm', '/tmp'].find(
+    (path) => existsSync(path) && statSync(path).dev !== statSync(tmpdir()).dev,
+  );
+
+  test.runIf(elsewhere)('puts a file from another file system', async () => {
+    const [other, folder] = [mkdtempSync(`${elsewhere}/starlift-`), fresh()];
     onTestFinished(() => rmSync(other, { recursive: true }));
     writeFileSync(`${other}/a`, 'text');
     await putFile(`${other}/a`, `${folder}/a`);

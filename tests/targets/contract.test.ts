@@ -9,6 +9,7 @@ import { isAbsolutePath } from '../../engine/storage/paths.js';
 import { ALL_TARGETS } from '../../engine/targets/targets.js';
 import { jsonLines, workbench } from '../pipeline/project.js';
 import { readDeltaTables } from '../support/python.js';
+import { slowCases } from '../support/slow.js';
 
 const bench = await workbench();
 afterAll(bench.close);
@@ -60,7 +61,7 @@ describe.each(ALL_TARGETS)('the target %s', (name, target) => {
     [2, null],
   ];
 
-  test.each([[{}], [{ grain: 'id', output: 'out' }]])(
+  test.each([...slowCases([{}]), [{ grain: 'id', output: 'out' }]])(
     'follows deliveries, a correction and undos, with %j',
     async (fact) => {
       const { run, write, expectRows, lakeFiles } = await open(fact);

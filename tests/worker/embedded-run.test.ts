@@ -5,11 +5,12 @@ import { isAlive } from '../../worker/embedded/process-mark.js';
 import { connectClient } from '../../worker/temporal-client.js';
 import { embeddedHome } from '../support/embedded-home.js';
 import { query } from '../support/query.js';
+import { slowTest } from '../support/slow.js';
 import { until } from '../support/until.js';
 import { stepsOf } from './history.js';
 import { expectedStar, orderFile, STAR, writeOrders, writePipeline } from './orders-pipeline.js';
 
-test('two runs at once on a new home both finish, and leave no server up', async () => {
+slowTest('two runs at once on a new home both finish, and leave no server up', async () => {
   const box = embeddedHome();
   const [short, long] = [writePipeline(box.dir, 'short'), writePipeline(box.dir)];
   writeOrders(short, 1);

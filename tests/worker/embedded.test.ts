@@ -11,6 +11,7 @@ import { readSettings } from '../../worker/settings.js';
 import { connectClient } from '../../worker/temporal-client.js';
 import { embeddedHome } from '../support/embedded-home.js';
 import { query } from '../support/query.js';
+import { slowTest } from '../support/slow.js';
 import { temporaryFolder } from '../support/temporary-folder.js';
 import { until } from '../support/until.js';
 
@@ -76,7 +77,7 @@ test('Postgres is durable, on loopback and behind a private password, and the We
   expect((await temporal((client) => client.workflow.count(`StarliftPipeline = 'x'`))).count).toBe(0);
 });
 
-test('two homes that start at once get servers of their own', async () => {
+slowTest('two homes that start at once get servers of their own', async () => {
   const [first, second] = await Promise.all([hold(embeddedHome()), hold(embeddedHome())]);
   await storeSomething(first);
   expect(await second.sql(`select to_regclass('kept') as found`)).toEqual([{ found: null }]);

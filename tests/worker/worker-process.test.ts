@@ -5,6 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { freePort } from '../../worker/embedded/ports.js';
 import { startS3 } from '../support/s3.js';
 import { sandbox, type Sandbox } from '../support/sandbox.js';
+import { slowTest } from '../support/slow.js';
 import { until } from '../support/until.js';
 import { stepsOf } from './history.js';
 import { expectedStar, orderFile, STAR, writeOrders, writePipeline } from './orders-pipeline.js';
@@ -50,7 +51,7 @@ test('on SIGTERM a worker finishes its running step, takes no other, and leaves 
   expect(await box.sql(STAR)).toEqual(expectedStar(6));
 });
 
-test('a step that outlasts the drain is retried by the next worker', async () => {
+slowTest('a step that outlasts the drain is retried by the next worker', async () => {
   const box = await sandbox();
   const first = await workerProcess(box, '--drain-seconds', '0');
   const { run, release } = await stalledRun(box);
