@@ -1,4 +1,4 @@
-import type { Reject, RejectFilter } from '../../engine/control/rejects.js';
+import { countExpiredRejects, type Reject, type RejectFilter } from '../../engine/control/rejects.js';
 import { listRuns } from '../../engine/control/run-history.js';
 import type { Params } from '../../engine/definition/pipeline.js';
 import { countRejects, readRejects } from '../../engine/inspect/rejects.js';
@@ -169,6 +169,11 @@ export class Starlift {
 
   async countRejects(pipeline: string, options: CopyOptions & RejectFilter = {}): Promise<number> {
     return countRejects(await this.connections.database(), await this.nameOf(pipeline, options), options);
+  }
+
+  /** The rejects of loaded files that `retain` has removed. */
+  async countExpiredRejects(pipeline: string, options: CopyOptions & RejectFilter = {}): Promise<number> {
+    return countExpiredRejects(await this.connections.database(), await this.nameOf(pipeline, options), options);
   }
 
   async trace(pipeline: string, row: number | bigint | string, options: CopyOptions = {}): Promise<Trace> {

@@ -67,7 +67,7 @@ const AT_REST: Record<string, { where?: string; values?: Record<string, string> 
   steps: { values: { result: 'null' } },
   run_files: { where: 'false' },
   lake_tables: { where: IS_LAYER, values: { synced: 'false' } },
-  lake_files: { where: IS_LAYER, values: { staged: 'null' } },
+  lake_files: { where: IS_LAYER, values: { staged: 'null', merges: 'null' } },
 };
 
 /** The codes of a table that is locked, and of a table or a schema that has been dropped. */

@@ -1,8 +1,10 @@
 import type { Queryable } from '../postgres/database.js';
 import type { TableOutcome, SourceCounts } from '../run-summary.js';
+import { EXPIRED } from './expiry.js';
 import { GONE } from './ledger.js';
 import type { Reject } from './rejects.js';
 import { listRuns, type RunRecord } from './run-history.js';
+import { RECENT_RUNS } from './runs.js';
 
 export interface StepTime {
   run_id: number;
@@ -33,14 +35,13 @@ export interface Figures {
   rejects: Reject[];
 }
 
-const RUNS = 50;
 const SAMPLES_PER_COLUMN = 3;
 const SAMPLES = 30;
 const SAMPLE_LENGTH = 600;
 
 export async function readFigures(db: Queryable, name: string): Promise<Figures> {
   const [runs, [published], sources, steps, rules, rejects] = await Promise.all([
-    listRuns(db, { pipeline: name, limit: RUNS }),
+    listRuns(db, { pipeline: name, limit: RECENT_RUNS }),
     db.query<{ tables: Record<string, TableOutcome> }>(
       `select summary -> 'tables' as tables from starlift.control
        where pipeline = $1 and status = 'FINISHED' and summary is not null order by run_id desc limit 1`,
@@ -61,7 +62,7 @@ export async function readFigures(db: Queryable, name: string): Promise<Figures>
          where pipeline = $1 and status = 'FINISHED' order by run_id desc limit $2
        ) finished using (run_id)
        group by run_id, step order by run_id desc, start`,
-      [name, RUNS],
+      [name, RECENT_RUNS],
     ),
     db.query<RuleTotal>(
       `select source, "column", rule, sum(count)::bigint as count, max(run_id) as last_run
@@ -74,7 +75,7 @@ export async function readFigures(db: Queryable, name: string): Promise<Figures>
               case when length(raw) > $4 then left(raw, $4) || '…' else raw end as raw
        from starlift.rejects join (
          select _row, row_number() over (partition by source, "column" order by run_id desc, _row) as n
-         from starlift.rejects where pipeline = $1 order by n, _row limit $3
+         from starlift.rejects where pipeline = $1 and reason <> '${EXPIRED}' order by n, _row limit $3
        ) sample using (_row)
        where pipeline = $1 and n <= $2 order by source, "column", _row`,
       [name, SAMPLES_PER_COLUMN, SAMPLES, SAMPLE_LENGTH],

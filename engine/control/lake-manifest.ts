@@ -12,6 +12,8 @@ export interface LakeFile {
   partition: Record<string, string | null>;
   size: number;
   rows: number;
+  /** The files that it takes the place of, if it holds just their rows. */
+  merges?: string[];
 }
 
 /** What a Delta table or a CSV file must hold. */
@@ -81,7 +83,7 @@ async function changeFiles(tx: Queryable, table: string[], change: Pick<LakeChan
   );
   await tx.query(
     `insert into starlift.lake_files
-     select $1, $2, path, staged, partition, size, rows from json_populate_recordset(null::starlift.lake_files, $3)`,
+     select $1, $2, path, staged, partition, size, rows, merges from json_populate_recordset(null::starlift.lake_files, $3)`,
     [...table, JSON.stringify(change.add)],
   );
 }
@@ -90,12 +92,19 @@ async function changeFiles(tx: Queryable, table: string[], change: Pick<LakeChan
 export async function readLakeTable(db: Queryable, pipeline: string, folder: string): Promise<LakeTable> {
   const [table] = await db.query<LakeTable>(
     `select columns, partition_by as "partitionBy", array(
-       select json_build_object('path', path, 'staged', staged, 'partition', partition, 'size', size, 'rows', rows)
+       select json_build_object('path', path, 'staged', staged, 'partition', partition, 'size', size, 'rows', rows, 'merges', merges)
        from starlift.lake_files f where f.pipeline = t.pipeline and f.folder = t.folder order by path) as files
      from starlift.lake_tables t where pipeline = $1 and folder = $2`,
     [pipeline, folder],
   );
-  return { ...table!, files: table!.files.map((file): LakeFile => ({ ...file, staged: file.staged ?? undefined })) };
+  return {
+    ...table!,
+    files: table!.files.map((file) => ({
+      ...file,
+      staged: file.staged ?? undefined,
+      merges: file.merges ?? undefined,
+    })),
+  };
 }
 
 /** A pipeline's tables of one format. One that is not `synced` is behind the run that it was `changed_by`. */
@@ -123,13 +132,16 @@ export async function markSynced(db: Queryable, pipeline: string, folder: string
   );
 }
 
-export async function silverParts(db: Queryable, pipeline: string, source: string): Promise<string[]> {
-  const rows = await db.query<{ part: string }>(
-    `select folder || '/' || path as part from starlift.lake_files where pipeline = $1 and folder = $2 order by path`,
-    [pipeline, `silver/${source}`],
+/** The parts of a bronze or silver table, by their paths below the pipeline's folder. */
+export function readLayerParts(db: Queryable, pipeline: string, folder: string) {
+  return db.query<Pick<LakeFile, 'path' | 'size' | 'rows'>>(
+    `select folder || '/' || path as path, size, rows from starlift.lake_files where pipeline = $1 and folder = $2 order by 1`,
+    [pipeline, folder],
   );
-  return rows.map((row) => row.part);
 }
+
+export const silverParts = async (db: Queryable, pipeline: string, source: string): Promise<string[]> =>
+  (await readLayerParts(db, pipeline, `silver/${source}`)).map(({ path }) => path);
 
 /**
  * In one snapshot, the lake tables' files, by folder and path, and the parts of the tables' states. Undefined if they

@@ -1,6 +1,7 @@
 import type { Queryable } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
 import { asAssumed, type ReaderRecord } from '../readers/reader-record.js';
+import { EXPIRED } from './expiry.js';
 
 /**
  * The `sha256` of a delivery that says that its file has gone. It has no records and corrects all that came before it at
@@ -158,7 +159,7 @@ export async function markUndone(tx: Queryable, runId: number, undoneBy: number 
 }
 
 /** Notes that these deliveries have no bronze. */
-export async function markUnfound(tx: Queryable, pipeline: string, ids: number[]): Promise<void> {
+export async function markWithoutBronze(tx: Queryable, pipeline: string, ids: number[]): Promise<void> {
   if (!ids.length) return;
   await tx.query('update starlift.files set bronze_part = null where pipeline = $1 and file_id = any($2)', [
     pipeline,
@@ -166,16 +167,35 @@ export async function markUnfound(tx: Queryable, pipeline: string, ids: number[]
   ]);
 }
 
+/** Notes that the deliveries in some parts are now in another. */
+export async function notePart(
+  tx: Queryable,
+  pipeline: string,
+  layer: 'bronze' | 'silver',
+  parts: string[],
+  part: string,
+): Promise<void> {
+  await tx.query(`update starlift.files set ${layer}_part = $3 where pipeline = $1 and ${layer}_part = any($2)`, [
+    pipeline,
+    parts,
+    part,
+  ]);
+}
+
 /** What the ledger knows of the record with this `_row`, if it has the record's file. */
 export async function findOrigin(db: Queryable, pipeline: string, row: bigint) {
   const [origin] = await db.query<
-    Pick<Delivery, 'run_id' | 'source' | 'bronze_part'> & {
+    Pick<Delivery, 'run_id' | 'source' | 'bronze_part' | 'silver_part'> & {
       file: string;
       status: 'loaded' | 'rejected' | 'undone' | 'replaced';
       reason: string | null;
+      /** The file's records and skipped lines. */
+      lines: number;
+      rejected: number;
     }
   >(
-    `select f.run_id, f.source, f.path as file, f.bronze_part, r.reason,
+    `select f.run_id, f.source, f.path as file, f.bronze_part, f.silver_part, f.read + f.skipped as lines, f.rejected,
+            nullif(r.reason, '${EXPIRED}') as reason,
             case when f.undone then 'undone' when not f.live then 'replaced'
                  when r.reason is not null then 'rejected' else 'loaded' end as status
      from starlift.files f left join starlift.rejects r on r.pipeline = f.pipeline and r._row = $3

@@ -1,7 +1,7 @@
 import type { Transaction, Queryable } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
 import type { RuleCount } from '../rules/write-rejects.js';
-import { GONE } from './ledger.js';
+import { GONE, notePart } from './ledger.js';
 import { stageTable, type Stage } from './stager.js';
 
 /** What one batch of a run has written. Its place in the list is its number in `starlift.run_files`. */
@@ -52,13 +52,8 @@ export async function recordDeliveries(
   }
   for (const { kind, parts, bronze, silver } of batches) {
     // Such a batch has written its parts anew, with the rows of all their files.
-    const [column, part] = kind === 'rewrite' ? ['silver_part', silver] : ['bronze_part', kind === 'reclean' && bronze];
-    if (part)
-      await tx.query(`update starlift.files set ${column} = $3 where pipeline = $1 and ${column} = any($2)`, [
-        pipeline,
-        parts,
-        part.path,
-      ]);
+    if (kind === 'rewrite') await notePart(tx, pipeline, 'silver', parts, silver.path);
+    else if (kind === 'reclean' && bronze) await notePart(tx, pipeline, 'bronze', parts, bronze.path);
   }
 
   if (changed) {

@@ -1,6 +1,7 @@
 import { copyRows, type Export } from '../postgres/copy-rows.js';
 import { SETTINGS, type Database, type Transaction, type Queryable } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
+import { EXPIRED } from './expiry.js';
 import type { RunRow } from './runs.js';
 
 export interface Reject {
@@ -23,7 +24,7 @@ export interface RejectFilter {
 
 /** A run has rejects in only one of the two tables. Those of failed runs are shown only to whoever names the run. */
 const MATCHING = `from (select * from starlift.rejects union all select * from starlift.failed_rejects where run_id = $2::bigint) rejects
-  where pipeline = $1 and ($2::bigint is null or run_id = $2) and ($3::text is null or source = $3)`;
+  where pipeline = $1 and ($2::bigint is null or run_id = $2) and ($3::text is null or source = $3) and reason <> '${EXPIRED}'`;
 
 /** A schedule may fail on the same files again and again, so only so many failed runs keep their rejects. */
 const FAILED_RUNS_KEPT = 10;
@@ -33,6 +34,19 @@ const PAGE_CHARACTERS = 4_000_000;
 export async function countStoredRejects(db: Queryable, pipeline: string, filter: RejectFilter): Promise<number> {
   const [row] = await db.query<{ count: number }>(`select count(*) ${MATCHING}`, [pipeline, filter.run, filter.source]);
   return row?.count ?? 0;
+}
+
+/** How many rejects the ledger counts for loaded files that `retain` has taken since. */
+export async function countExpiredRejects(db: Queryable, pipeline: string, filter: RejectFilter): Promise<number> {
+  const [row] = await db.query<{ count: number }>(
+    `select coalesce(sum(rejected), 0)::bigint as count from starlift.files f
+     where pipeline = $1 and live and bronze_part is null and rejected > 0
+       and ($2::bigint is null or run_id = $2) and ($3::text is null or source = $3)
+       and not exists (select from starlift.rejects r where r.pipeline = $1 and reason <> '${EXPIRED}'
+         and _row >= f.file_id::bigint * ${ROWS_PER_FILE} and _row < (f.file_id + 1)::bigint * ${ROWS_PER_FILE})`,
+    [pipeline, filter.run, filter.source],
+  );
+  return row!.count;
 }
 
 /** The rejects of a pipeline's loaded files, in file order, from one snapshot and a page at a time. */

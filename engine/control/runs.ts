@@ -117,11 +117,18 @@ export async function silentSeconds(db: Queryable, runId: number): Promise<numbe
   return row!.seconds;
 }
 
+/** The report shows the steps of so many runs, and those of earlier ones are deleted. */
+export const RECENT_RUNS = 50;
+
 /** Lets the next run start, and forgets what only this one needed. */
 export async function releaseTurn(db: Queryable, runId: number): Promise<void> {
   await db.query(
     `with files as (delete from starlift.run_files where run_id = $1),
-       results as (update starlift.steps set result = null where run_id = $1)
+       results as (update starlift.steps set result = null where run_id = $1),
+       earlier as not materialized (select run_id from starlift.control
+         where pipeline = (select pipeline from starlift.control where run_id = $1) and run_id < $1 and not holds_turn),
+       old as (delete from starlift.steps where run_id in (select run_id from earlier)
+         and run_id <= (select run_id from earlier order by 1 desc offset ${RECENT_RUNS - 1} limit 1))
      update starlift.control set holds_turn = false, ended_at = now() where run_id = $1 and holds_turn`,
     [runId],
   );

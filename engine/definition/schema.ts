@@ -110,6 +110,7 @@ const sourceOf = (formats: string[]) =>
       .describe("A folder's files wait until a file of this name is beside them."),
     optional: z.boolean().optional().describe('The path may match no file yet.'),
     expect_every: duration.optional().describe('Past this without a new file, the source is reported as late.'),
+    retain: duration.optional().describe('How long bronze and rejects are kept. By default they never expire.'),
     archive: text.optional().describe('The folder that files move to after the publish.'),
     columns: z
       .record(

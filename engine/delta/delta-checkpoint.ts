@@ -6,7 +6,7 @@ import { joinPath, segmentsOf } from '../storage/paths.js';
 import { storeOf } from '../storage/stores.js';
 import { type Action, type DeltaSnapshot, LOG_FOLDER, logFile, parseActions } from './delta-actions.js';
 
-const CHECKPOINT_INTERVAL = 10;
+export const CHECKPOINT_INTERVAL = 10;
 
 const TEXT_MAP = 'map(varchar, varchar)';
 /** The actions that make up a table's state. */
@@ -55,28 +55,24 @@ export async function writeCheckpoint(session: Session, folder: string, snapshot
   await putFile(json, joinPath(folder, LOG_FOLDER, '_last_checkpoint'));
 }
 
-/** The newest checkpoint that has all its parts among the files of a log, which are `listed` in order. */
-export async function readCheckpoint(
-  session: Session,
-  folder: string,
-  listed: string[],
-): Promise<{ version: number; actions: Action[] } | undefined> {
+/** The checkpoints that have all their parts among the files of a log, which are `listed` in order. The newest comes first. */
+export function wholeCheckpoints(listed: string[]): { version: number; parts: string[] }[] {
   const begun = new Map<string, string[]>();
-  for (const path of listed.toReversed()) {
+  return listed.toReversed().flatMap((path) => {
     const [, version, count = '1', uuid] = CHECKPOINT.exec(path) ?? [];
-    if (!version) continue;
     const key = [version, count, uuid].join();
     const parts = [...(begun.get(key) ?? []), path];
-    begun.set(key, parts);
-    if (parts.length < Number(count)) continue;
+    if (version) begun.set(key, parts);
+    return version && parts.length === Number(count) ? { version: Number(version), parts } : [];
+  });
+}
 
-    const actions = await readActions(session, parts);
-    const sidecars = actions.flatMap(({ sidecar }) =>
-      sidecar ? joinPath(folder, LOG_FOLDER, '_sidecars', segmentsOf(decodeURIComponent(sidecar.path)).at(-1)!) : [],
-    );
-    return { version: Number(version), actions: actions.concat(await readActions(session, sidecars)) };
-  }
-  return undefined;
+export async function readCheckpoint(session: Session, folder: string, parts: string[]): Promise<Action[]> {
+  const actions = await readActions(session, parts);
+  const sidecars = actions.flatMap(({ sidecar }) =>
+    sidecar ? joinPath(folder, LOG_FOLDER, '_sidecars', segmentsOf(decodeURIComponent(sidecar.path)).at(-1)!) : [],
+  );
+  return actions.concat(await readActions(session, sidecars));
 }
 
 async function readActions(session: Session, paths: string[]): Promise<Action[]> {

@@ -1,23 +1,40 @@
 import { writeFile } from 'node:fs/promises';
 import type { Session } from '../duckdb/session.js';
 import { AccessError } from '../errors.js';
-import { listTree } from '../storage/files.js';
+import { listTree, removeFiles } from '../storage/files.js';
 import { joinPath } from '../storage/paths.js';
 import { storeOf } from '../storage/stores.js';
 import { transferEach } from '../storage/transfer-each.js';
 import { type Action, type DeltaSnapshot, LOG_FOLDER, logFile, parseActions } from './delta-actions.js';
-import { readCheckpoint } from './delta-checkpoint.js';
+import { readCheckpoint, wholeCheckpoints } from './delta-checkpoint.js';
 
 const ENTRY = /_delta_log[\\/](\d{20})\.json$/;
+
+export const listLog = (folder: string): Promise<string[]> => listTree(joinPath(folder, LOG_FOLDER));
+
+/** The versions that have an entry among the `listed` files of a log, in order. */
+export const entriesIn = (listed: string[]): number[] =>
+  listed.flatMap((path) => ENTRY.exec(path)?.[1] ?? []).map(Number);
+
+const lastCheckpoint = (listed: string[]) => wholeCheckpoints(listed)[0]?.version ?? -1;
 
 /**
  * The table as its log has it now: the last checkpoint and the entries since. The log is listed, because another tool
  * may have cleaned up the checkpoint that `_last_checkpoint` names, and only a listing shows a gap.
  */
 export async function readLog(session: Session, folder: string): Promise<DeltaSnapshot> {
-  const listed = await listTree(joinPath(folder, LOG_FOLDER));
-  const latest = Number(listed.flatMap((path) => ENTRY.exec(path)?.[1] ?? []).at(-1) ?? -1);
-  const checkpoint = await readCheckpoint(session, folder, listed);
+  const listed = await listLog(folder);
+  const [read] = await Promise.allSettled([readListed(session, folder, listed)]);
+  if (read.status === 'fulfilled' && read.value.version >= read.value.latest) return read.value;
+  // The listed files may have been trimmed since, behind a newer checkpoint.
+  if (lastCheckpoint(await listLog(folder)) > lastCheckpoint(listed)) return readLog(session, folder);
+  if (read.status === 'rejected') throw read.reason;
+  return read.value;
+}
+
+async function readListed(session: Session, folder: string, listed: string[]): Promise<DeltaSnapshot> {
+  const latest = entriesIn(listed).at(-1) ?? -1;
+  const [checkpoint] = wholeCheckpoints(listed);
   const first = checkpoint?.version ?? 0;
   const snapshot: DeltaSnapshot = {
     version: -1,
@@ -27,7 +44,7 @@ export async function readLog(session: Session, folder: string): Promise<DeltaSn
     files: new Map(),
     removed: [],
   };
-  if (checkpoint) applyEntry(snapshot, first, checkpoint.actions);
+  if (checkpoint) applyEntry(snapshot, first, await readCheckpoint(session, folder, checkpoint.parts));
 
   // The checkpoint's own entry is read again, for its time and the files that it removed.
   const versions = Array.from({ length: latest + 1 - first }, (_, index) => first + index);
@@ -49,7 +66,13 @@ export async function readEntry(folder: string, version: number): Promise<Action
   }
 }
 
-/** Adds the next entry and advances the snapshot. False if another writer got there first. */
+/**
+ * Adds the next entry and advances the snapshot. False if the log has gone on without it, and must be read again.
+ *
+ * A writer that wakes from a long pause may find its version free again, because the log was trimmed. Only what lies
+ * behind a checkpoint is trimmed, and no reader looks there. So the entry changes nothing, and that checkpoint tells
+ * the writer that it has lost.
+ */
 export async function commit(
   session: Session,
   folder: string,
@@ -58,9 +81,16 @@ export async function commit(
 ): Promise<boolean> {
   const entry = session.scratchFile('json');
   await writeFile(entry, actions.map((action) => `${JSON.stringify(action)}\n`).join(''));
-  const won = await (await storeOf(folder)).putIfAbsent(entry, logFile(folder, snapshot.version + 1, 'json'));
-  if (won) applyEntry(snapshot, snapshot.version + 1, actions);
-  return won;
+  const version = snapshot.version + 1;
+  if (!(await (await storeOf(folder)).putIfAbsent(entry, logFile(folder, version, 'json')))) return false;
+  const listed = await listLog(folder);
+  if (lastCheckpoint(listed) <= version) {
+    applyEntry(snapshot, version, actions);
+    return true;
+  }
+  // After an earlier entry, it was written in time and overtaken since. Removing it then would leave a gap.
+  if (!entriesIn(listed).includes(version - 1)) await removeFiles([logFile(folder, version, 'json')]);
+  return false;
 }
 
 function applyEntry(snapshot: DeltaSnapshot, version: number, actions: Action[]): void {

@@ -1,12 +1,11 @@
 // Delta tables that another tool writes, as a source. Their folders also hold files whose rows are no longer in the table.
 import { withSession } from '../duckdb/session.js';
 import { AccessError, DataError } from '../errors.js';
-import { listTree } from '../storage/files.js';
 import { folderValues } from '../storage/folder-values.js';
 import { isAbsolutePath, joinPath, parentOf, segmentsOf } from '../storage/paths.js';
 import { transferEach } from '../storage/transfer-each.js';
-import { LOG_FOLDER, type DeltaSnapshot } from './delta-actions.js';
-import { readLog } from './delta-log.js';
+import type { DeltaSnapshot } from './delta-actions.js';
+import { entriesIn, listLog, readLog } from './delta-log.js';
 
 /** The reader features that change nothing about reading whole files, at least while they are unused. */
 const READABLE_FEATURES = ['timestampNtz', 'vacuumProtocolCheck', 'deletionVectors', 'columnMapping'];
@@ -29,11 +28,11 @@ export class SourceTables {
     const folders = [...new Set(paths.flatMap(possibleTables))];
     const tables = await transferEach(folders, async (folder) => {
       // The folder may lie above those that the worker is allowed to list.
-      const log = await listTree(joinPath(folder, LOG_FOLDER)).catch((error: unknown) => {
+      const log = await listLog(folder).catch((error: unknown) => {
         if (error instanceof AccessError && !paths.some((path) => parentOf(path) === folder)) return [];
         throw error;
       });
-      const versions = log.flatMap((path) => /_delta_log[\\/](\d{20})\.json$/.exec(path)?.[1] ?? []).map(Number);
+      const versions = entriesIn(log);
       return versions.length ? [[folder, await readFiles(folder, versions.at(-1)!, signal)] as const] : [];
     });
     return new SourceTables(new Map(tables.flat()));

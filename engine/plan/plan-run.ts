@@ -41,7 +41,7 @@ export async function planRun(context: TargetContext, pinned: RunPlan): Promise<
     found.files.some(({ action }) => action !== 'seen') ||
     found.moved.length ||
     found.lost.length ||
-    (await hasExpired(context.database, pipeline));
+    (await hasExpired(context.database, pipeline.name, pipeline.sources));
   const { work, files } = hasWork
     ? await planWork(context, pinned, await (binding ?? bind()), found, warn)
     : { work: undefined, files: found.files };

@@ -9,7 +9,7 @@ import { isIngested } from '../plan/run-plan.js';
 import { cleanBronze, type CleanResult } from '../rules/clean-bronze.js';
 import { erasuresOf } from '../rules/erased-values.js';
 import { rewriteSilver } from '../rules/rewrite-silver.js';
-import { RunLake, WORK_FOLDER } from '../storage/run-lake.js';
+import { dayFolder, RunLake, WORK_FOLDER } from '../storage/run-lake.js';
 import { readPlan, runStep, type StepContext } from './run/run-step.js';
 import { accountFor } from './run/source-counts.js';
 import type { Cleaned, Ingested } from './run/step-results.js';
@@ -51,7 +51,7 @@ export function cleanBatch(context: StepContext, runId: number, index: number): 
       const { files, counts } = accountFor(listed, cleaned.files);
 
       const { size } = await stat(out.silver);
-      const path = await lake.save(out.silver, `silver/${source.name}/process_date=${plan.processDate}`);
+      const path = await lake.save(out.silver, dayFolder('silver', source.name, plan.processDate));
       const rejects = counts.rejected ? await lake.save(out.rejects, WORK_FOLDER) : undefined;
       return attempt.commit(async (tx) => {
         await noteRejected(tx, runId, index, files);

@@ -1,7 +1,8 @@
 import { markErasuresUntidy, recordErasure } from '../control/erasures.js';
+import { expireRejects } from '../control/expiry.js';
 import { forgetLakeRun } from '../control/lake-identity.js';
 import { ledgerWarnings } from '../control/ledger-warnings.js';
-import { markUndone, markUnfound } from '../control/ledger.js';
+import { markUndone } from '../control/ledger.js';
 import { writePublished } from '../control/published.js';
 import { markFinished, readRun } from '../control/runs.js';
 import { recordSeenFiles } from '../control/seen-files.js';
@@ -77,7 +78,8 @@ async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Pr
     await publishLedger(tx, run, ingested, staged);
     const pictured = model.tables.flatMap(({ snapshots, reads }) => (snapshots ? reads.sources : []));
     const noticed = ingested.size ? await ledgerWarnings(tx, pipeline.name, run.id, pictured) : [];
-    await markUnfound(tx, pipeline.name, plan.work.unfound ?? []);
+    for (const source of pipeline.sources)
+      await expireRejects(tx, pipeline.name, source, pictured.includes(source.name));
     if (repair) await forgetLakeRun(tx, pipeline.name);
     if (erase) await recordErasure(tx, pipeline.name, run.id, erase, plan.work.erasing!.withoutBronze);
     // An older copy of the lake or the database may have come back with what was erased since.

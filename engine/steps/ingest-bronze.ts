@@ -7,7 +7,7 @@ import { isIngested } from '../plan/run-plan.js';
 import { DEV_SUBSET } from '../plan/source-listing.js';
 import { readerRecordOf } from '../readers/reader-record.js';
 import { redact } from '../rules/erased-values.js';
-import { RunLake } from '../storage/run-lake.js';
+import { dayFolder, RunLake } from '../storage/run-lake.js';
 import { leaveOutErased } from './ingest/leave-out-erased.js';
 import { readNewFiles } from './ingest/read-files.js';
 import { rereadFiles } from './ingest/reread-files.js';
@@ -63,7 +63,7 @@ export function ingestBatch(context: StepContext, runId: number, batch: number):
       });
 
       const { size } = await stat(out);
-      const path = await lake.save(out, `bronze/${source.name}/process_date=${processDate}`);
+      const path = await lake.save(out, dayFolder('bronze', source.name, processDate));
       const records = files.reduce((sum, file) => sum + file.read, 0);
       return attempt.commit(async (tx) => {
         await noteIngested(tx, runId, batch, files, readerRecordOf(source));

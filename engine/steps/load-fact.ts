@@ -3,12 +3,13 @@ import type { BoundTable } from '../model/bound-table.js';
 import { rowCount, type TableState } from '../model/state/table-state.js';
 import type { RunPlan } from '../plan/run-plan.js';
 import { targetOf, locationOf } from '../targets/targets.js';
+import { compactLayers } from './publish/compact-layers.js';
 import { withModelRun, type OpenRun } from './run/open-model-run.js';
 import { runStep, type StepContext } from './run/run-step.js';
 import { rejectsOf } from './run/source-counts.js';
 import type { Staged } from './run/step-results.js';
 
-/** Puts every table's changes, and the rejects, where the publish can take them and readers cannot see them. */
+/** Puts every table's changes, the rejects and merged parts where the publish can take them and readers cannot see them. */
 export function stageTables(context: StepContext, runId: number): Promise<Staged> {
   return runStep(context, runId, 'loadFact', 0, (attempt) =>
     withModelRun(context, runId, 'resolveSurrogateKeys', async (run) => {
@@ -39,7 +40,7 @@ async function stageAll(context: StepContext, stager: Stager, run: OpenRun): Pro
 
   const changes: Staged['changes'] = {};
   for (const table of model.tables) if (staged.get(table)) (changes[table.target] ??= []).push(staged.get(table));
-  return { changes, rejects, warnings };
+  return { changes, rejects, compactions: await compactLayers(context, run, warn), warnings };
 }
 
 /** The state that the last publish gave a table's target, if the table is still stored in the same place and way. */

@@ -14,6 +14,12 @@ export function inLake(lake: string, pipeline: string, path = ''): string {
   return isAbsolutePath(path) ? path : joinPath(lake, pipeline, ...(path ? [path] : []));
 }
 
+/** The folder for the bronze or silver parts of a day. */
+export const dayFolder = (layer: 'bronze' | 'silver', source: string, day: string): string =>
+  `${layer}/${source}/process_date=${day}`;
+
+export const dayOfPart = (part: string): string => /=([^=/]+)\/[^/]+$/.exec(part)![1]!;
+
 /** The entry in `starlift.locations` for a pipeline's folder in the lake. It has no path, so that a lake can move. */
 export const lakeClaim = (pipeline: string): string => `lake:${pipeline}`;
 

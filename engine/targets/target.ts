@@ -106,6 +106,8 @@ export interface Target<Change = unknown> {
   publish(tx: Transaction, publication: Publication, changes: Change[]): Promise<void>;
   /** After any run, brings the target to what the commits have recorded. It may be repeated, and may run late. */
   follow?(context: TargetContext, pipeline: string): Promise<void>;
+  /** After an erasure, removes all that the target still has of rows that have left it. It may be repeated, and may run late. */
+  forget?(context: TargetContext, pipeline: string): Promise<void>;
   /** Removes what this run and earlier ones left outside the pipeline's folder in the lake, which is swept anyway. */
   sweep?(context: TargetContext, run: RunRow): Promise<void>;
   /** What dropping the pipeline has to remove from here. It changes nothing, and throws if something stands in the way. */

@@ -78,7 +78,7 @@ test("another tool's rows do not last, and silver that it has rewritten is not t
   await alter([gold], `deltalake.write_deltalake(table, table.to_pyarrow_table(), mode='append')`);
   await alter([silver], `table.update({'v': '9'}, predicate='id = 1')`, VACUUM);
   expect((await run()).warnings).toEqual([
-    expect.stringMatching(/silver.* was deleted outside Starlift.*starlift replay/),
+    expect.stringMatching(/silver.* was deleted outside Starlift.*starlift repair/),
     expect.stringContaining('written afresh'),
   ]);
   await expectRows('1,1', '2,1', '11,1', '12,1');

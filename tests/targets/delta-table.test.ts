@@ -7,10 +7,13 @@ import { localCopies, removeFiles } from '../../engine/storage/files.js';
 import { storeOf } from '../../engine/storage/stores.js';
 import { assertOwnFolder } from '../../engine/targets/delta/assert-own-folder.js';
 import { readLog } from '../../engine/delta/delta-log.js';
+import { forgetHistory } from '../../engine/targets/delta/forget-history.js';
 import { stageDeltaFiles } from '../../engine/targets/delta/stage-delta-files.js';
 import { syncDeltaTable } from '../../engine/targets/delta/sync-delta-table.js';
+import { tracesInFiles } from '../pipeline/traces.js';
 import { KINDS, pausePoint, usePlaces } from '../storage/places.js';
 import { readDelta, readDeltaTables, readPlainParquet, runPython } from '../support/python.js';
+import { slowCases } from '../support/slow.js';
 
 const { fresh, tree, write } = usePlaces();
 
@@ -151,6 +154,33 @@ describe.each(KINDS)('on %s', (kind) => {
     expect((await logOf(folder)).version).toBe(0);
   });
 
+  test.each([3, ...slowCases(0)])(
+    'the log is trimmed, and a writer that slept since version %i does not get in',
+    async (asleep) => {
+      const folder = fresh(kind);
+      const all = await staged('select range as id, range as part from range(23)', ['part']);
+      const stale = await staged('select -1::bigint as id, -1::bigint as part', ['part']);
+      const upTo = (count) => ({ ...all, files: all.files.slice(0, count) });
+      for (let count = 1; count <= asleep; count++) await sync(folder, upTo(count));
+      const point = pausePoint();
+      const late = follow(
+        folder,
+        vi.fn(async () => all).mockImplementationOnce(() => point.pause().then(() => stale)),
+      );
+      await point.reached;
+      for (let count = asleep + 1; count <= 23; count++) await sync(folder, upTo(count));
+      const before = await tree(folder);
+      point.wake();
+      await late;
+      expect(await tree(folder)).toEqual(before);
+      expect(before.flatMap((path) => /(\d\d)\.json$/.exec(path)?.[1] ?? []).map(Number)).toEqual(
+        Array.from({ length: 13 }, (_, index) => 10 + index),
+      );
+      const [{ version, rows }] = await readDeltaTables([folder]);
+      expect([version, rows.length]).toEqual([22, 23]);
+    },
+  );
+
   test('racing writers make one entry', async () => {
     const [folder, table] = [fresh(kind), await staged('select range as id, range as part from range(5)', ['part'])];
     await pMap([1, 2, 3, 4], () => sync(folder, table));
@@ -189,6 +219,43 @@ describe.each(KINDS)('on %s', (kind) => {
     await expect(assertOwnFolder(data)).rejects.toThrow(/such as year=1\/part-0.parquet/);
   });
 });
+
+test("forgetting leaves nothing of another tool's files, statistics and checkpoints", async () => {
+  const [folder, staging] = [fresh(), fresh()];
+  const files = await pMap(['secret', 'b', 'c'], (name) => stage(staging, `select '${name}' as name`));
+  const having = (...indexes) => ({ ...files[0], files: indexes.flatMap((index) => files[index].files) });
+  const forget = (table) => withSession((session) => forgetHistory(session, folder, async () => table));
+  await sync(folder, having(0, 1));
+  await forget(having(0, 1));
+  expect((await logOf(folder)).version).toBe(0);
+
+  const optimize = `import deltalake
+table = deltalake.DeltaTable(args)
+table.optimize.z_order(['name'])
+table.optimize.z_order(['name'])
+result = table.create_checkpoint()`;
+  await runPython(optimize, folder);
+  await sync(folder, having(2));
+  expect((await tracesInFiles([folder], ['secret'])).length).toBeGreaterThan(3);
+  await forget(having(2));
+  expect(await tracesInFiles([folder], ['secret'])).toEqual([]);
+  await expectExactly(folder, having(2));
+  await assertOwnFolder(folder);
+  expect(await readDelta(folder)).toEqual([{ name: 'c' }]);
+});
+
+test.each([{ 'delta.appendOnly': 'true' }, { 'delta.logRetentionDuration': 'interval 30 days' }])(
+  'the log of a table with %j is not trimmed',
+  async (properties) => {
+    const folder = fresh();
+    const all = await stage(fresh(), 'select range as id, range as part from range(21)', ['part']);
+    await sync(folder, { ...all, files: all.files.slice(0, 1) });
+    const alter = 'import deltalake\nresult = deltalake.DeltaTable(args[0]).alter.set_table_properties(args[1])';
+    await runPython(alter, [folder, properties]);
+    for (let count = 2; count <= 21; count++) await sync(folder, { ...all, files: all.files.slice(0, count) });
+    expect((await tree(folder)).filter((path) => path.endsWith('.json'))).toHaveLength(22);
+  },
+);
 
 test('deltalake reads every type, as a column and as a partition', async () => {
   const instant = '2024-01-02 03:04:05.678000+00:00';

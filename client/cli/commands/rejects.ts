@@ -2,7 +2,7 @@ import { Command } from 'commander';
 import type { Reject, RejectFilter } from '../../../engine/control/rejects.js';
 import { count, counted, shorten } from '../../../engine/wording.js';
 import { devOption, jsonOption, PIPELINE_HELP, positiveInteger } from '../arguments.js';
-import { print, printJsonArray } from '../terminal/output.js';
+import { notify, print, printJsonArray } from '../terminal/output.js';
 import { printable } from '../terminal/printable.js';
 import { withStarlift } from '../with-starlift.js';
 
@@ -20,6 +20,8 @@ export function rejectsCommand(): Command {
     .addOption(jsonOption())
     .action((pipeline: string, flags: RejectFilter & { dev?: boolean; json?: boolean }, command: Command) =>
       withStarlift(command, async (starlift) => {
+        const expired = await starlift.countExpiredRejects(pipeline, flags);
+        if (expired) notify(`Not listed: ${counted(expired, 'reject')} of files whose bronze has expired.`);
         if (flags.json) return printJsonArray(starlift.rejects(pipeline, flags));
         const { limit = SHOWN } = flags;
         const total = await starlift.countRejects(pipeline, flags);

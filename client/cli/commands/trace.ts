@@ -16,9 +16,9 @@ export function traceCommand(): Command {
         const trace = await starlift.trace(pipeline, row, flags);
         if (flags.json) return printJson(trace);
         const status = trace.reason ? `${trace.status}: ${trace.reason}` : trace.status;
-        print(printable(`${trace.file} line ${trace.line}`), 'bold');
+        print(printable(trace.line === null ? trace.file : `${trace.file} line ${trace.line}`), 'bold');
         print(printable(`Record ${trace.record} of the file, source ${trace.source}, run ${trace.run_id}, ${status}`));
-        print(`\n${trace.raw}`);
+        print(`\n${trace.raw ?? "The record's text is no longer kept: the file's bronze has expired or is lost."}`);
       }),
     );
 }

@@ -57,6 +57,9 @@ alter table starlift.files
 alter table starlift.run_files drop constraint run_files_action_check,
   add constraint run_files_action_check check (action in ('load', 'reclean', 'drop', 'seen', 'reread'));
 
+-- The files that this one takes the place of, if it holds just their rows.
+alter table starlift.lake_files add merges text[];
+
 -- The values whose records stay out, each as a SHA-256 of the pipeline's lake_id and the value.
 create table starlift.erasures (
   pipeline text not null,

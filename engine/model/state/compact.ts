@@ -1,9 +1,8 @@
+import { pickToMerge } from '../../pick-to-merge.js';
 import { ADDRESS_COLUMN, type States } from './states.js';
 import { ADDRESS, PART_INDEX, ROWS_PER_PART, type Part, type TableState } from './table-state.js';
 
-/** Past this many parts the smaller half are merged, so that a table's cost does not grow with its number of runs. */
-const MAX_PARTS = 16;
-const MAX_REMOVALS = 8;
+const MAX_REMOVALS = 4;
 
 /** A part is written again once it has lost a fifth of its rows, so that each removal pays for at most four copies. */
 const isWorn = ({ rows, removed = 0 }: Part) => removed * 4 > rows;
@@ -14,7 +13,7 @@ const isWorn = ({ rows, removed = 0 }: Part) => removed * 4 > rows;
  */
 export async function compact(states: States, table: string, state: TableState): Promise<TableState> {
   const { parts, removals = [] } = state;
-  const small = parts.length > MAX_PARTS ? parts.toSorted((a, b) => a.rows - b.rows).slice(0, MAX_PARTS / 2) : [];
+  const small = pickToMerge(parts, ({ rows }) => rows);
   const merged = parts.filter((part) => small.includes(part) || isWorn(part));
   if (!merged.length && removals.length <= MAX_REMOVALS) return state;
 

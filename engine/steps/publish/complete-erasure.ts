@@ -12,6 +12,7 @@ import { redact } from '../../rules/erased-values.js';
 import type { RunSummary } from '../../run-summary.js';
 import { forgetBelow } from '../../storage/kept-copies.js';
 import { inLake } from '../../storage/run-lake.js';
+import { ALL_TARGETS } from '../../targets/targets.js';
 import type { StepContext } from '../run/run-step.js';
 
 /** Has Temporal forget a workflow that has ended. Throws a StarliftError if it is not allowed to. */
@@ -20,6 +21,7 @@ export type DeleteHistory = (workflow: WorkflowIds) => Promise<void>;
 /** While the run has the turn, clears the Delta logs, Postgres's statistics and this worker's copies of lake files. */
 export async function purgeErased(context: StepContext, pipeline: string): Promise<void> {
   if (!(await hasUntidyErasures(context.database, pipeline))) return;
+  for (const [, target] of ALL_TARGETS) await target.forget?.(context, pipeline);
   await renewStatistics(context.database, pipeline);
   await forgetBelow(inLake(context.lake, pipeline));
 }

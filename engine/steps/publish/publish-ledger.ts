@@ -1,4 +1,5 @@
 import { recordLakeChange } from '../../control/lake-manifest.js';
+import { markWithoutBronze, notePart } from '../../control/ledger.js';
 import { settleMoves } from '../../control/moved-files.js';
 import { recordDeliveries, recordRuleCounts } from '../../control/record-deliveries.js';
 import { withoutNestedLoops } from '../../control/run-files.js';
@@ -7,6 +8,7 @@ import { asStored } from '../../duckdb/parquet-columns.js';
 import { rulesHash } from '../../plan/plan-hashes.js';
 import type { Transaction } from '../../postgres/database.js';
 import { BRONZE_COLUMNS } from '../../readers/bronze.js';
+import { dayOfPart } from '../../storage/run-lake.js';
 import type { OpenRun } from '../run/open-model-run.js';
 import { cleanedOf, type Ingested, type Staged, type WrittenPart } from '../run/step-results.js';
 
@@ -15,7 +17,7 @@ export async function publishLedger(
   tx: Transaction,
   run: OpenRun,
   ingested: Map<number, Ingested>,
-  { rejects }: Staged,
+  { rejects, compactions = [] }: Staged,
 ): Promise<void> {
   const { pipeline, plan, cleaned } = run;
   const batches = plan.work.batches.map((batch, index) => ({
@@ -28,6 +30,10 @@ export async function publishLedger(
     await recordDeliveries(tx, pipeline.name, run.id, batches, rejects);
     await settleMoves(tx, pipeline.name, plan.work.moved ?? []);
   });
+  const expired = compactions.flatMap((compaction) => compaction.expired);
+  await markWithoutBronze(tx, pipeline.name, [...(plan.work.unfound ?? []), ...expired]);
+  for (const { layer, parts, into } of compactions)
+    if (into) await notePart(tx, pipeline.name, layer, parts, into.path);
   const counts = pipeline.sources.flatMap(({ name: source }) =>
     cleanedOf(run, source).flatMap((batch) => batch.ruleCounts.map((count) => ({ source, ...count }))),
   );
@@ -49,9 +55,9 @@ export async function publishLedger(
         removed: plan.work.silver[name]!.removed,
       },
     ];
-    for (const { layer, columns, added, removed } of layers.filter(
-      (each) => each.added.length || each.removed.length,
-    )) {
+    for (const { layer, columns, added, removed } of layers) {
+      const compacted = compactions.filter((each) => each.layer === layer && each.source === name);
+      if (!added.length && !removed.length && !compacted.length) continue;
       const folder = `${layer}/${name}`;
       const below = (path: string) => path.slice(folder.length + 1);
       // A source may have a column of this name itself. Its silver then has the folders, but is not partitioned by them.
@@ -59,15 +65,18 @@ export async function publishLedger(
       const fileOf = (part: WrittenPart) => ({
         ...part,
         path: below(part.path),
-        partition: Object.fromEntries(dated.map(({ name }) => [name, plan.processDate])),
+        partition: Object.fromEntries(dated.map(({ name }) => [name, dayOfPart(part.path)])),
       });
+      const merged = compacted.flatMap(({ parts, into, expired }) =>
+        into ? { ...fileOf(into), merges: expired.length ? undefined : parts.map(below) } : [],
+      );
       await recordLakeChange(tx, pipeline.name, run.id, {
         folder,
         format: 'delta',
         columns: [...columns, ...dated],
         partitionBy: namesOf(dated),
-        add: added.map(fileOf),
-        remove: removed.map(below),
+        add: [...added.map(fileOf), ...merged],
+        remove: [...removed, ...compacted.flatMap(({ parts }) => parts)].map(below),
       });
     }
   }

@@ -29,11 +29,23 @@ export interface Cleaned {
   warnings: string[];
 }
 
+/** Stored bronze or silver parts that go, and the part that takes their rows, if any stay. */
+export interface Compaction {
+  layer: 'bronze' | 'silver';
+  source: string;
+  parts: string[];
+  into?: WrittenPart;
+  /** The ids of the deliveries whose rows are left out. */
+  expired: number[];
+}
+
 /** The result of `loadFact`. */
 export interface Staged {
   /** By the name of each target, its changes in the order of the model's tables. */
   changes: Record<string, unknown[]>;
   rejects?: Stage;
+  /** Version 0.1 had none. */
+  compactions?: Compaction[];
   warnings: string[];
 }
 

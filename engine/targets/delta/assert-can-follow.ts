@@ -33,7 +33,7 @@ export async function assertCanFollow(tx: Queryable, { lake, signal, pipeline, r
       throw new AccessError(
         `${joinPath(place, path)} belongs to the table but is gone, as after a VACUUM by another tool.\n` +
           'Nothing was published. Run again. If the file is then still gone, put it back from a backup of the lake' +
-          `, or for silver run "starlift replay ${pipeline.name}".`,
+          `, or run "starlift repair ${pipeline.name}".`,
       );
     });
   });

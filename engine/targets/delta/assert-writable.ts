@@ -46,7 +46,7 @@ export function assertWritable(folder: string, snapshot: DeltaSnapshot, entry?: 
   // New entries would fill the gap, and readers would go on from there into the old ones.
   if (snapshot.version < snapshot.latest) {
     throw new AccessError(
-      `${logFile(folder, snapshot.version + 1, 'json')} is missing from the Delta log.\nPut it back. Unless this is bronze that another tool has optimized, you can also remove the folder _delta_log, and the next run writes the table anew.`,
+      `${logFile(folder, snapshot.version + 1, 'json')} is missing from the Delta log.\nPut it back, or remove the folder _delta_log and run "starlift repair" on its pipeline.`,
     );
   }
   const [obstacle] = [...obstaclesOf(snapshot, entry), ...fieldObstacles(snapshot)];

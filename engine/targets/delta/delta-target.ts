@@ -15,6 +15,8 @@ import { assertCanFollow } from './assert-can-follow.js';
 import { assertOwnFolder } from './assert-own-folder.js';
 import { readLog } from '../../delta/delta-log.js';
 import { dropDeltaTables } from './drop-delta-tables.js';
+import { forgetHistory } from './forget-history.js';
+import { joinSmallFiles } from './join-small-files.js';
 import { mergeDeltaFiles } from './merge-delta-files.js';
 import { nextEntry } from './next-entry.js';
 import { asReadFromDelta, readDeltaTable } from './read-delta-table.js';
@@ -80,14 +82,15 @@ export const deltaTarget: Target<LakeChange> = {
     const columns = table.columns.map(({ name, type }) => ({ name, type }));
     const layout = { folder, format: 'delta', columns, partitionBy: table.partitionBy } as const;
     const stage = { ...layout, place: inLake(lake, pipeline.name, folder), ...stagingPlace(staging) };
-    if (change?.kind === 'append')
-      return { ...layout, add: await stageDeltaFiles(states.session, { ...stage, query: change.rows }), remove: [] };
-    if (change?.kind === 'merge') {
-      // A table that has yet to follow the last publish does not have its files in place.
-      const stored = await readSyncedTable(database, pipeline.name, folder);
-      const merged = stored && (await mergeDeltaFiles(states.session, stage, stored.files, change));
-      if (merged) return { ...layout, ...merged };
-    }
+    const { session } = states;
+    // A table that has yet to follow the last publish does not have its files in place.
+    const stored = change && (await readSyncedTable(database, pipeline.name, folder));
+    const files =
+      change?.kind === 'append'
+        ? { add: await stageDeltaFiles(session, { ...stage, query: change.rows }), remove: [] }
+        : change?.kind === 'merge' && stored && (await mergeDeltaFiles(session, stage, stored.files, change));
+    const joined = files && (await joinSmallFiles(session, stage, stored?.files ?? [], files));
+    if (joined) return { ...layout, ...joined };
     const { rows: query } = await wholeTable(states, table, after);
     return { ...layout, add: await stageDeltaFiles(states.session, { ...stage, query }), remove: 'all' };
   },
@@ -98,6 +101,13 @@ export const deltaTarget: Target<LakeChange> = {
   },
 
   follow: (context, pipeline) => followManifest(context, pipeline, 'delta', syncDeltaTable),
+
+  async forget({ database, lake, signal }, pipeline) {
+    for (const { folder } of await listLakeTables(database, pipeline, 'delta')) {
+      const wanted = () => readLakeTable(database, pipeline, folder);
+      await withSession((session) => forgetHistory(session, inLake(lake, pipeline, folder), wanted), signal);
+    }
+  },
 
   async sweep(context, run) {
     const folders = (await listLakeTables(context.database, run.pipeline, 'delta')).map((table) => table.folder);

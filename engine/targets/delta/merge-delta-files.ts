@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import type { LakeChange, LakeFile } from '../../control/lake-manifest.js';
+import type { LakeFile } from '../../control/lake-manifest.js';
 import { columnsNamed, namesOf } from '../../duckdb/column.js';
 import { castTo } from '../../duckdb/parquet-columns.js';
 import type { Session } from '../../duckdb/session.js';
@@ -8,14 +8,17 @@ import type { TableChange } from '../../model/table-change.js';
 import { idents, scanParquet } from '../../sql/quote.js';
 import { fetchImmutable } from '../../storage/kept-copies.js';
 import { joinPath } from '../../storage/paths.js';
-import { storedType } from '../../delta/delta-types.js';
-import { asStoredRows, partitionsOf, putStaged, writeFiles, type LakeStage } from './stage-delta-files.js';
+import {
+  asStoredRows,
+  columnsInFiles,
+  partitionsOf,
+  putStaged,
+  writeFiles,
+  type LakeStage,
+} from './stage-delta-files.js';
 
 /** Partitions are merged one by one. Past this many, writing the whole table in one pass is quicker. */
 const MAX_PARTITIONS = 500;
-/** A partition with more small files than this has them joined, so that a change does not read ever more files. */
-const MAX_SMALL_FILES = 16;
-const SMALL_BYTES = 2 ** 24;
 
 /**
  * Writes again those of a table's `files` that lose a row, with the rows that come. Only the partitions of changed rows
@@ -26,7 +29,7 @@ export async function mergeDeltaFiles(
   stage: Omit<LakeStage, 'query'>,
   files: LakeFile[],
   { rows, was, by }: TableChange & { kind: 'merge' },
-): Promise<Pick<LakeChange, 'add' | 'remove'> | undefined> {
+): Promise<{ add: LakeFile[]; remove: string[] } | undefined> {
   const { columns, partitionBy } = stage;
   // Delta has no nanoseconds, so rows that differ in the state may be equal in the files.
   if (columnsNamed(columns, by).some(({ type }) => type.includes('TIMESTAMP_NS'))) return undefined;
@@ -49,9 +52,7 @@ export async function mergeDeltaFiles(
   );
   const copyOf = new Map(read.map((file, index) => [file, copies[index]!]));
   const fileAt = new Map(read.map((file, index) => [resolve(copies[index]!), file]));
-  const inFiles = columns
-    .filter(({ name }) => !partitionBy.includes(name))
-    .map(({ name, type }) => ({ name, type: storedType(type).sql }));
+  const inFiles = columnsInFiles(stage);
 
   const uploads: Promise<LakeFile[]>[] = [];
   const remove: string[] = [];
@@ -70,13 +71,7 @@ export async function mergeDeltaFiles(
             `select distinct __file as copy from ${rowsOf(own)} r semi join ${gone} g on ${isGone}`,
           )
         : [];
-      const small = own.filter(({ size }) => size < SMALL_BYTES);
-      const replaced = [
-        ...new Set([
-          ...losing.map(({ copy }) => fileAt.get(resolve(copy))!),
-          ...(small.length > MAX_SMALL_FILES ? small : []),
-        ]),
-      ];
+      const replaced = losing.map(({ copy }) => fileAt.get(resolve(copy))!);
       const parts = [
         ...(replaced.length ? [`${rowsOf(replaced)} r anti join ${gone} g on ${isGone}`] : []),
         `${came} r semi join ${partition} p on ${sameValues('r', 'p', partitionBy)}`,

@@ -17,9 +17,9 @@ export interface Entry {
 }
 
 /**
- * The entry that takes a log towards `table`, or undefined if it is there. Where another tool has rearranged wanted
- * files, an entry that changes no data first puts them back. Then an append stays an append, for `delta.appendOnly` and
- * for readers that stream the table.
+ * The entry that takes a log towards `table`, or undefined if it is there. Where a run has merged files, or
+ * another tool has rearranged wanted ones, an entry that changes no data comes first. Then an append stays an append, for
+ * `delta.appendOnly` and for readers that stream the table.
  */
 export async function nextEntry(folder: string, snapshot: DeltaSnapshot, table: LakeTable): Promise<Entry | undefined> {
   const metaData = changedMetaData(snapshot, table);
@@ -38,6 +38,10 @@ export async function nextEntry(folder: string, snapshot: DeltaSnapshot, table: 
 
   const entry = entryTo(table.files, true);
   if (!metaData && removesRows(entry)) {
+    const merged = entry.added.filter(({ merges }) => merges?.every((path) => snapshot.files.has(path)));
+    const taken = new Set(merged.flatMap(({ merges }) => merges!));
+    if (entry.removed.every(({ path, deletionVector }) => taken.has(decodeURIComponent(path)) && !deletionVector))
+      return { ...entry, added: merged, dataChange: false };
     const before = await traceRearrangements(folder, snapshot, pathsOf(table));
     if (before instanceof Set) {
       const files = table.files.filter(({ path }) => before.has(path));

@@ -57,9 +57,7 @@ export async function reconcileLayer(
   // Only now, since the remedy for some refusals is to remove the log, which says where the rows of deleted parts are.
   assertWritable(place, snapshot, entry);
   if (lost.length) {
-    const remedy =
-      layer === 'silver' ? `"starlift replay ${pipeline}" writes it afresh` : 'Put it back from a backup of the lake';
-    return `${joinPath(place, lost[0]!)} was deleted outside Starlift, and the table no longer has its rows as they were. ${remedy}.`;
+    return `${joinPath(place, lost[0]!)} was deleted outside Starlift, and the table no longer has its rows as they were. "starlift repair ${pipeline}" makes it again.`;
   }
   if (!entry || !synced) return undefined;
   await syncDeltaTable(session, place, wanted);

@@ -40,6 +40,12 @@ export async function stageDeltaFiles(session: Session, stage: LakeStage): Promi
 export const asStoredRows = (query: string, columns: Column[]): string =>
   `select ${deltaSelect(columns)} from (\n${query}\n)`;
 
+/** The columns that a table's files hold, in their types there. */
+export const columnsInFiles = ({ columns, partitionBy }: Pick<LakeStage, 'columns' | 'partitionBy'>): Column[] =>
+  columns
+    .filter(({ name }) => !partitionBy.includes(name))
+    .map(({ name, type }) => ({ name, type: storedType(type).sql }));
+
 /** Writes the rows of one partition. A change rewrites whole files, so they are not made very large. */
 export const writeFiles = (session: Session, query: string, partition: LakeFile['partition']): Promise<WrittenFile[]> =>
   copyTo(session, query, `file_size_bytes '128MB'`, () => partition);

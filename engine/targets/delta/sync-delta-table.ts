@@ -7,8 +7,9 @@ import { transferEach } from '../../storage/transfer-each.js';
 import type { DeltaSnapshot } from '../../delta/delta-actions.js';
 import { isCheckpointDue, writeCheckpoint } from '../../delta/delta-checkpoint.js';
 import { commit, readLog } from '../../delta/delta-log.js';
+import { trimLog } from '../../delta/trim-log.js';
 import { assertWritable } from './assert-writable.js';
-import { actionsOf, nextEntry } from './next-entry.js';
+import { actionsOf, nextEntry, pathsOf } from './next-entry.js';
 import { placeholderName, writePlaceholder } from './placeholder.js';
 
 /**
@@ -39,7 +40,7 @@ export async function syncDeltaTable(
       snapshot = await readLog(session, folder);
       if (snapshot.files.has(missing.path) || !(await wanted()).files.some(({ path }) => path === missing.path))
         continue;
-      const remedy = 'Put it back, or rebuild the table with starlift replay.';
+      const remedy = 'Put it back, or run "starlift repair" on its pipeline.';
       throw new AccessError(`${joinPath(folder, missing.path)} belongs to the table but is gone. ${remedy}`);
     }
     if (entry.needsPlaceholder) {
@@ -52,6 +53,7 @@ export async function syncDeltaTable(
       snapshot = await readLog(session, folder);
     } else if (isCheckpointDue(snapshot)) {
       await writeCheckpoint(session, folder, snapshot);
+      await trimLog(folder, snapshot);
     }
   }
 }
@@ -63,13 +65,23 @@ async function deleteLeftovers(
   table: LakeTable,
   placed: Set<string>,
 ): Promise<void> {
-  const wanted = new Set(table.files.map((file) => file.path));
   // A writer that crashed may have prepared the latest entry for an empty table.
   const unused = snapshot.version < 0 ? [] : [placeholderName(snapshot.version)];
-  const leftovers = [...snapshot.removed, ...placed, ...unused].filter(
+  await deleteUnwanted(folder, snapshot, table, [...snapshot.removed, ...placed, ...unused]);
+}
+
+/** Deletes those of the `paths` that neither the log nor the `table` has. The log must have been read first. */
+export async function deleteUnwanted(
+  folder: string,
+  snapshot: DeltaSnapshot,
+  table: LakeTable,
+  paths: string[],
+): Promise<void> {
+  const wanted = pathsOf(table);
+  const unwanted = paths.filter(
     (path) => !wanted.has(path) && !snapshot.files.has(path) && !path.split(/[\\/]/).includes('..'),
   );
-  await removeFiles(leftovers.map((path) => joinPath(folder, path)));
+  await removeFiles(unwanted.map((path) => joinPath(folder, path)));
 }
 
 /** Returns the files as they now are in the folder, and one that is neither staged nor in place, if there is one. */
