@@ -22,6 +22,15 @@ export class RecordMeter {
   }
 }
 
+/** SQL for a cell as this type. It fails where DuckDB would round a number or cut off a time, and so hide a difference. */
+export function castCell(cell: string, type: string): string {
+  const number = /^(?:U?(?:TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL\(\d+,(\d+)\))$/.exec(type);
+  const inexact = number ? `\\.\\d{${number[1] ?? 0}}0*[1-9]|[eE]-` : type === 'DATE' && '\\d:\\d';
+  if (!inexact) return `${cell}::${type}`;
+  const fault = `error('"' || ${cell} || ${literal(`" is no ${type}`)})`;
+  return `case when regexp_matches(${cell}, ${literal(inexact)}) then ${fault} else ${cell}::${type} end`;
+}
+
 /**
  * A scan of a CSV file that DuckDB or Postgres wrote, as the text columns `c0`, `c1` and so on. An empty cell is null,
  * and `""` is empty text.

@@ -3,7 +3,7 @@ import { Transform } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { to as copyTo } from 'pg-copy-streams';
 import type { Column } from '../duckdb/column.js';
-import { RecordMeter, scanCsv } from '../duckdb/scan-csv.js';
+import { castCell, RecordMeter, scanCsv } from '../duckdb/scan-csv.js';
 import type { Session } from '../duckdb/session.js';
 import { ident } from '../sql/quote.js';
 import type { Transaction } from './database.js';
@@ -56,5 +56,5 @@ function asText(value: string, type: string): string {
 function fromText(text: string, storedType: string, type: string): string {
   if (storedType.endsWith('[]')) return `from_json(${text}, '["varchar"]')::${type}`;
   if (storedType === 'bytea') return `unhex(${text})`;
-  return `${text}${storedType === 'jsonb' ? '::json' : ''}::${type}`;
+  return storedType === 'jsonb' ? `${text}::json::${type}` : castCell(text, type);
 }

@@ -19,9 +19,12 @@ const examples = readdirSync(join(packageRoot, 'examples'));
 /** Other tests run these examples on their own data too. */
 const RUN_ELSEWHERE = ['canada-jobs', 'job-adverts', 'shop', 'top-films'];
 
-test.each(examples.filter((example) => IS_SLOW_RUN || !RUN_ELSEWHERE.includes(example)))('%s loads its own data', async (example) => {
+test.each(examples.filter((example) => IS_SLOW_RUN || !RUN_ELSEWHERE.includes(example)))('%s loads its own data, and passes verify', async (example) => {
   const box = await exampleBox(example);
   expect(rowCounts(await box.run())).toEqual(ROWS[example]);
+  const verified = await box.json('verify', example);
+  expect(verified).toMatchObject({ passed: true, warnings: [] });
+  expect(rowCounts(verified)).toEqual(ROWS[example]);
 });
 
 test.each(examples)('%s passes its unit tests', async (example) => {

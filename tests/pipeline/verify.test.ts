@@ -81,6 +81,8 @@ test('a changed value, a lost row, a doubled row and a swapped key are found in 
     tables: { customer: { status: 'equal', rows: 4 }, in_postgres: different, in_lake: different, in_csv: different },
   });
 
+  expect(result.tables.in_postgres.reason).toBeUndefined();
+
   writeFileSync(tables.in_csv.location, 'ck,n,v\n1,one,2\n');
   rmSync(folder, { recursive: true });
   const { code, stdout } = await bench.box.cli('verify', project.name);
@@ -135,6 +137,8 @@ test('faults of silver, the ledger, a state and the lake are named, and so is a 
   );
   rmSync(bronze);
   writeFileSync(state, readFileSync(state).subarray(0, 100));
+  const [[row]] = await project.rows(`select _row from starlift.rejects where pipeline = '{s}'`);
+  await expect(starlift.trace(project.name, row)).rejects.toThrow(`starlift repair ${project.name}`);
   expect(await problems()).toMatch(/bronze.* is missing.\n.*starlift repair[^]*_state.* is damaged/);
   rmSync(project.lake, { recursive: true });
   expect(await problems()).toMatch(/starlift repair/);
@@ -143,16 +147,47 @@ test('faults of silver, the ledger, a state and the lake are named, and so is a 
   await project.sql(
     `update starlift.validation_definition set default_value = '0' where pipeline = '{s}' and column_name = 'v'`,
   );
-  expect(await problems()).toMatch(/cannot be verified: the rules of s.* changed since its last run/);
-  await project.run();
   expect(await starlift.verify(project.name)).toMatchObject({
     passed: true,
     warnings: [expect.stringMatching(/earlier rules/)],
   });
+  await project.redeploy(idsAndValues({ max_rejected: '50%' }, { description: 'No table depends on these.' }));
+  expect(await problems()).toBe('');
   await project.sql(`delete from starlift.rejects where pipeline = '{s}'`);
   expect(await problems()).toMatch(/starlift.rejects has 0 rows/);
   await project.redeploy(idsAndValues({}, { facts: { f: { sql: 'select id, v + 1 as v from s' } } }));
   expect(await problems()).toMatch(/for f, its query or a param in it changed/);
+  await project.redeploy(idsAndValues({ columns: { id: 'integer', v: 'integer', w: 'text' } }));
+  expect(await problems()).toMatch(/cannot be verified: .*the columns of s/);
+});
+
+test('a value that only a rounding would make equal does not pass', async () => {
+  const sql = `select id, v::decimal(6, 2) as amount, date '2024-01-01' as day from s`;
+  const facts = { whole: { sql }, cents: { sql }, dated: { sql }, sheet: { sql, target: 'csv' }, wider: { sql } };
+  const project = await bench.project(idsAndValues({}, { facts }), { 'in/1.csv': csv('1,10') });
+  const { tables } = await project.run();
+  await project.sql(`alter table {s}.whole alter id type numeric using id + 0.2;
+    alter table {s}.cents alter amount type numeric using amount + 0.001;
+    alter table {s}.dated alter day type timestamp using day + interval '1 hour';
+    alter table {s}.wider alter amount type numeric(20, 6)`);
+  writeFileSync(tables.sheet.location, 'id,amount,day\n1.4,10.00,2024-01-01\n');
+  const result = await starlift.verify(project.name);
+  const unreadable = (finding) => ({ status: 'unreadable', reason: expect.stringContaining(finding) });
+  expect(result.tables).toMatchObject({
+    whole: unreadable('"1.2" is no INTEGER'),
+    cents: unreadable('"10.001" is no DECIMAL(6,2)'),
+    dated: unreadable('"2024-01-01 01:00:00" is no DATE'),
+    sheet: unreadable('"1.4" is no INTEGER'),
+    wider: { status: 'equal' },
+  });
+});
+
+test('the rows that a repair was told to drop are not passed over in silence', async () => {
+  const project = await bench.project(idsAndValues(), { 'in/1.csv': csv('1,10'), 'in/2.csv': csv('2,20') });
+  await project.run();
+  for (const lost of [project.lake, join(project.dir, 'in/2.csv')]) rmSync(lost, { recursive: true });
+  await project.run({ repair: { dropMissing: true } });
+  expect((await starlift.verify(project.name)).warnings).toEqual([expect.stringMatching(/2\.csv .* dropped its rows/)]);
 });
 
 test('it starts again if a run publishes and sweeps while it works', async () => {

@@ -18,7 +18,7 @@ export function dropCommand(): Command {
   return new Command('drop')
     .description("remove a pipeline's tables, lake, schedules and control rows")
     .argument('<pipeline>', PIPELINE_HELP)
-    .option('--yes', 'remove them without asking')
+    .option('-y, --yes', 'remove them without asking')
     .addOption(devOption())
     .addOption(jsonOption())
     .action((pipeline: string, { yes, dev, json }: DropFlags, command: Command) =>

@@ -39,7 +39,9 @@ function printVerification({ pipeline, run_id, passed, tables, problems, warning
   for (const warning of warnings) print(`\n${warning}`, 'yellow');
   for (const problem of problems) print(`\n${problem}`, 'red');
 
-  if (passed) return print(`\n${pipeline} passed: as of run ${run_id}, it equals a clean load.`, 'green');
+  const isPartial = warnings.length > 0 || verdicts.some(([, { status }]) => status === 'skipped');
+  const claim = `it equals a clean load${isPartial ? ', apart from what could not be checked above' : ''}`;
+  if (passed) return print(`\n${pipeline} passed: as of run ${run_id}, ${claim}.`, 'green');
   const isAmiss = verdicts.some(([, { status }]) => status === 'different' || status === 'unreadable');
   print(
     `\n${pipeline} did not pass.${isAmiss ? ` "starlift replay ${pipeline}" writes its tables afresh.` : ''}`,

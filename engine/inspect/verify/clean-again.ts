@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Account } from '../../control/accounts.js';
+import { GONE } from '../../control/ledger.js';
 import type { Source } from '../../definition/pipeline.js';
 import type { Column } from '../../duckdb/column.js';
 import { readParts } from '../../duckdb/parquet-columns.js';
@@ -90,6 +91,10 @@ async function cleanable({ session, lake, findings }: Check, source: Source, liv
       file.rules !== rules || !isDeepStrictEqual(file.reader ?? asAssumed(reader), reader),
     'they have moved since the last run': (file) => file.moved,
   };
+  const dropped = live.filter((file) => !file.read && !file.skipped && !file.bronze_part && file.sha256 !== GONE);
+  const describe = ({ path }: Account) =>
+    `${path} counts as loaded, with no record and no bronze. If a repair dropped its rows, put it back and replay.`;
+  findings.warnings.push(...firstFew(dropped, describe, 'files of the ledger'));
   let files = live.filter((file) => file.read);
   for (const [reason, applies] of Object.entries(hindrances)) {
     const hindered = files.filter(applies).length;

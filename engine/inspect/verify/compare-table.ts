@@ -52,7 +52,7 @@ export async function compareTable(
   }
   const reason =
     'its SQL reads the clock, chance or files of its own, so it was only held against what the last run wrote';
-  return table.volatile ? { rows, status: 'skipped', reason } : { rows, status: 'equal', reason: undefined };
+  return table.volatile ? { rows, status: 'skipped', reason } : { rows, status: 'equal' };
 }
 
 /** Whether the table's SQL, or that of a table or a view behind it, has an aggregate. */

@@ -123,5 +123,6 @@ async function compareAll(session: Session, context: TargetContext, snapshot: Sn
   if (sources.size < pipeline.sources.length || !states.flatMap(filesOf).every((path) => lake.isSound(path))) return;
 
   const run = await buildAgain(check, model, sources);
-  for (const table of model.tables) Object.assign(result.tables[table.name]!, await compareTable(check, run, table));
+  for (const table of model.tables)
+    Object.assign(result.tables[table.name]!, { reason: undefined }, await compareTable(check, run, table));
 }

@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import type { Column } from '../../duckdb/column.js';
-import { RecordMeter, scanCsv } from '../../duckdb/scan-csv.js';
+import { castCell, RecordMeter, scanCsv } from '../../duckdb/scan-csv.js';
 import type { Session } from '../../duckdb/session.js';
 import { ident, literal } from '../../sql/quote.js';
 import { oneFileTarget } from '../one-file-target.js';
@@ -53,7 +53,7 @@ const keptAsText = (text: string) => `case when ${isFormula(text)} then '''' || 
 
 /** An apostrophe before a formula is taken off, even if the value had it of its own: the file does not tell. */
 function fromCell(text: string, type: string): string {
-  if (NEVER_A_FORMULA.test(type)) return `${text}::${type}`;
+  if (NEVER_A_FORMULA.test(type)) return castCell(text, type);
   const rest = `substr(${text}, 2)`;
   return `(case when starts_with(${text}, '''') and ${isFormula(rest)} then ${rest} else ${text} end)::${type}`;
 }
