@@ -1,6 +1,6 @@
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { afterAll, beforeAll, expect, test } from 'vitest';
 import { Starlift } from '../../client/index.js';
 import { jsonLines, workbench } from './project.js';
 import { tracesInFiles, tracesInPostgres, tracesInTemporal } from './traces.js';
@@ -121,7 +121,7 @@ test('an erased person leaves no trace, and stays out', async () => {
   expect(await project.rows(`select raw from starlift.rejects where pipeline = '{s}'`)).toEqual([
     ['3,jo@x.org,Lima,never'],
   ]);
-  await vi.waitFor(async () => expect(await tracesOf(project, words)).toEqual([]), { timeout: 60_000, interval: 500 });
+  expect(await tracesOf(project, words)).toEqual([]);
   expect((await starlift.runs(project.name))[0]).toMatchObject({ kind: 'erase', status: 'FINISHED' });
 
   project.write('people/4.csv', people('2,ZOE@erased.example,Zoetown,2024-04-01', '5,cy@x.org,Kyiv,2024-04-01'));

@@ -33,7 +33,7 @@ export async function tracesInPostgres(box, words: string[]): Promise<string[]> 
   );
   const searches = [...tables.map(({ name }) => name), 'pg_stats'].map(
     (name) =>
-      `select '${name}' as name where exists (select from ${name} t, unnest($1::text[]) w where strpos(t::text, w) > 0)`,
+      `select '${name}' as name where exists (select from ${name} _t, unnest($1::text[]) _word where strpos(_t::text, _word) > 0)`,
   );
   return (await box.adminSql(searches.join(' union all '), [words])).map(({ name }) => name);
 }

@@ -1,7 +1,7 @@
 // A year of daily runs, with all that can happen on the way, against a model that is kept beside it.
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { stringify } from 'yaml';
 import { Starlift } from '../../client/index.js';
 import { filesBelow, tracesInFiles, tracesInPostgres, tracesInTemporal } from '../pipeline/traces.js';
@@ -179,7 +179,7 @@ test(`${DAYS} days end as one clean load, with their keys and in few files`, { t
   for (const { box } of [first, now]) {
     expect(await tracesInFiles([box.lake], [ERASED])).toEqual([]);
     expect(await tracesInPostgres(box, [ERASED])).toEqual([]);
-    await vi.waitFor(async () => expect(await tracesInTemporal(box, [ERASED])).toEqual([]), { timeout: 120_000 });
+    expect(await tracesInTemporal(box, [ERASED])).toEqual([]);
   }
   const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1].toFixed(2);
   const [{ steps }] = await now.box.sql('select count(*)::int as steps from starlift.steps');

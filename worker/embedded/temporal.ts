@@ -9,6 +9,8 @@ const DYNAMIC_CONFIGURATION = {
   // The server reads its task queues at most 20 times a second, which would add 50 ms to every step.
   'history.transferProcessorMaxPollRPS': 1000,
   'history.visibilityProcessorMaxPollRPS': 1000,
+  // The server deletes a history only once it has noted the workflow's end, by default every 30 s. An erasure waits for that.
+  'history.transferProcessorUpdateAckInterval': '"1s"',
   // One partition per task queue, so that no task has to be forwarded to the partition where a worker polls.
   'matching.numTaskqueueReadPartitions': 1,
   'matching.numTaskqueueWritePartitions': 1,
