@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { Context } from '@temporalio/activity';
 import { ActivityCancelledError, type Client } from '@temporalio/client';
 import { CancelledFailure } from '@temporalio/common';
@@ -37,6 +38,8 @@ export async function inStep<T>(
   const activity = Context.current();
   const { attempt, taskToken } = activity.info;
   const signal = activity.cancellationSignal;
+  // A step may work on many files at once, and each listens.
+  setMaxListeners(0, signal);
   let details = {};
   const beat = setInterval(() => activity.heartbeat(details), HEARTBEAT_MS);
   const workflow = currentWorkflow();

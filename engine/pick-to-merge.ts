@@ -1,5 +1,5 @@
-/** A table, or one of its partitions, keeps this many small files before some of them are merged. */
-const MAX_SMALL_FILES = 6;
+import { threshold } from './tuning.js';
+
 /** So that one run does not pay for all the files that an earlier release left. */
 const MAX_MERGED_FILES = 500;
 
@@ -12,7 +12,7 @@ export const MERGED_BYTES = 2 ** 24;
  */
 export function pickToMerge<File>(files: File[], sizeOf: (file: File) => number, limit = Infinity): File[] {
   const small = files.filter((file) => sizeOf(file) < limit / 2).sort((a, b) => sizeOf(a) - sizeOf(b));
-  if (small.length <= MAX_SMALL_FILES) return [];
+  if (small.length <= threshold('STARLIFT_SMALL_FILES', 6)) return [];
   const picked: File[] = [];
   let sum = 0;
   for (const file of small.slice(0, MAX_MERGED_FILES)) {
@@ -20,5 +20,5 @@ export function pickToMerge<File>(files: File[], sizeOf: (file: File) => number,
     picked.push(file);
     sum += sizeOf(file);
   }
-  return picked;
+  return picked.length > 1 ? picked : [];
 }
