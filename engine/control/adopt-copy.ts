@@ -15,6 +15,8 @@ export interface Adopted {
   runs: { was: number; id: number }[];
   deliveries: number;
   erasures: number;
+  /** How many deliveries have rejects that the database lacks, and no bronze to make them of. */
+  withoutRejects: number;
   published: { runId: number; state: Published };
 }
 
@@ -46,7 +48,8 @@ export async function adoptCopy(tx: Queryable, pipeline: string, lakeId: string,
   const sound = await soundRejects(tx, pipeline, erasures);
   await replace('files', renumber);
   await replace('seen_files');
-  await replace('erasures', renumber);
+  // The restored database's messages and statistics may have what was erased since.
+  await replace('erasures', (erasure) => ({ ...renumber(erasure), tidied: false }));
   await replace('lake_tables', (table) => ({ ...table, changed_by: idOf(table.changed_by) }));
   await replace('lake_files');
   for (const rows of copy('log_validation'))
@@ -63,12 +66,13 @@ export async function adoptCopy(tx: Queryable, pipeline: string, lakeId: string,
   );
   await raiseSequence(tx, 'files', ledger!.last ?? 0);
   await summarizeRuns(tx, pipeline, ids);
-  if (erasures.length) await blankTexts(tx, pipeline);
 
   const { run_id, state } = [...copy('published')].flat()[0]!;
-  const unwritten = { recleans: await pruneRejects(tx, pipeline, sound) };
+  const lacking = await pruneRejects(tx, pipeline, sound);
+  const unwritten = { recleans: lacking.filter(({ hasBronze }) => hasBronze).map(({ file_id }) => file_id) };
+  const withoutRejects = lacking.length - unwritten.recleans.length;
   const published = { runId: idOf(run_id), state: { ...state, unwritten } };
-  return { runs, deliveries: ledger!.deliveries, erasures: erasures.length, published };
+  return { runs, deliveries: ledger!.deliveries, erasures: erasures.length, withoutRejects, published };
 }
 
 /** A run is known by its workflow's run id. One that the database lacks keeps its number, unless another run has it now. */
@@ -118,18 +122,8 @@ async function summarizeRuns(tx: Queryable, pipeline: string, ids: number[]): Pr
   );
 }
 
-/** The restored texts may quote a value that has been erased since, and only its hash is known. */
-async function blankTexts(tx: Queryable, pipeline: string): Promise<void> {
-  await tx.query(
-    `update starlift.control set error = case when error is not null then 'Its text was removed after an erasure.' end,
-       summary = (summary::jsonb - 'error' || '{"warnings": []}')::json
-     where pipeline = $1 and (error is not null or json_array_length(summary -> 'warnings') > 0)`,
-    [pipeline],
-  );
-}
-
 /** All in a ledger row that its rejects depend on. */
-const CLEANED_AS = 'md5((file_id, path, sha256, loaded, rejected, rules, reader, bronze_part is null)::text)';
+const CLEANED_AS = 'md5((file_id, path, sha256, loaded, rejected, rules, reader)::text)';
 
 /** How the deliveries were cleaned whose rejects the database has, but for sources that have had `erasures` since. */
 async function soundRejects(tx: Queryable, pipeline: string, erasures: { source: string }[]): Promise<string[]> {
@@ -141,16 +135,15 @@ async function soundRejects(tx: Queryable, pipeline: string, erasures: { source:
   return rows.map(({ cleaned }) => cleaned);
 }
 
-/** Keeps only the rejects that still fit the ledger. Returns the deliveries whose rejects must be made again from bronze. */
-async function pruneRejects(tx: Queryable, pipeline: string, sound: string[]): Promise<number[]> {
-  const rows = await tx.query<{ file_id: number }>(
+/** Keeps only the rejects that still fit the ledger. Returns the deliveries that lack theirs. */
+function pruneRejects(tx: Queryable, pipeline: string, sound: string[]) {
+  return tx.query<{ file_id: number; hasBronze: boolean }>(
     `with rejecting as (select file_id, bronze_part, ${CLEANED_AS} in (select unnest($2::text[])) as fits
                         from starlift.files where pipeline = $1 and live and rejected > 0),
        failed as (delete from starlift.failed_rejects where pipeline = $1),
        stale as (delete from starlift.rejects where pipeline = $1
                  and not exists (select from rejecting where fits and file_id = _row / ${ROWS_PER_FILE}))
-     select file_id from rejecting where not fits and bronze_part is not null order by 1`,
+     select file_id, bronze_part is not null as "hasBronze" from rejecting where not fits order by 1`,
     [pipeline, sound],
   );
-  return rows.map((row) => row.file_id);
 }

@@ -1,6 +1,6 @@
 // The control rows that describe a pipeline's lake, cut into chunks so that a run has to copy only those that changed.
 import { SETTINGS, type Database } from '../postgres/database.js';
-import type { Erasure } from './erasures.js';
+import type { ErasedValue } from '../rules/erased-values.js';
 import type { Published } from './published.js';
 
 /** The chunk with the small tables, and with the ledger's and the runs' rows that do not yet fill one of their own. */
@@ -24,7 +24,7 @@ export interface CopiedRows {
   lake_tables: { changed_by: number };
   lake_files: { staged: string | null };
   locations: { location: string; columns: string[] };
-  erasures: Erasure & { run_id: number };
+  erasures: ErasedValue & { run_id: number; tidied: boolean };
 }
 
 export type Chunk = { [Table in keyof CopiedRows]?: CopiedRows[Table][] };

@@ -48,9 +48,10 @@ export interface Published {
   borrowed?: Record<string, TableState>;
   /**
    * Set if this came from a backup or from the lake, and the targets have yet to be written from it. The next run writes
-   * them all, and cleans the deliveries in `recleans` again for their rejects.
+   * them all, and cleans the deliveries in `recleans` again for their rejects. A repair's `warnings` wait here, since
+   * the attempt that takes runs back from the lake may not be the one that reports it.
    */
-  unwritten?: { recleans: number[] };
+  unwritten?: { recleans: number[]; warnings?: string[] };
 }
 
 export async function readPublished(db: Queryable, pipeline: string): Promise<Published> {

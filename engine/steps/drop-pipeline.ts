@@ -21,6 +21,7 @@ import { unfinishedSummary, type RunSummary } from '../run-summary.js';
 import { assertNotBorrowed, describeRemoval, findRemoval, type DropPlan } from './drop/plan-drop.js';
 import { removeOwnFiles } from './drop/remove-own-files.js';
 import type { AskTemporal } from './run/await-turn.js';
+import { pruneLake } from './run/prune-lake.js';
 import type { StepContext } from './run/run-step.js';
 
 export type DropSummary = RunSummary & { removed: DropPlan };
@@ -86,6 +87,7 @@ export async function removePipeline(context: StepContext, runId: number, schedu
   for (const id of scheduled) await schedules.remove(id);
   await sweepStages(database, run);
   await removeOwnFiles(context, runId, removal);
+  await pruneLake(context, pipeline);
 
   await withoutDeploys(async (tx) => {
     // A deploy since the first transaction may have made the lookups again.

@@ -52,6 +52,8 @@ export interface Store {
   localPath?(path: string): string;
   /** Removes the folders of these removed files, if they are now empty. */
   pruneFolders?(paths: string[]): Promise<void>;
+  /** Removes a folder and those below it, as far as they hold no file. */
+  pruneTree?(folder: string): Promise<void>;
   /** For a store that shows files before they are whole: which of these are still being written. */
   unfinished?(files: Pick<FoundFile, 'path' | 'stamp'>[], signal?: AbortSignal): Promise<Set<string>>;
   /** What a folder keeps when it is renamed, and no other folder has. Undefined if there is no such folder. */

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, afterEach, expect, test, vi } from 'vitest';
 import { Starlift } from '../../client/index.js';
@@ -119,7 +119,7 @@ test("it refuses for a borrower, a user's objects and another database's lake, b
 
   const marker = join(project.lake, '_starlift.json');
   writeFileSync(marker, JSON.stringify({ ...JSON.parse(readFileSync(marker, 'utf8')), id: randomUUID() }));
-  await expect(drop()).rejects.toThrow(/this database has no record of/);
+  await expect(drop()).rejects.toThrow(/is the lake of another database/);
   expect(project.lakeFiles()).toEqual(files);
   rmSync(project.lake, { recursive: true });
   expect((await drop()).dropped).toBe(true);
@@ -132,6 +132,9 @@ test('a half-dropped pipeline takes no load, a second drop completes it, and a r
   const { removeOwnFiles } = removing;
   const spy = vi.spyOn(removing, 'removeOwnFiles').mockImplementationOnce(async (context, runId, removal) => {
     await removeOwnFiles(context, runId, { ...removal, files: removal.files.slice(0, 3) });
+    // A worker that is killed may leave a folder that it has emptied, and half a marker.
+    mkdirSync(join(project.lake, 'gold/f/id=1'), { recursive: true });
+    writeFileSync(join(project.lake, '._starlift.json.0123abcd.tmp'), '{');
     throw new AccessError('The disk is away.');
   });
   await expect(starlift.drop(project.name, { yes: true })).rejects.toThrow(/The disk is away.\n.* is half dropped/);

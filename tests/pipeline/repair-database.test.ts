@@ -1,7 +1,8 @@
-import { cpSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { afterAll, expect, test } from 'vitest';
+import { Starlift } from '../../client/index.js';
 import { takeTurn } from '../../engine/control/runs.js';
 import { claimStep } from '../../engine/control/steps.js';
 import { adoptLake } from '../../engine/steps/repair/adopt-lake.js';
@@ -10,6 +11,7 @@ import { runStep } from '../../engine/steps/run/run-step.js';
 import { copyDatabase } from '../support/database-copy.js';
 import { csv, idsAndValues, valuesOf, workbench } from './project.js';
 import { customers, firstFiles, orders, shop } from './shop.js';
+import { tracesInFiles, tracesInPostgres } from './traces.js';
 
 const bench = await workbench();
 afterAll(bench.close);
@@ -178,6 +180,60 @@ test('a repair changes nothing if the copy is damaged, the marker is gone, or bo
   await refused(/which this database lacks, and this database has published run \d+, which the lake lacks/);
 });
 
+test('an erased value leaves the copy, and does not come back with a database from before the erasure', async () => {
+  const [erased, facts] = ['987654321', { f: { sql: 'select id, v from s', grain: 'id' } }];
+  const source = { max_rejected: '50%' };
+  const project = await bench.project(idsAndValues(source, { facts }), {
+    'in/1.csv': csv('1,1', `${erased},2`, `${erased},x`, '2,y', '3,3'),
+  });
+  const { run_id } = await project.run();
+  await project.sql(`update starlift.control set error = 'Not ${erased} again.' where run_id = ${run_id}`);
+  // It is the end of the range of a state's part.
+  expect(await tracesInFiles([join(project.lake, '_control')], [erased])).toHaveLength(1);
+  const restore = await copyDatabase(bench.box);
+  // A worker that is killed may leave a partition's folder that it has emptied.
+  mkdirSync(join(project.lake, `gold/g/id=${erased}`), { recursive: true });
+  const starlift = new Starlift({ env: bench.box.env });
+  await starlift.erase(project.name, 's', 'id', erased, { yes: true }).finally(() => starlift.close());
+  expect(await tracesInFiles([project.lake], [erased])).toEqual([]);
+
+  await restore();
+  expect((await project.run({ repair: true })).warnings[0]).toContain('1 erasure');
+  project.write('in/2.csv', csv(`${erased},4`, '5,5'));
+  await project.run();
+  expect(await valuesOf(project)).toEqual(['1,1', '3,3', '5,5']);
+  expect(await project.rows(`select raw from starlift.rejects where pipeline = '{s}'`)).toEqual([['2,y']]);
+  expect(await project.rows(`select error from starlift.control where run_id = ${run_id}`)).toEqual([
+    ['Not <erased> again.'],
+  ]);
+  expect([await tracesInFiles([project.lake], [erased]), await tracesInPostgres(bench.box, [erased])]).toEqual([
+    [],
+    [],
+  ]);
+});
+
+test('a reject that has expired since still keeps a snapshot from deleting its member', async () => {
+  const source = { columns: { id: 'integer', v: 'integer', day: 'date' }, max_rejected: '50%', retain: '30d' };
+  const d = { sql: 'select id, v, day from s', key: 'k', natural_key: 'id', order_by: 'day', snapshots: true };
+  const project = await bench.project(idsAndValues(source, { dimensions: { d } }), {
+    'in/1.csv': 'id,v,day\n1,1,2024-01-01\n2,2,2024-01-01\n',
+    'in/2.csv': 'id,v,day\n1,1,2024-01-02\n2,x,2024-01-02\n',
+  });
+  await project.run();
+  const age = () => project.sql(`update starlift.control set started_at = '2000-01-01' where pipeline = '{s}'`);
+  await age();
+  const restore = await copyDatabase(bench.box);
+  project.write('in/3.csv', 'id,v,day\n1,1,2023-01-01\n1,y,2023-01-01\n');
+  await project.run();
+  await age();
+  await project.run();
+
+  await restore();
+  expect((await project.run({ repair: true })).warnings.join()).toContain('The rejects of 1 delivery are not back');
+  expect(await project.rows('select id from {s}.d where k > 0 and not is_deleted order by 1')).toEqual([[1], [2]]);
+  expect(await project.rows(`select raw from starlift.rejects where pipeline = '{s}'`)).toEqual([['']]);
+});
+
 test('a run writes only the chunks of a long ledger that have changed, and any that the lake has lost', async () => {
   const project = await bench.project(idsAndValues());
   await deliver(project, 1);
@@ -193,8 +249,9 @@ test('a run writes only the chunks of a long ledger that have changed, and any t
   expect([added(first), copyFiles(project).length]).toEqual([['latest'], 3]);
 
   const second = copyFiles(project);
-  rmSync(second[0]);
+  rmSync(second.find((path) => path.includes('ledger-0')));
   await Promise.all([markLake(context, project.name), markLake(context, project.name)]);
   await project.run();
-  expect([added(second), copyFiles(project).length]).toEqual([['ledger-0'], 3]);
+  // The latest chunk says which tables have followed the publish, so it has changed too.
+  expect([added(second).sort(), copyFiles(project).length]).toEqual([['latest', 'ledger-0'], 3]);
 });

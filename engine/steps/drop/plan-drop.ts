@@ -7,9 +7,8 @@ import { isWithin, joinPath } from '../../storage/paths.js';
 import { inLake, lakeClaim, runOfFile } from '../../storage/run-lake.js';
 import type { Removal, TargetContext } from '../../targets/target.js';
 import { ALL_TARGETS } from '../../targets/targets.js';
-import { assertLakeMatches } from '../run/lake-marker.js';
-
-const MARKER = '_starlift.json';
+import { COPY_FOLDER } from '../run/lake-copy.js';
+import { assertLakeMatches, MARKER } from '../run/lake-marker.js';
 
 /** What a drop removes, besides the pipeline's control rows. */
 export interface DropPlan {
@@ -43,10 +42,14 @@ export async function findRemoval(context: TargetContext, pipeline: string): Pro
   for (const [, target] of ALL_TARGETS) removals.push(await target.drop(context, pipeline));
 
   const stored = ownsLake ? await listTree(folder) : [];
+  // A killed worker may have left a hidden copy of the marker.
+  const isOfControl = (path: string) =>
+    isWithin(path, joinPath(folder, COPY_FOLDER)) || path.startsWith(joinPath(folder, `.${MARKER}.`));
   // The marker goes last, so that a drop which is repeated still knows the lake for its own.
   const all = new Set([
     ...removals.flatMap(({ files }) => files),
     ...stored.filter((path) => runOfFile(path) !== undefined),
+    ...stored.filter(isOfControl),
     ...stored.filter((path) => path === joinPath(folder, MARKER)),
   ]);
   const places = removals.flatMap(({ places }) => places).filter((place) => !isWithin(place, folder));

@@ -1,5 +1,5 @@
 import { assertUnderWay } from '../../control/forget-pipeline.js';
-import { isWithin, joinPath, parentOf } from '../../storage/paths.js';
+import { isWithin, parentOf } from '../../storage/paths.js';
 import { byStore } from '../../storage/stores.js';
 import type { Removal, TargetContext } from '../../targets/target.js';
 
@@ -12,16 +12,14 @@ export async function removeOwnFiles(
   { places, files }: Removal,
 ): Promise<void> {
   for (const [store, own] of await byStore(files, (path) => path)) {
-    for (let first = 0; first < own.length; first += FILES_AT_ONCE) {
+    // A store removes many files in any order, so the last one, which may be the lake's marker, goes alone.
+    for (let first = 0, end; first < own.length; first = end) {
+      end = Math.max(first + 1, Math.min(first + FILES_AT_ONCE, own.length - 1));
       // An attempt that wakes late must not remove the files of a new pipeline of the same name.
       await assertUnderWay(database, runId);
       signal.throwIfAborted();
-      await store.remove(own.slice(first, first + FILES_AT_ONCE));
+      await store.remove(own.slice(first, end));
     }
-    const folders = new Set(own.map(parentOf));
-    const isOwn = (folder: string) => places.some((place) => isWithin(folder, place));
-    for (const folder of folders) if (isOwn(folder)) folders.add(parentOf(folder));
-    const deepestFirst = [...folders].filter(isOwn).sort((a, b) => b.length - a.length);
-    await store.pruneFolders?.(deepestFirst.map((folder) => joinPath(folder, 'file')));
+    await store.pruneFolders?.(own.filter((path) => places.some((place) => isWithin(parentOf(path), place))));
   }
 }

@@ -13,6 +13,7 @@ import type { RunSummary } from '../../run-summary.js';
 import { forgetBelow } from '../../storage/kept-copies.js';
 import { inLake } from '../../storage/run-lake.js';
 import { ALL_TARGETS } from '../../targets/targets.js';
+import { pruneLake } from '../run/prune-lake.js';
 import type { StepContext } from '../run/run-step.js';
 
 /** Has Temporal forget a workflow that has ended. Throws a StarliftError if it is not allowed to. */
@@ -23,6 +24,7 @@ export async function purgeErased(context: StepContext, pipeline: string): Promi
   if (!(await hasUntidyErasures(context.database, pipeline))) return;
   for (const [, target] of ALL_TARGETS) await target.forget?.(context, pipeline);
   await renewStatistics(context.database, pipeline);
+  await pruneLake(context, pipeline);
   await forgetBelow(inLake(context.lake, pipeline));
 }
 

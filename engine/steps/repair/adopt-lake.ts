@@ -3,7 +3,7 @@ import type { CopiedRows } from '../../control/control-copy.js';
 import { findDeployment } from '../../control/deployments.js';
 import { readLakeIdentity, readLenders } from '../../control/lake-identity.js';
 import { FORMAT_VERSION } from '../../control/migrate.js';
-import { readPublished, writePublished, type Published } from '../../control/published.js';
+import { readPublished, writePublished } from '../../control/published.js';
 import type { RunRow } from '../../control/runs.js';
 import { resolvePipeline } from '../../plan/resolve-pipeline.js';
 import { joinPath, segmentsOf } from '../../storage/paths.js';
@@ -12,9 +12,6 @@ import { counted } from '../../wording.js';
 import { readLakeCopy } from '../run/lake-copy.js';
 import { laterMarker } from '../run/lake-marker.js';
 import type { Attempt, StepContext } from '../run/run-step.js';
-
-/** The warnings wait in the published state, since the attempt that adopts the lake may not be the one that reports it. */
-type Unwritten = Published['unwritten'] & { warnings?: string[] };
 
 /**
  * If the lake has runs that the database lacks, as after a restore of the database alone, makes the lake's copy of the
@@ -53,12 +50,11 @@ export async function adoptLake(context: StepContext, attempt: Attempt, run: Run
       if (!(await holdAttempt(tx, id))) throw new Error('The run has ended, or a later attempt has taken over.');
       const adopted = await adoptCopy(tx, pipeline, marker.id, current);
       const { runId, state } = adopted.published;
-      const unwritten: Unwritten = { ...state.unwritten!, warnings: describe(pipeline, adopted) };
+      const unwritten = { ...state.unwritten!, warnings: describe(pipeline, adopted) };
       await writePublished(tx, pipeline, runId, { ...state, unwritten });
     });
   }
-  const unwritten: Unwritten | undefined = (await readPublished(database, pipeline)).unwritten;
-  return unwritten?.warnings ?? [];
+  return (await readPublished(database, pipeline)).unwritten?.warnings ?? [];
 }
 
 /** Mends what may have changed since the copy was written, which was before its run archived any file. */
@@ -80,7 +76,7 @@ async function asOfNow({ database, lake }: StepContext, pipeline: string, copy: 
   };
 }
 
-function describe(pipeline: string, { runs, deliveries, erasures }: Adopted): string[] {
+function describe(pipeline: string, { runs, deliveries, erasures, withoutRejects }: Adopted): string[] {
   const taken = [counted(runs.length, 'run'), counted(deliveries, 'delivery', 'deliveries')];
   if (erasures) taken.push(counted(erasures, 'erasure'));
   const renumbered = runs.filter(({ was, id }) => was !== id).map(({ was, id }) => `run ${was} is now run ${id}`);
@@ -88,6 +84,11 @@ function describe(pipeline: string, { runs, deliveries, erasures }: Adopted): st
     `The database was behind the lake, and has taken back ${taken.join(', ')}, and every key.`,
     `The definition, edited rules and lookups of ${pipeline} are those of this database. ` +
       'If they were changed after it was backed up, deploy and edit them again.',
+    ...(withoutRejects
+      ? [
+          `The rejects of ${counted(withoutRejects, 'delivery', 'deliveries')} are not back, for their bronze has expired or is lost.`,
+        ]
+      : []),
     ...(renumbered.length ? [`Other runs have taken some of the ids since, so ${renumbered.join(', ')}.`] : []),
   ];
 }

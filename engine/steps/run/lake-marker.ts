@@ -15,7 +15,7 @@ import { storeOf } from '../../storage/stores.js';
 import type { TargetContext } from '../../targets/target.js';
 import { listCopyFiles, sweepLakeCopy, writeLakeCopy, type LakeCopy } from './lake-copy.js';
 
-const MARKER = '_starlift.json';
+export const MARKER = '_starlift.json';
 
 interface Marker {
   id: string;

@@ -86,6 +86,12 @@ export const localStore: Store = {
     }
   },
 
+  async pruneTree(folder) {
+    const entries = (await unlessMissing('list', folder, readdir(folder, { withFileTypes: true }))) ?? [];
+    for (const entry of entries) if (entry.isDirectory()) await localStore.pruneTree!(join(folder, entry.name));
+    await removeEmpty(folder, (current) => current === folder);
+  },
+
   unfinished: unfinishedFiles,
 
   // A new folder may get the inode of a deleted one, so the time of its making is needed too.
