@@ -6,7 +6,7 @@ import { devOption, jsonOption, setOption } from './arguments.js';
 import { explain } from './terminal/failure.js';
 import { interruptSignal } from './terminal/interrupt.js';
 import { hasPrinted, notify, printJson } from './terminal/output.js';
-import { ProgressDisplay } from './terminal/progress.js';
+import { showProgress, type During } from './terminal/progress.js';
 import { printSummary } from './terminal/summary.js';
 import { withStarlift } from './with-starlift.js';
 
@@ -31,8 +31,8 @@ export function watchRun(
   pipeline: string,
   run: (starlift: Starlift, options: RunOptions) => Promise<RunSummary>,
 ): Promise<void> {
-  return watch(command, pipeline, async (starlift, options, stopProgress) => {
-    const summary = await run(starlift, options).finally(stopProgress);
+  return watch(command, pipeline, async (starlift, options, during) => {
+    const summary = await during(() => run(starlift, options));
     if (command.opts<RunFlags>().json) printJson(summary);
     else printSummary(summary, process.uptime());
   });
@@ -42,16 +42,15 @@ export function watchRun(
 export async function watch(
   command: Command,
   pipeline: string,
-  work: (starlift: Starlift, options: RunOptions, stopProgress: () => void) => Promise<void>,
+  work: (starlift: Starlift, options: RunOptions, during: During) => Promise<void>,
 ): Promise<void> {
   const { set: params, dev, quiet, json } = command.opts<RunFlags>();
   const signal = interruptSignal(() => notify('Cancelling the run. Press Ctrl-C again to leave without waiting.'));
-  const display = quiet ? undefined : new ProgressDisplay();
-  const options = { params, dev, signal, onProgress: display?.update.bind(display) };
+  const { onProgress, during } = showProgress(quiet);
+  const options = { params, dev, signal, onProgress };
   try {
-    await withStarlift(command, (starlift) => work(starlift, options, () => display?.stop()));
+    await withStarlift(command, (starlift) => work(starlift, options, during));
   } catch (error) {
-    display?.stop();
     const summary = error instanceof RunFailed ? error.summary : failureSummary(pipeline, 'FAILED', explain(error));
     if (json && !hasPrinted()) printJson(summary);
     for (const warning of summary.warnings) notify(`Warning: ${warning}`, 'yellow');

@@ -6,6 +6,7 @@ import { validityOf } from '../definition/validity.js';
 import { columnsNamed, namesOf, typeOf, type Column } from '../duckdb/column.js';
 import { hashOf } from '../hash-of.js';
 import { ident, idents } from '../sql/quote.js';
+import { segmentsOf } from '../storage/paths.js';
 import { identityOf, KIND, type Dimension } from './bound-table.js';
 import type { ModelRun } from './model-run.js';
 import { UNCHANGED } from './plan-table.js';
@@ -37,13 +38,16 @@ export function standInFor({ dimension: name, match }: Reference, selected: Colu
   return { name, key: 'key', identity: namesOf(naturalKey), history: [], calendar: false, stateColumns };
 }
 
+/** Tells one state of a lender from another, wherever the lake is. */
+export const versionOf = (lent: TableState): string => hashOf(filesOf(lent).map((path) => segmentsOf(path).at(-1)));
+
 /** Brings the copy up to date with the lender's state. Without one, it has only the unknown member. */
 export async function copyBorrowed(run: ModelRun, dimension: Dimension, lent?: TableState): Promise<void> {
   const { name, key, stateColumns } = dimension;
   const names = namesOf(stateColumns);
   const copy = run.published[name];
   const empty = emptyState({ ...dimension, columns: stateColumns.filter((column) => column.name === key) });
-  const copyOf = lent && hashOf(filesOf(lent));
+  const copyOf = lent && versionOf(lent);
 
   let state = copy;
   if (!lent || copy?.copyOf !== copyOf) {

@@ -53,7 +53,7 @@ export async function giveKeys(
       published && lacksIdentity(published)
         ? 'its target does not show its natural key, so members were known by their values, and inferred ones have new keys'
         : `its natural key changed, so ${known ? 'some' : 'all'} members have new keys`;
-    return { ...keyed, warning: published?.key && `${table.name}: ${finding}.` };
+    return { ...keyed, warning: table.calendar ? undefined : published?.key && `${table.name}: ${finding}.` };
   }
 
   const { members } = keyed;

@@ -1,6 +1,6 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { printable, printableJson } from '../../client/cli/terminal/printable.js';
-import { describeProgress } from '../../client/cli/terminal/progress.js';
+import { describeProgress, showProgress } from '../../client/cli/terminal/progress.js';
 import { shellWord } from '../../client/cli/terminal/summary.js';
 import { formatTable } from '../../client/cli/terminal/table.js';
 import { count, duration } from '../../engine/wording.js';
@@ -63,4 +63,22 @@ describe('progress', () => {
   test('names the run that it waits for', () => {
     expect(describeProgress({ ...progress, status: 'WAITING', waiting_for: 3 })).toBe('Waiting for run 3 to end');
   });
+});
+
+test('the moving line is drawn only while the user waits, so it cannot cover a question', async () => {
+  const written: string[] = [];
+  const terminal = { isTTY: true, write: (text: string) => written.push(text) };
+  const stderr = vi.spyOn(process, 'stderr', 'get').mockReturnValue(terminal as never);
+  vi.stubEnv('TERM', 'xterm').useFakeTimers();
+  onTestFinished(() => {
+    stderr.mockRestore();
+    vi.unstubAllEnvs().useRealTimers();
+  });
+  const { during } = showProgress();
+  for (let turn = 0; turn < 2; turn++) {
+    vi.advanceTimersByTime(1000);
+    expect(written).toEqual([]);
+    await during(() => vi.advanceTimersByTimeAsync(150));
+    expect(written.splice(0)).toEqual([expect.stringContaining('Starting'), '\r\x1b[K']);
+  }
 });

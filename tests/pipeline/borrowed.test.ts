@@ -1,4 +1,5 @@
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
+import { verify } from '../../engine/inspect/verify/verify.js';
 import * as borrowing from '../../engine/model/borrowed-dimension.js';
 import { slowCases } from '../support/slow.js';
 import { FEB, JAN, MAR, picture, pictured } from './pictures.js';
@@ -43,8 +44,12 @@ test.each([...slowCases({}), { grain: 'n' }])(
 
     lender.write(`in/${FEB}.csv`, picture('A,York,1', 'B,Hull,1'));
     const moved = await lender.run();
+    const context = { database: bench.database, lake: bench.box.lake, signal: new AbortController().signal };
+    const behind = expect.stringContaining(`${lender.name}.customer has changed`);
+    expect(await verify(context, borrower.name)).toMatchObject({ passed: true, warnings: [behind] });
     expect((await borrower.run()).tables.sold.mode).toBe('incremental');
     expect(await cities()).toEqual(['Leeds', 'York', 'Hull']);
+    expect(await verify(context, borrower.name)).toMatchObject({ passed: true, warnings: [] });
 
     await lender.run({ undo: moved.run_id });
     await lender.run({ replay: true });

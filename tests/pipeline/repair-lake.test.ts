@@ -20,6 +20,7 @@ test('a lost lake is made again from sources and archives, and no key moves', as
   Object.assign(star.dimensions.dim_customer, { history: ['city'] });
   Object.assign(star.dimensions, {
     dim_hidden: { sql: 'select id as _id, upper(id) as name from customers', key: 'k', natural_key: '_id' },
+    dim_day: { calendar: { from: '2024-01-01', to: '2024-01-31' }, key: 'day_key' },
   });
   Object.assign(star.facts.fact_orders, { key: 'order_key' });
   Object.assign(star.facts, { in_lake: { sql: 'select id from orders', target: 'lake' } });
@@ -42,6 +43,7 @@ test('a lost lake is made again from sources and archives, and no key moves', as
   expect(warnings.join('\n')).toContain(
     `dim_customer: its state was lost, so its keys were taken from ${project.name}.dim_customer`,
   );
+  expect(warnings.join('\n')).not.toMatch(/dim_day: .*new keys/);
   expect(await everything(project)).toEqual(before);
   expect(await project.rows(`select line from starlift.rejects where pipeline = '{s}'`)).toEqual([[4]]);
   expect(await readDelta(join(project.lake, 'gold/in_lake'))).toHaveLength(3);

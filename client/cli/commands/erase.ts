@@ -21,14 +21,15 @@ export function eraseCommand(): Command {
       if (split < 1) command.error('error: write the last argument as column=value');
       const [column, value] = [match.slice(0, split), match.slice(split + 1)];
 
-      return watch(command, pipeline, async (starlift, options, stopProgress) => {
-        const erase = (yes?: boolean) => starlift.erase(pipeline, source, column, value, { ...options, yes });
+      return watch(command, pipeline, async (starlift, options, during) => {
+        const erase = (yes?: boolean) =>
+          during(() => starlift.erase(pipeline, source, column, value, { ...options, yes }));
         if (!yes) {
           (json ? printJson : printErasure)(await erase());
           if (json || !(await confirm('Erase them for good?')))
             throw new DefinitionError('Nothing was erased.\nAdd --yes to erase these records.');
         }
-        (json ? printJson : printErasure)(await erase(true).finally(stopProgress));
+        (json ? printJson : printErasure)(await erase(true));
       });
     },
   );

@@ -6,7 +6,7 @@ import type { Schedule } from '../../library/schedules.js';
 import { jsonOption } from '../arguments.js';
 import { interruptSignal } from '../terminal/interrupt.js';
 import { notify, print, printJson } from '../terminal/output.js';
-import { ProgressDisplay } from '../terminal/progress.js';
+import { showProgress } from '../terminal/progress.js';
 import { shellWord } from '../terminal/summary.js';
 import { printTable } from '../terminal/table.js';
 import { withStarlift } from '../with-starlift.js';
@@ -21,13 +21,12 @@ export function restoreCommand(): Command {
     .action((folder: string, flags: { quiet?: boolean; json?: boolean }, command: Command) =>
       withStarlift(command, async (starlift) => {
         const signal = interruptSignal(() => notify('Stopping. Press Ctrl-C again to leave without waiting.'));
-        const display = flags.quiet ? undefined : new ProgressDisplay();
-        const restored = await starlift
-          .restore(folder, { signal, onProgress: display?.update.bind(display) })
-          .catch((error: unknown) => {
+        const { onProgress, during } = showProgress(flags.quiet);
+        const restored = await during(() => starlift.restore(folder, { signal, onProgress })).catch(
+          (error: unknown) => {
             throw signal.aborted ? new StarliftError('The restore was stopped.\nRun it again to complete it.') : error;
-          })
-          .finally(() => display?.stop());
+          },
+        );
         if (flags.json) printJson(restored);
         else printRestored(restored);
       }),

@@ -29,16 +29,24 @@ export function describeProgress(progress: Progress): string {
 }
 
 /** A run's progress on standard error: one moving line on a terminal, and a line for each step otherwise. */
-export class ProgressDisplay {
-  private readonly began = Date.now();
-  private readonly timer?: NodeJS.Timeout;
+class ProgressDisplay {
+  private began = Date.now();
+  private timer?: NodeJS.Timeout;
   private text = 'Starting';
   private step = '';
   private shownAt = 0;
   private frame = 0;
 
-  constructor() {
+  /** Draws the moving line while `work` lasts, and clears it, so that it covers no result and no question. */
+  async during<T>(work: () => Promise<T>): Promise<T> {
+    this.began = Date.now();
     if (process.stderr.isTTY && process.env.TERM !== 'dumb') this.timer = setInterval(() => this.draw(), 100).unref();
+    try {
+      return await work();
+    } finally {
+      clearInterval(this.timer);
+      if (this.timer) process.stderr.write('\r\x1b[K');
+    }
   }
 
   update(progress: Progress): void {
@@ -52,11 +60,6 @@ export class ProgressDisplay {
     notify(`${this.elapsed().padStart(7)}  ${text}`);
   }
 
-  stop(): void {
-    clearInterval(this.timer);
-    if (this.timer) process.stderr.write('\r\x1b[K');
-  }
-
   private elapsed(): string {
     return duration((Date.now() - this.began) / 1000);
   }
@@ -66,4 +69,13 @@ export class ProgressDisplay {
     // A line that wrapped could not be drawn over.
     process.stderr.write(`\r${shorten(line, (process.stderr.columns || 80) - 1)}\x1b[K`);
   }
+}
+
+/** Wraps the part of a command that the user waits for. */
+export type During = <T>(work: () => Promise<T>) => Promise<T>;
+
+export function showProgress(quiet = false): { onProgress?: (progress: Progress) => void; during: During } {
+  if (quiet) return { during: (work) => work() };
+  const display = new ProgressDisplay();
+  return { onProgress: (progress) => display.update(progress), during: (work) => display.during(work) };
 }

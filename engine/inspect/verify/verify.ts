@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { readPublishMark, type PublishMark } from '../../control/accounts.js';
 import { withSession, type Session } from '../../duckdb/session.js';
 import { DataError, DefinitionError, messageOf, StarliftError } from '../../errors.js';
+import { versionOf } from '../../model/borrowed-dimension.js';
 import { filesOf, rowCount } from '../../model/state/table-state.js';
 import { bindPipeline } from '../../plan/bind-pipeline.js';
 import { assertLakeMatches } from '../../steps/run/lake-marker.js';
@@ -108,6 +109,13 @@ async function compareAll(session: Session, context: TargetContext, snapshot: Sn
   });
   const change = changedSince(snapshot, model);
   if (change) throw needsRun(`${change} since its last run`);
+
+  for (const [name, state] of Object.entries(lent ?? {})) {
+    if (published.borrowed?.[name]?.copyOf !== versionOf(state))
+      result.warnings.push(
+        `${name} has changed since this pipeline last ran. Its keys were checked as they were then.`,
+      );
+  }
 
   const check = { session, snapshot, lake, findings: result };
   const sources = new Map<string, CleanSource>();
