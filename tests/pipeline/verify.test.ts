@@ -190,6 +190,20 @@ test('the rows that a repair was told to drop are not passed over in silence', a
   expect((await starlift.verify(project.name)).warnings).toEqual([expect.stringMatching(/2\.csv .* dropped its rows/)]);
 });
 
+test('a damaged copy of the control rows is found, and a repair writes it again', async () => {
+  const project = await bench.project(idsAndValues(), { 'in/1.csv': csv('1,10') });
+  await project.run();
+  writeFileSync(
+    project.lakeFiles().find((path) => path.includes('_control')),
+    'damaged',
+  );
+  expect((await starlift.verify(project.name)).problems).toEqual([
+    expect.stringMatching(/_control is missing or damaged/),
+  ]);
+  await project.run({ repair: true });
+  expect((await starlift.verify(project.name)).passed).toBe(true);
+});
+
 test('it starts again if a run publishes and sweeps while it works', async () => {
   const project = await bench.project(idsAndValues({ on_change: 'replace' }), { 'in/1.csv': csv('1,10') });
   await project.run();

@@ -5,8 +5,9 @@ import { DataError, DefinitionError, messageOf, StarliftError } from '../../erro
 import { versionOf } from '../../model/borrowed-dimension.js';
 import { filesOf, rowCount } from '../../model/state/table-state.js';
 import { bindPipeline } from '../../plan/bind-pipeline.js';
-import { assertLakeMatches } from '../../steps/run/lake-marker.js';
-import { LakeMismatch } from '../../storage/run-lake.js';
+import { COPY_FOLDER } from '../../steps/run/lake-copy.js';
+import { assertLakeMatches, isCopyWhole } from '../../steps/run/lake-marker.js';
+import { inLake, LakeMismatch } from '../../storage/run-lake.js';
 import type { TargetContext } from '../../targets/target.js';
 import { showLocation } from '../../targets/targets.js';
 import { buildAgain } from './build-again.js';
@@ -103,6 +104,12 @@ async function compareAll(session: Session, context: TargetContext, snapshot: Sn
   if (published.unwritten) throw needsRun('its tables have yet to be written after a restore or a repair');
   if (snapshot.mark.isBehind) throw needsRun(`the lake has yet to follow run ${snapshot.mark.run}`);
   const lake = await CheckedLake.open(session, context.lake, snapshot, result);
+  if (!(await isCopyWhole(context.lake, pipeline.name))) {
+    result.problems.push(
+      `A file in ${inLake(context.lake, pipeline.name, COPY_FOLDER)} is missing or damaged, so a restored database could not catch up with the lake.\n` +
+        `Run "starlift repair ${pipeline.name}" to write it again.`,
+    );
+  }
 
   const model = await bindPipeline(pipeline, lookups, lent).catch((error: unknown) => {
     throw error instanceof DefinitionError ? new DataError(error.message, { cause: error }) : error;

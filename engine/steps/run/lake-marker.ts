@@ -13,7 +13,7 @@ import { joinPath, isWithin, segmentsOf } from '../../storage/paths.js';
 import { inLake, LakeMismatch, runOfFile } from '../../storage/run-lake.js';
 import { storeOf } from '../../storage/stores.js';
 import type { TargetContext } from '../../targets/target.js';
-import { listCopyFiles, sweepLakeCopy, writeLakeCopy, type LakeCopy } from './lake-copy.js';
+import { listCopyFiles, readLakeCopy, sweepLakeCopy, writeLakeCopy, type LakeCopy } from './lake-copy.js';
 
 export const MARKER = '_starlift.json';
 
@@ -94,6 +94,19 @@ export async function markLake({ database, lake, signal }: TargetContext, pipeli
     if (!written) continue;
     await noteLakeRun(database, pipeline, run);
     return sweepLakeCopy(folder, written, stored);
+  }
+}
+
+/** Whether a repair could read the lake's copy of the control rows, if it has one. A run may replace it meanwhile. */
+export async function isCopyWhole(lake: string, pipeline: string): Promise<boolean> {
+  const folder = inLake(lake, pipeline);
+  const marker = await readMarker(folder);
+  try {
+    if (marker?.copy) await readLakeCopy(folder, pipeline, marker.copy);
+    return true;
+  } catch (error) {
+    if (!(error instanceof LakeMismatch)) throw error;
+    return !isDeepStrictEqual(await readMarker(folder), marker) && isCopyWhole(lake, pipeline);
   }
 }
 
