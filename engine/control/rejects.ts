@@ -76,7 +76,8 @@ const PASSED_PAGE = 20_000;
 
 /**
  * Pages of `[_row, path, line, passed]` for a source's stored rejects: those of the files that a run has `kept`, those
- * of the files that are `gone` after it, or both.
+ * of the files that are `gone` after it, or both. A file whose rejects are no longer stored gets one that tells nothing,
+ * so that its pictures delete nothing.
  */
 export async function* readPassedValues(
   db: Queryable,
@@ -96,6 +97,7 @@ export async function* readPassedValues(
     [pipeline, source, runId, kept, gone],
   );
   const paths = new Map(files.map(({ file_id, path }) => [file_id, path]));
+  const unseen = new Map(paths);
   for (let after = '0'; paths.size;) {
     const page = await db.query<{ id: number; row: string; line: string; passed: string | null }>(
       `select _row / ${ROWS_PER_FILE} as id, _row::text as row, line::text, passed from starlift.rejects
@@ -103,9 +105,11 @@ export async function* readPassedValues(
       [pipeline, after, [...paths.keys()]],
     );
     yield page.map(({ id, row, line, passed }) => [row, paths.get(id)!, line, passed]);
-    if (page.length < PASSED_PAGE) return;
+    for (const { id } of page) unseen.delete(id);
+    if (page.length < PASSED_PAGE) break;
     after = page.at(-1)!.row;
   }
+  if (unseen.size) yield [...unseen].map(([id, path]) => [String(BigInt(id) * BigInt(ROWS_PER_FILE)), path, '1', null]);
 }
 
 /** The sources that a pipeline declares, and those that it has loaded files of. */

@@ -96,4 +96,9 @@ test('an expired reject still keeps a snapshot from deleting its member', async 
   rmSync(join(project.dir, 'in'), { recursive: true });
   expect((await project.run({ repair: true })).tables.f.mode).toBe('recompute');
   expect(await valuesOf(project)).toEqual(['1,10', '2,2']);
+
+  // Had it expired while no table had snapshots, it might have been for any member.
+  await project.sql(`delete from starlift.rejects where pipeline = '{s}'`);
+  await project.run({ repair: true });
+  expect(await valuesOf(project)).toEqual(['1,10', '2,2', '3,3']);
 });

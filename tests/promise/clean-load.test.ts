@@ -6,6 +6,7 @@ import { scanParquet } from '../../engine/sql/quote.js';
 import * as threads from '../../engine/threads/in-thread.js';
 import { QUICK_PATHS } from '../../engine/tuning.js';
 import { ownWorkbench } from '../pipeline/project.js';
+import { slowCases } from '../support/slow.js';
 import { LAKE_COLUMNS, QUERIES, RULES } from './random-star.js';
 import { expectedTables } from './reference-model.js';
 import { World } from './world.js';
@@ -50,6 +51,15 @@ const operation = fc.oneof(
   { weight: 1, arbitrary: fc.record({ replay: fc.nat() }) },
 );
 
+/** What is done to the lake or the database around a step. It doubles a scenario's runs, so only slow tests have it. */
+const upkeep = fc.oneof(
+  { weight: 2, arbitrary: fc.constant({}) },
+  fc.record({ lose: fc.subarray(['_state', 'silver', 'gold', '_starlift.json', '_control'], { minLength: 1 }) }),
+  fc.constant({ oldDatabase: true }),
+  fc.record({ erase: fc.constantFrom(['people', 'a', 'a12'], ['people', 'name', 'y'], ['sales', 'id', 2]) }),
+  fc.constant({ expire: true }),
+);
+
 // The files are tiny, so only lowered thresholds lead them to the threads and the one-pass fact.
 const tuning = fc.record({
   STARLIFT_THREAD_BYTES: fc.constantFrom('1', ''),
@@ -74,25 +84,23 @@ test(
     const scenario = [
       fc.constantFrom('replace', 'append'),
       fc.boolean(),
-      fc.array(fc.tuple(operation, tuning), { minLength: 6, maxLength: 10 }),
+      fc.array(fc.tuple(operation, tuning, ...slowCases(upkeep)), { minLength: 6, maxLength: 10 }),
     ] as const;
     let runs = 0;
+    vi.stubEnv('STARLIFT_SMALL_FILES', '2');
 
     const property = fc.asyncProperty(...scenario, async (onChange, archives, operations) => {
       const world = await World.open(bench, onChange, archives);
       const { project, ledger } = world;
       const owners = new Map();
 
-      for (const [step, settings] of operations) {
+      for (const [step, settings, around] of operations) {
         for (const [name, value] of Object.entries(settings)) vi.stubEnv(name, value);
         const candidates = ledger.runs('replay' in step);
         const named = candidates[(step.undo ?? step.replay) % candidates.length];
-        if (named) {
-          await project.run('undo' in step ? { undo: named } : { replay: named });
-          ledger.setUndone(named, 'undo' in step);
-        } else {
-          await world.load(step.write ?? [], step.mishap ?? {});
-        }
+        const act = () =>
+          named ? world.setUndone(named, 'undo' in step) : world.load(step.write ?? [], step.mishap ?? {});
+        await (around ? world.withUpkeep(around, act) : act());
         runs++;
 
         for (const [table, rows] of Object.entries(expectedTables(ledger))) {
@@ -108,6 +116,10 @@ test(
         union all select 'sale ' || version_key, row(id)::text from {s}.dim_sale
         union all select 'city ' || city_key, row(city)::text from {s}.dim_city
         union all select row(city)::text, city_key::text from {s}.dim_city where city_key <> 0`);
+        // A member that had left when its key was erased or lost with the lake may return under a new one.
+        if (around?.erase || around?.lose?.includes('_state'))
+          for (const name of owners.keys())
+            if (name.startsWith('(') && !keys.some(([own]) => own === name)) owners.delete(name);
         for (const [name, owner] of keys) {
           expect(owner, name).toBe(owners.get(name) ?? owner);
           owners.set(name, owner);

@@ -2,17 +2,19 @@
 
 const person = { dimension: 'dim_person', match: ['_a', '_b'] };
 /** `folders` has the folder of each source. */
-export const pipeline = (on_change, archives, folders) => ({
+export const pipeline = (on_change, archives, folders, retain) => ({
   sources: {
     people: {
       path: folders.people,
       on_change,
       archive: archives ? 'done' : undefined,
+      retain,
       columns: { a: 'text', b: 'text', city: 'text', name: 'text', t: 'integer' },
     },
     sales: {
       path: folders.sales,
       archive: archives ? 'done' : undefined,
+      retain,
       on_change,
       max_rejected: '100%',
       columns: { id: 'integer', a: 'text', b: 'text', t: 'integer', amount: 'integer' },

@@ -24,6 +24,8 @@ export class Ledger {
   disk = new Map();
   seen = new Map();
   deliveries = [];
+  /** Each `[source, column, value]`. */
+  erased = [];
 
   constructor(
     public onChange,
@@ -64,9 +66,11 @@ export class Ledger {
 
   records(folder) {
     const paths = [...this.seen.keys()].filter((path) => path.startsWith(folder)).sort();
-    return paths.flatMap((path) =>
-      this.live(path).flatMap((delivery) => delivery.records.map((record) => ({ ...record, path }))),
-    );
+    return paths
+      .flatMap((path) => this.live(path).flatMap(({ records }) => records.map((record) => ({ ...record, path }))))
+      .filter(
+        (record) => !this.erased.some(([source, column, value]) => source === folder && record[column] === value),
+      );
   }
 }
 

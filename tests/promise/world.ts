@@ -1,7 +1,9 @@
 import { closeSync, cpSync, mkdirSync, openSync, renameSync, rmSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { Starlift } from '../../client/index.js';
 import { jsonLines } from '../pipeline/project.js';
+import { copyDatabase } from '../support/database-copy.js';
 import { pipeline } from './random-star.js';
 import { Ledger } from './reference-model.js';
 
@@ -15,12 +17,16 @@ export class World {
   private readonly folders = { people: 'people', sales: 'sales' };
   private names = 0;
   private hasRun = false;
+  private retain;
   project;
 
-  private constructor(readonly ledger: Ledger) {}
+  private constructor(
+    private readonly bench,
+    readonly ledger: Ledger,
+  ) {}
 
   static async open(bench, onChange, archives) {
-    const world = new World(new Ledger(onChange, archives));
+    const world = new World(bench, new Ledger(onChange, archives));
     world.project = await bench.project(world.document(), { 'sizes.csv': 'amount,size\n2,big\n3,big\n' });
     world.write({ path: 'people/0.json', records: [] });
     world.write({ path: 'sales/0.csv', records: [] });
@@ -52,6 +58,41 @@ export class World {
       await this.run(mishap.open.path).finally(() => closeSync(descriptor));
       this.write(mishap.open);
     } else await this.run();
+  }
+
+  /** Once bronze has expired, a delivery whose file is gone cannot come back. */
+  async setUndone(runId, undone) {
+    await this.project.run(undone ? { undo: runId } : { replay: runId }).then(
+      () => this.ledger.setUndone(runId, undone),
+      (error) => expect([this.retain, error.message]).toEqual(['0s', expect.stringContaining('cannot be found')]),
+    );
+  }
+
+  /** Does `act` amid some upkeep, after which `verify` must pass. */
+  async withUpkeep({ lose, oldDatabase, erase, expire }, act) {
+    const { project, bench } = this;
+    // Without bronze, silver and rejects cannot be made again.
+    const restore = oldDatabase && !this.retain && (await copyDatabase(bench.box));
+    if (expire) this.retain = '0s';
+    if (expire) await project.redeploy(this.document());
+    await act();
+
+    const lost = lose?.filter((folder) => !this.retain || folder !== 'silver') ?? [];
+    for (const folder of lost) rmSync(join(project.lake, folder), { recursive: true, force: true });
+    if (restore) await restore().then(() => project.redeploy(this.document()));
+    if (restore || lost.length) await project.run({ repair: true });
+    const starlift = new Starlift({ env: bench.box.env });
+    try {
+      if (erase) {
+        await starlift.erase(project.name, erase[0], erase[1], String(erase[2]), { yes: true });
+        this.ledger.erased.push(erase);
+      }
+      const { passed, problems, tables } = await starlift.verify(project.name);
+      const unequal = Object.entries(tables).filter(([, { status }]) => !['equal', 'skipped'].includes(status));
+      expect({ passed, problems, unequal }).toEqual({ passed: true, problems: [], unequal: [] });
+    } finally {
+      await starlift.close();
+    }
   }
 
   private async disturb(mishap) {
@@ -109,5 +150,5 @@ export class World {
 
   private inProject = (path) => path.replace(/^\w+/, (source) => this.folders[source]);
 
-  private document = () => pipeline(this.ledger.onChange, this.ledger.archives, this.folders);
+  private document = () => pipeline(this.ledger.onChange, this.ledger.archives, this.folders, this.retain);
 }
