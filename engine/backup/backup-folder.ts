@@ -4,7 +4,7 @@ import { AccessError } from '../errors.js';
 import { checkWritable, listBelow, realFolder, removeFiles } from '../storage/files.js';
 import { isWithin, joinPath } from '../storage/paths.js';
 import { storeOf } from '../storage/stores.js';
-import { DATABASE_FOLDER, LAKE_FOLDER, MANIFEST, manifestText, type Manifest } from './manifest.js';
+import { DATABASE_FOLDER, LAKE_FOLDER, MANIFEST, manifestText, readManifest, type Manifest } from './manifest.js';
 
 /** A backup writes this file first and removes it last. It tells what a killed backup left from someone else's files. */
 const UNFINISHED = 'UNFINISHED';
@@ -21,7 +21,12 @@ const refusal = (folder: string, finding: string) =>
 export async function beginBackup(session: Session, folder: string, lake: string): Promise<void> {
   if (isWithin(await realFolder(folder), await realFolder(lake))) throw refusal(folder, 'lies within the lake');
   const found = (await listBelow(folder)).filter((path) => !isHidden(path));
-  if (found.includes(MANIFEST)) throw refusal(folder, 'holds a finished backup');
+  if (found.includes(MANIFEST)) {
+    // That backup may have been killed just after it wrote the manifest.
+    const manifest = found.includes(UNFINISHED) && (await readManifest(folder).catch(() => undefined));
+    if (manifest) await removeStrays(folder, manifest);
+    throw refusal(folder, 'holds a finished backup');
+  }
   const foreign = found.find((path) => !found.includes(UNFINISHED) || !isOfBackup(path));
   if (foreign) throw refusal(folder, `is not empty: it holds ${foreign}`);
   await checkWritable(folder);
@@ -32,10 +37,15 @@ export async function beginBackup(session: Session, folder: string, lake: string
   );
 }
 
-/** Of two backups that race for a folder, one writes the manifest. Only that one removes anything. */
+/** Of two backups that race for a folder, one writes the manifest. No file that it names is removed. */
 export async function finishBackup(session: Session, folder: string, manifest: Manifest): Promise<void> {
   if (!(await putText(session, joinPath(folder, MANIFEST), manifestText(manifest))))
     throw new AccessError(`${folder}: another backup has finished here meanwhile.\nGive each backup a new folder.`);
+  await removeStrays(folder, manifest);
+}
+
+/** Removes what earlier tries and snapshots have copied in vain. */
+async function removeStrays(folder: string, manifest: Manifest): Promise<void> {
   const named = new Set([
     ...manifest.tables.map(({ path }) => `${DATABASE_FOLDER}/${path}`),
     ...manifest.files.map(({ path }) => `${LAKE_FOLDER}/${path}`),
