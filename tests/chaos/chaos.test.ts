@@ -1,6 +1,5 @@
-import { expect, onTestFinished, test } from 'vitest';
-import { startAzure } from '../support/azure.js';
-import { startS3 } from '../support/s3.js';
+import { expect, test } from 'vitest';
+import { SERVERS, startStores } from './cluster.js';
 import { HEARTBEAT_SECONDS } from './injector.js';
 import { Lane } from './lane.js';
 import { KIND_DRAW, KINDS, planFault, STEP_DRAW, STEPS, TRANSFERS } from './plan-faults.js';
@@ -13,7 +12,6 @@ const SEED = Number(process.env.STARLIFT_TEST_SEED ?? 1);
 const FAULTS = Number(process.env.STARLIFT_TEST_FAULTS ?? 200);
 const ONLY = process.env.STARLIFT_TEST_KINDS?.split(',');
 const FAULTS_PER_ROUND = 6;
-const SERVERS = { s3: startS3, azure: startAzure };
 
 /** The lanes of the full test, with the long transfers that a large file causes in each. */
 const LANES = {
@@ -27,14 +25,7 @@ const LANES = {
 const INSIDE_SHARE = 0.2;
 
 async function inLanes(shapes: string[], work: (lane: Lane, tally: Tally, index: number) => Promise<void>) {
-  const stores = {};
-  for (const [kind, start] of Object.entries(SERVERS)) {
-    if (!shapes.some((shape) => shape.endsWith(kind))) continue;
-    const server = await start();
-    onTestFinished(server.stop);
-    Object.assign(process.env, server.env);
-    stores[kind] = { kind, server };
-  }
+  const stores = await startStores(shapes);
   const tally = new Tally();
   await Promise.all(
     shapes.map(async (shape, index) => {

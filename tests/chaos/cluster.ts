@@ -1,7 +1,9 @@
 import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import type { WorkflowHandle } from '@temporalio/client';
 import pg from 'pg';
+import { onTestFinished } from 'vitest';
 import { HomeLease } from '../../worker/embedded/home.js';
 import { postgresUrl } from '../../worker/embedded/postgres.js';
 import { endProcess } from '../../worker/embedded/process-mark.js';
@@ -9,9 +11,9 @@ import { ServerProcess, type ServerName } from '../../worker/embedded/server-pro
 import { readSettings } from '../../worker/settings.js';
 import { connectClient, embeddedTarget } from '../../worker/temporal-client.js';
 import { type S3Fault, startS3Proxy } from '../storage/s3-proxy.js';
-import { azureEnv, type AzureServer } from '../support/azure.js';
+import { azureEnv, type AzureServer, startAzure } from '../support/azure.js';
 import { type Command, STARLIFT, startNode } from '../support/command.js';
-import { freePorts, type S3Server } from '../support/s3.js';
+import { freePorts, type S3Server, startS3 } from '../support/s3.js';
 import type { Message } from './plan-faults.js';
 import { startPostgresProxy } from './postgres-proxy.js';
 
@@ -19,6 +21,32 @@ export type Cluster = Awaited<ReturnType<typeof startCluster>>;
 
 /** The server that has a lane's files and lake. There is none for a lane on disk. */
 export type ObjectStore = { kind: 's3'; server: S3Server } | { kind: 'azure'; server: AzureServer };
+
+/** A worker, or the process of a `starlift` command. */
+export type Sender = 'worker' | 'command';
+
+/** The bytes that go to Postgres, or the method and path of a request to the store. */
+export interface Sent {
+  by: Sender;
+  text: string;
+}
+
+const STARTED = 2;
+
+export const SERVERS = { s3: startS3, azure: startAzure };
+
+/** Starts the servers that the lanes' names end in, for as long as the test lasts. */
+export async function startStores(lanes: string[]) {
+  const stores: Record<string, ObjectStore> = {};
+  for (const [kind, start] of Object.entries(SERVERS)) {
+    if (!lanes.some((lane) => lane.endsWith(kind))) continue;
+    const server = await start();
+    onTestFinished(server.stop);
+    Object.assign(process.env, server.env);
+    stores[kind] = { kind, server };
+  }
+  return stores;
+}
 
 /** For each store, the settings that lead a worker to a proxy, and the requests of an upload in several parts. */
 const STORES = {
@@ -30,7 +58,7 @@ const STORES = {
   azure: { settings: azureEnv, transfer: 'blocks', part: /[?&]comp=block/ },
 } as const;
 
-/** A Postgres, a Temporal and worker processes for one lane alone. The workers reach Postgres and the store by proxies. */
+/** A Postgres, a Temporal and worker processes for one lane alone. Workers and commands reach Postgres and the store by proxies. */
 export async function startCluster(name: string, store: ObjectStore | undefined, drawSettings: () => object) {
   const folder = mkdtempSync(join(tmpdir(), 'starlift-chaos-'));
   const home = join(folder, 'home');
@@ -43,28 +71,38 @@ export async function startCluster(name: string, store: ObjectStore | undefined,
   const client = await connectClient(embeddedTarget(lease.ports.temporal.port));
   const pool = new pg.Pool({ connectionString: postgresUrl(home, lease.ports.postgres) });
   pool.on('error', () => {}).on('connect', (connection) => connection.on('error', () => {}));
-  const postgresProxy = await startPostgresProxy(
-    () => lease.ports.postgres.port,
-    (message) => cluster.inspect(message),
-  );
   const { settings, transfer, part } = STORES[store?.kind] ?? {};
-  const storeProxy =
-    store &&
-    (await startS3Proxy(store.server.endpoint, ({ url }) =>
-      cluster.inspect(part.test(url) ? [store.kind, transfer] : [store.kind]),
-    ));
-  const lake = store ? `${store.server.root}/${name}/lake` : join(folder, 'lake');
+  /** The folder with the lake in it. */
+  const files = store ? `${store.server.root}/${name}` : join(folder, 'files');
+  const lake = `${files}/lake`;
+  /** The settings that lead to the servers by no proxy. */
   const env = {
     ...process.env,
-    ...(store && settings(storeProxy.endpoint)),
     STARLIFT_HOME: join(folder, 'unused'),
     STARLIFT_SCRATCH: join(folder, 'scratch'),
     STARLIFT_LAKE: lake,
-    STARLIFT_DATABASE_URL: postgresUrl(home, postgresProxy),
+    STARLIFT_DATABASE_URL: postgresUrl(home, lease.ports.postgres),
     TEMPORAL_ADDRESS: `127.0.0.1:${lease.ports.temporal.port}`,
     TEMPORAL_CONFIG_FILE: join(folder, 'temporal.toml'),
   };
-  const starlift = (...args: string[]) => startNode([STARLIFT, ...args], { cwd: folder, env });
+  const proxies: { stop(): void }[] = [];
+  async function throughProxies(by: Sender) {
+    const postgres = await startPostgresProxy(
+      () => lease.ports.postgres.port,
+      (message, text) => cluster.inspect(message, { by, text }),
+    );
+    proxies.push(postgres);
+    const proxied = { ...env, STARLIFT_DATABASE_URL: postgresUrl(home, postgres) };
+    if (!store) return proxied;
+    const proxy = await startS3Proxy(store.server.endpoint, ({ method, url }) => {
+      const text = `${/[?&]delete\b/.test(url) ? 'DELETE' : method} ${url}`;
+      return cluster.inspect(part.test(url) ? [store.kind, transfer] : [store.kind], { by, text });
+    });
+    proxies.push(proxy);
+    return { ...proxied, ...settings(proxy.endpoint) };
+  }
+  const [workerEnv, commandEnv] = [await throughProxies('worker'), await throughProxies('command')];
+  const starlift = (...args: string[]) => startNode([STARLIFT, ...args], { cwd: folder, env: commandEnv });
   const workers = new Map<number, Command>();
   const paused = new Set<number>();
 
@@ -78,20 +116,30 @@ export async function startCluster(name: string, store: ObjectStore | undefined,
   const cluster = {
     folder,
     store,
+    files,
     lake,
+    env,
     client,
     starlift,
     paused,
     /** Workers that ended without being killed. */
     crashes: [] as string[],
-    inspect: async (message: Message): Promise<S3Fault | 'cut' | void> => void message,
+    inspect: (async () => {}) as (message: Message, sent: Sent) => Promise<S3Fault | 'cut' | void>,
     sql: async (text: string, values?: unknown[]) => (await pool.query(text, values)).rows,
     isAwake: (pid: number) => workers.has(pid) && !paused.has(pid),
+
+    /** The steps of a workflow that are with a worker, as far as Temporal knows. */
+    async startedSteps(run: WorkflowHandle) {
+      const description = await run.describe().catch(() => undefined);
+      return (description?.status.name === 'RUNNING' ? (description.raw.pendingActivities ?? []) : [])
+        .filter((activity) => activity.state === STARTED)
+        .map((activity) => ({ step: activity.activityType.name, pid: parseInt(activity.lastWorkerIdentity) }));
+    },
 
     /** Starts a worker unless one is awake, as a supervisor would. */
     ensureWorker() {
       if (workers.size > paused.size) return;
-      const worker = startNode([STARLIFT, 'worker'], { cwd: folder, env: { ...env, ...drawSettings() } });
+      const worker = startNode([STARLIFT, 'worker'], { cwd: folder, env: { ...workerEnv, ...drawSettings() } });
       const { pid } = worker.process;
       workers.set(pid, worker);
       void worker.done.then(() => {
@@ -122,8 +170,7 @@ export async function startCluster(name: string, store: ObjectStore | undefined,
       workers.clear();
       process.off('SIGINT', interrupt);
       for (const worker of running) worker.process.kill('SIGKILL');
-      postgresProxy.stop();
-      storeProxy?.stop();
+      for (const proxy of proxies) proxy.stop();
       await Promise.all([...running.map((worker) => worker.done), pool.end(), client.connection.close()]);
       await lease.release();
     },

@@ -55,6 +55,7 @@ export class Deliveries {
   private largeFile?: number;
   private round = 0;
   private orders = 0;
+  private expiredOrders = 0;
 
   constructor(
     private readonly random: Random,
@@ -72,6 +73,14 @@ export class Deliveries {
     await this.deliverOrders(this.orderFiles.length);
   }
 
+  /** Returns a function that notes that the files delivered up to now have expired, and so have no rejects. */
+  toExpire() {
+    const { orders } = this;
+    return () => void (this.expiredOrders = orders);
+  }
+
+  hasExpired = (reject: string) => Number(reject.split(' ').at(-1)) <= this.expiredOrders;
+
   expected(): Contents {
     const orders = this.orderFiles.flat();
     const byTime = this.moves.toSorted((a, b) => a.hour - b.hour);
@@ -81,7 +90,7 @@ export class Deliveries {
       orders: orders.map(({ id, amount, md5 }) => `${id} ${amount} ${md5}`),
       customers: this.moves.map(({ customer, city }) => `${customer} ${city}`),
       links: orders.map((order) => `${order.id} ${order.customer} ${cityAt(order)}`),
-      rejects: this.orderFiles.map((rows) => `broken after ${rows[0].id}`),
+      rejects: this.orderFiles.map((rows) => `broken after ${rows[0].id}`).filter((line) => !this.hasExpired(line)),
     };
   }
 

@@ -6,8 +6,6 @@ import { type Fault, type Message, TRANSFERS } from './plan-faults.js';
 import { LONG_COPY_BYTES } from './postgres-proxy.js';
 import type { Random } from './random.js';
 
-const STARTED = 2;
-
 /** The heartbeat of the runs that are not timed. A pause lasts longer than this. */
 export const HEARTBEAT_SECONDS = 3;
 
@@ -48,7 +46,7 @@ export class Injector {
 
   private async decide(message: Message) {
     if (message.includes(this.cluster.store?.kind) && this.storeErrorsLeft-- > 0) return this.random.pick(S3_FAULTS);
-    const steps = await this.startedSteps();
+    const steps = await this.cluster.startedSteps(this.run);
     const active = steps.find(({ pid }) => this.cluster.isAwake(pid));
     if (!active) return;
     if (steps.every(({ pid }) => this.cluster.isAwake(pid))) this.noteTakeover();
@@ -75,13 +73,6 @@ export class Injector {
   }
 
   private sent = (step: string, kind: string) => this.traffic.get(`${step} ${kind}`) ?? 0;
-
-  private async startedSteps() {
-    const description = await this.run.describe().catch(() => undefined);
-    return (description?.raw.pendingActivities ?? [])
-      .filter((activity) => activity.state === STARTED)
-      .map((activity) => ({ step: activity.activityType.name, pid: parseInt(activity.lastWorkerIdentity) }));
-  }
 
   private async strike(fault: Fault, pid: number) {
     const { cluster, random } = this;

@@ -3,7 +3,7 @@ import { connect, createServer, type Socket } from 'node:net';
 import type { Message } from './plan-faults.js';
 
 /** The protocol's simple query message with the text `commit`. */
-const COMMIT = /Q\0\0\0.commit;?\0/is;
+export const COMMIT = /Q\0\0\0.commit;?\0/is;
 const COPY_START = /Q\0.{3}copy .* from stdin/is;
 const COPY_DONE = 'c\0\0\0\x04';
 
@@ -14,7 +14,10 @@ export const LONG_COPY_BYTES = 2 ** 20;
  * Stands before Postgres on loopback. What a client sends waits for `inspect`. If that answers `cut`, it still
  * reaches the server, but the client loses its connection before any reply.
  */
-export async function startPostgresProxy(port: () => number, inspect: (message: Message) => Promise<'cut' | void>) {
+export async function startPostgresProxy(
+  port: () => number,
+  inspect: (message: Message, text: string) => Promise<'cut' | void>,
+) {
   const clients = new Set<Socket>();
   const server = createServer({ noDelay: true }, async (client) => {
     const postgres = connect({ port: port(), host: '127.0.0.1', noDelay: true });
@@ -27,7 +30,7 @@ export async function startPostgresProxy(port: () => number, inspect: (message: 
         const text = chunk.toString('latin1');
         if (COPY_START.test(text)) copied = 0;
         if (text.endsWith(COPY_DONE) || postgres.destroyed) copied = -Infinity;
-        const verdict = await inspect(COMMIT.test(text) ? ['commit'] : copied > LONG_COPY_BYTES ? ['copy'] : []);
+        const verdict = await inspect(COMMIT.test(text) ? ['commit'] : copied > LONG_COPY_BYTES ? ['copy'] : [], text);
         copied += chunk.length;
         postgres.write(chunk);
         if (verdict === 'cut') break;

@@ -22,6 +22,7 @@ export function postgresReader(cluster: Cluster, pipeline: string): Reader {
     array(select concat_ws(' ', customer_id, city) from ${pipeline}.dim_customer where customer_key <> 0) as customers,
     array(select concat_ws(' ', order_id, customer_id, city)
       from ${pipeline}.fact_orders left join ${pipeline}.dim_customer using (customer_key)) as links,
+    array(select concat_ws(' ', customer_id, city, customer_key) from ${pipeline}.dim_customer) as keys,
     ${rejectsOf(pipeline)}`;
   return {
     read: async () => (await cluster.sql(query))[0],
