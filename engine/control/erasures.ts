@@ -1,4 +1,4 @@
-import type { Queryable } from '../postgres/database.js';
+import type { Database, Queryable } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
 import type { ErasedValue, Erasures } from '../rules/erased-values.js';
 import type { RunRow } from './runs.js';
@@ -87,12 +87,19 @@ export function readRunsWithMessages(db: Queryable, pipeline: string): Promise<R
 }
 
 /** Has Postgres sample the pipeline's tables again, since its statistics hold values. */
-export async function renewStatistics(db: Queryable, pipeline: string): Promise<void> {
+export async function renewStatistics(db: Database, pipeline: string): Promise<void> {
   const tables = await db.query<{ location: string }>(
     `select location from starlift.locations
      where pipeline = $1 and case when cardinality(columns) > 0 then to_regclass(location) is not null end`,
     [pipeline],
   );
-  const own = ['rejects', 'failed_rejects', 'control'].map((name) => `starlift.${name}`);
+  const own = ['control', 'lake_files'].map((name) => `starlift.${name}`);
   for (const table of [...tables.map(({ location }) => location), ...own]) await db.query(`analyze ${table}`);
+  // An empty table would keep its old statistics, so these are sampled with a blank row that nobody else sees.
+  for (const table of ['starlift.rejects', 'starlift.failed_rejects']) {
+    await db.transaction((tx) =>
+      tx.query(`insert into ${table} (pipeline, run_id, source, _row, file, line, reason, raw) values ('', 0, '', 0, '', 0, '', '');
+        analyze ${table}; delete from ${table} where pipeline = ''`),
+    );
+  }
 }

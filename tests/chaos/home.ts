@@ -83,9 +83,10 @@ export class Home {
     this.write(`${PIPELINE}/customers/stranger-${number}.json`, lines.join('\n'));
     await this.deliver('moves');
     await this.starlift.run(PIPELINE);
+    await this.cluster.sql('analyze');
     const words = [String(id), city];
     const found = (await this.tracesOf(words)).join();
-    for (const place of ['bronze', 'silver', '_state', 'newcomers', 'dim_customer', 'starlift.rejects'])
+    for (const place of ['bronze', 'silver', '_state', 'newcomers', 'dim_customer', 'starlift.rejects', 'pg_stats'])
       expect(found).toContain(place);
     return words;
   }

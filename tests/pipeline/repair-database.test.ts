@@ -181,18 +181,27 @@ test('a repair changes nothing if the copy is damaged, the marker is gone, or bo
 });
 
 test('an erased value leaves the copy, and does not come back with a database from before the erasure', async () => {
-  const [erased, facts] = ['987654321', { f: { sql: 'select id, v from s', grain: 'id' } }];
+  const [erased, facts] = [
+    '987654321',
+    {
+      f: { sql: 'select id, v from s', grain: 'id' },
+      g: { sql: 'select id, v from s', target: 'lake', partition_by: 'id' },
+    },
+  ];
   const source = { max_rejected: '50%' };
   const project = await bench.project(idsAndValues(source, { facts }), {
     'in/1.csv': csv('1,1', `${erased},2`, `${erased},x`, '2,y', '3,3'),
   });
   const { run_id } = await project.run();
   await project.sql(`update starlift.control set error = 'Not ${erased} again.' where run_id = ${run_id}`);
+  // The statistics get the value from a partition's path, and from a table that the erasure will empty.
+  await project.sql(`insert into starlift.failed_rejects select * from starlift.rejects where pipeline = '{s}';
+    analyze starlift.failed_rejects, starlift.lake_files`);
   // It is the end of the range of a state's part.
   expect(await tracesInFiles([join(project.lake, '_control')], [erased])).toHaveLength(1);
   const restore = await copyDatabase(bench.box);
   // A worker that is killed may leave a partition's folder that it has emptied.
-  mkdirSync(join(project.lake, `gold/g/id=${erased}`), { recursive: true });
+  mkdirSync(join(project.lake, `gold/g/id=${erased}0`), { recursive: true });
   const starlift = new Starlift({ env: bench.box.env });
   await starlift.erase(project.name, 's', 'id', erased, { yes: true }).finally(() => starlift.close());
   expect(await tracesInFiles([project.lake], [erased])).toEqual([]);
