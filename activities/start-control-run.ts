@@ -1,27 +1,16 @@
-import { WorkflowNotFoundError } from '@temporalio/client';
 import { deploy } from '../engine/authoring/deploy/deploy.js';
 import { loadDefinition } from '../engine/authoring/deploy/load-definition.js';
 import { deployedNames, findDeployment } from '../engine/control/deployments.js';
 import { suggest } from '../engine/definition/suggest.js';
 import { DefinitionError } from '../engine/errors.js';
 import type { RunRequest } from '../engine/plan/run-plan.js';
-import type { AskTemporal } from '../engine/steps/run/await-turn.js';
 import { startRun, type Start } from '../engine/steps/start-control-run.js';
+import { askTemporal } from './ask-temporal.js';
 import { currentWorkflow, inStep, type Dependencies } from './in-step.js';
 import { findExample, listExamples } from './shipped-examples.js';
 
 export function startControlRun(dependencies: Dependencies) {
   const { database, temporal, searchAttributes } = dependencies;
-
-  const stateOf: AskTemporal = async ({ workflowId, runId }) => {
-    try {
-      const { status } = await temporal.workflow.getHandle(workflowId, runId).describe();
-      return ['RUNNING', 'PAUSED'].includes(status.name) ? 'running' : 'ended';
-    } catch (error) {
-      if (error instanceof WorkflowNotFoundError) return 'unknown';
-      throw error;
-    }
-  };
 
   async function ensureDeployed(name: string): Promise<void> {
     if (await findDeployment(database, name)) return;
@@ -36,6 +25,6 @@ export function startControlRun(dependencies: Dependencies) {
   return (request: RunRequest): Promise<Start & { searchAttributes: boolean }> =>
     inStep(dependencies, async (context) => {
       await ensureDeployed(request.pipeline);
-      return { ...(await startRun(context, request, currentWorkflow(), stateOf)), searchAttributes };
+      return { ...(await startRun(context, request, currentWorkflow(), askTemporal(temporal))), searchAttributes };
     });
 }

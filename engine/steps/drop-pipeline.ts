@@ -9,9 +9,7 @@ import {
   markFinished,
   readRun,
   releaseTurn,
-  silentSeconds,
   stepLabel,
-  takeTurn,
   type WorkflowIds,
 } from '../control/runs.js';
 import { sweepStages } from '../control/stager.js';
@@ -20,7 +18,7 @@ import type { Transaction } from '../postgres/database.js';
 import { unfinishedSummary, type RunSummary } from '../run-summary.js';
 import { assertNotBorrowed, describeRemoval, findRemoval, type DropPlan } from './drop/plan-drop.js';
 import { removeOwnFiles } from './drop/remove-own-files.js';
-import type { AskTemporal } from './run/await-turn.js';
+import { awaitTurn, type AskTemporal } from './run/await-turn.js';
 import { pruneLake } from './run/prune-lake.js';
 import type { StepContext } from './run/run-step.js';
 
@@ -32,24 +30,15 @@ export interface Schedules {
   remove(id: string): Promise<void>;
 }
 
-const SILENT_SECONDS = 60;
-
 /** Takes the pipeline's turn, or says which live run has it. */
 export async function startDrop(
-  { database }: StepContext,
+  context: StepContext,
   pipeline: string,
   workflow: WorkflowIds,
   stateOf: AskTemporal,
 ): Promise<{ runId: number } | { waitingFor: number }> {
-  for (;;) {
-    const { run_id, workflow_id, workflow_run_id } = await takeTurn(database, pipeline, 'drop', workflow);
-    if (workflow_run_id === workflow.runId) return { runId: run_id };
-    const state = await stateOf({ workflowId: workflow_id, runId: workflow_run_id });
-    if (state === 'running' || (state === 'unknown' && (await silentSeconds(database, run_id)) < SILENT_SECONDS))
-      return { waitingFor: run_id };
-    await abandonRun(database, run_id, 'FAILED', 'Its workflow was terminated, timed out or lost.');
-    await releaseTurn(database, run_id);
-  }
+  const { run_id, workflow_run_id } = await awaitTurn(context, { pipeline }, workflow, stateOf, 'drop');
+  return workflow_run_id === workflow.runId ? { runId: run_id } : { waitingFor: run_id };
 }
 
 /**

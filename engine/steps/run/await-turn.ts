@@ -17,11 +17,12 @@ export async function awaitTurn(
   request: RunRequest,
   workflow: WorkflowIds,
   stateOf: AskTemporal,
+  kind = kindOf(request),
 ): Promise<RunRow> {
   const { database } = context;
   await reserveRunIds(context, request.pipeline);
   for (;;) {
-    const run = await takeTurn(database, request.pipeline, kindOf(request), workflow);
+    const run = await takeTurn(database, request.pipeline, kind, workflow);
     if (run.workflow_run_id === workflow.runId) return run;
     const state = await stateOf({ workflowId: run.workflow_id, runId: run.workflow_run_id });
     if (state === 'running' || (state === 'unknown' && (await silentSeconds(database, run.run_id)) < SILENT_SECONDS))
