@@ -1,11 +1,13 @@
-// `npm run record` adds what this release stores to histories/, stored/ and stored-updates/. It replaces no file that is there.
+// `npm run record` adds what this release stores to histories/ and the stored*/ folders. It replaces no file that is there.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import proto from '@temporalio/proto';
 import { expect, test, vi } from 'vitest';
 import { columnDefinitions, readColumns } from '../../engine/postgres/table-columns.js';
-import { ownWorkbench } from '../pipeline/project.js';
+import { TASK_QUEUE } from '../../workflows/contract.js';
+import { csv, idsAndValues, ownWorkbench } from '../pipeline/project.js';
 import { orders } from '../pipeline/shop.js';
+import { filesBelow } from '../pipeline/traces.js';
 import { DELIVERIES, STAR, storedStar, storedUpdates, UPDATES } from './stored-star.js';
 
 function keep(name, text) {
@@ -27,7 +29,7 @@ async function dump(project, database) {
 }
 
 test('record', async () => {
-  const { project: create, database } = await ownWorkbench();
+  const { project: create, database, box } = await ownWorkbench();
   const project = await create(storedStar(), DELIVERIES[0]);
   const [[version]] = await project.rows('select max(version) from starlift.migrations');
   const record = async (name, handle, status) => {
@@ -62,11 +64,15 @@ test('record', async () => {
   lock.release(true);
   await record('waited', waiting, 'COMPLETED');
 
+  await record('repair', await project.start({ repair: true }), 'COMPLETED');
   await project.redeploy({ ...storedStar(), webhook: { url: 'none' } });
   project.write('orders/4.csv', 'no,such,columns\n1,2,3\n');
   await record('failed', await project.start(), 'FAILED');
   vi.stubEnv('STARLIFT_WEBHOOK_URL', 'none');
   await record('never-began', await project.start({ pipeline: 'nowhere' }), 'FAILED');
+  vi.unstubAllEnvs();
+  const drop = { taskQueue: TASK_QUEUE, workflowId: 'drop', args: [{ pipeline: project.name }] };
+  await record('drop', await box.client.workflow.start('dropPipeline', drop), 'COMPLETED');
 });
 
 test('record a state with removed rows', async () => {
@@ -78,4 +84,16 @@ test('record a state with removed rows', async () => {
   }
   const [[version]] = await project.rows('select max(version) from starlift.migrations');
   keep(`stored-updates/${version}.json`, JSON.stringify({ version, ...(await dump(project, database)) }));
+});
+
+test('record a backup with an erasure', async () => {
+  const { project: create, box } = await ownWorkbench();
+  const project = await create(idsAndValues(), { 'in/1.csv': csv('1,1', '2,2') });
+  await project.run();
+  const folder = join(box.dir, 'backup');
+  expect((await box.cli('erase', project.name, 's', 'id=2', '--yes')).code).toBe(0);
+  expect((await box.cli('backup', folder)).code).toBe(0);
+  const [[version]] = await project.rows('select max(version) from starlift.migrations');
+  const files = filesBelow(folder).map((path) => [relative(folder, path), readFileSync(path, 'base64')]);
+  keep(`stored-backups/${version}.json`, JSON.stringify(files));
 });

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { liveDeliveries } from '../../engine/control/ledger.js';
 import { MIGRATIONS } from '../../engine/control/migrate.js';
 import { accounts, ACCOUNT_FILES, VERSIONS } from '../pipeline/accounts.js';
-import { csv, ownWorkbench, valuesOf } from '../pipeline/project.js';
+import { csv, idsAndValues, ownWorkbench, valuesOf } from '../pipeline/project.js';
 import { orders } from '../pipeline/shop.js';
 import { readDeltaTables } from '../support/python.js';
 import { DELIVERIES, STAR, storedStar, storedUpdates, UPDATES } from './stored-star.js';
@@ -70,6 +70,20 @@ test.each(readdirSync(`${folder}-updates`))('the rows that the state %s has remo
   const rows = await valuesOf(project);
   expect([rows.length, rows.filter((row) => !row.endsWith(',0'))]).toEqual([21, ['3,1', '4,2', '20,1']]);
 });
+
+test.each(readdirSync(`${folder}-backups`))(
+  'the backup %s is restored, and what it had erased stays out',
+  async (name) => {
+    const { box, project: create } = await ownWorkbench();
+    for (const [path, content] of JSON.parse(readFileSync(join(`${folder}-backups`, name), 'utf8')))
+      box.write(`backup/${path}`, Buffer.from(content, 'base64'));
+    const restored = await box.cli('restore', join(box.dir, 'backup'));
+    expect(restored.code, restored.stderr).toBe(0);
+    const project = await create(idsAndValues(), { 'in/2.csv': csv('2,20', '3,3') });
+    await project.run();
+    expect(await valuesOf(project)).toEqual(['1,1', '3,3']);
+  },
+);
 
 test('the first run after the upgrade puts right the versions that format 1 stored wrong, and says so', async () => {
   const stored = readFileSync(join(import.meta.dirname, 'stored-wrong/1-accounts.json'), 'utf8');
