@@ -209,7 +209,11 @@ test('a local lake is restored to S3 with its edits and its borrower, and goes o
 
   shop.write('orders/5.csv', orders('8,c2,2024-08-01,80'));
   const next = await home.starlift.run('p1');
-  expect([next.sources.orders.files, next.tables.fact_orders.mode, next.warnings]).toEqual([1, 'incremental', []]);
+  expect([next.sources.orders.files, next.tables.fact_orders.mode, next.warnings]).toEqual([
+    1,
+    'incremental',
+    [expect.stringContaining('customers: 2 file(s) were loaded under earlier rules')],
+  ]);
   const [gold] = await readDeltaTables([`${s3.root}/lake/p1/gold/gold`], s3.env);
   expect(gold.rows.find(({ id }) => id === 8).gross).toBe('160.00');
   await home.starlift.undo('p1', second.run_id);

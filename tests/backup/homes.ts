@@ -28,7 +28,7 @@ export function fullShop() {
     lookups: { rates: 'rates.csv' },
     dimensions: { dim_customer: { ...dimensions.dim_customer, history: 'city' } },
     facts: {
-      ...facts,
+      fact_orders: { ...facts.fact_orders, sql: 'select _row, id, amount, day, customer as _customer from orders' },
       gold: { sql, target: 'lake' },
       shared: { sql, target: 'lake', output: 'out' },
       sheet: { sql: `${sql} order by id`, target: 'csv', output: 'out' },
