@@ -86,7 +86,7 @@ export class Home {
     await this.cluster.sql('analyze');
     const words = [String(id), city];
     const found = (await this.tracesOf(words)).join();
-    for (const place of ['bronze', 'silver', '_state', 'newcomers', 'dim_customer', 'starlift.rejects', 'pg_stats'])
+    for (const place of ['bronze', 'silver', '_state', 'newcomers', 'dim_customer', 'starlift.rejects', 'statistics'])
       expect(found).toContain(place);
     return words;
   }

@@ -101,7 +101,7 @@ test('an erased person leaves no trace, and stays out', async () => {
     'starlift.rejects',
     'starlift.control',
     'failed_rejects',
-    'pg_stats',
+    'statistics',
     `${project.name}-`,
   ])
     expect(found).toContain(place);

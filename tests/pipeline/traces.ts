@@ -31,10 +31,11 @@ export async function tracesInPostgres(box, words: string[]): Promise<string[]> 
   const tables = await box.adminSql(
     `select format('%I.%I', schemaname, tablename) as name from pg_tables where schemaname !~ '^(pg_|information_)'`,
   );
-  const searches = [...tables.map(({ name }) => name), 'pg_stats'].map(
-    (name) =>
-      `select '${name}' as name where exists (select from ${name} _t, unnest($1::text[]) _word where strpos(_t::text, _word) > 0)`,
-  );
+  const having = (table) => `from ${table} _t, unnest($1::text[]) _word where strpos(_t::text, _word) > 0`;
+  const searches = [
+    ...tables.map(({ name }) => `select '${name}' as name where exists (select ${having(name)})`),
+    `select distinct format('the statistics of %s.%s', tablename, attname) ${having('pg_stats')}`,
+  ];
   return (await box.adminSql(searches.join(' union all '), [words])).map(({ name }) => name);
 }
 

@@ -19,16 +19,18 @@ import type { StepContext } from '../run/run-step.js';
 /** Has Temporal forget a workflow that has ended. Throws a StarliftError if it is not allowed to. */
 export type DeleteHistory = (workflow: WorkflowIds) => Promise<void>;
 
-/** While the run has the turn, clears the Delta logs, Postgres's statistics and this worker's copies of lake files. */
+/** While the run has the turn, clears the Delta logs and this worker's copies of lake files. */
 export async function purgeErased(context: StepContext, pipeline: string): Promise<void> {
   if (!(await hasUntidyErasures(context.database, pipeline))) return;
   for (const [, target] of ALL_TARGETS) await target.forget?.(context, pipeline);
-  await renewStatistics(context.database, pipeline);
   await pruneLake(context, pipeline);
   await forgetBelow(inLake(context.lake, pipeline));
 }
 
-/** After `purgeErased`, takes the values out of earlier runs' messages, and deletes the histories that repeat those. */
+/**
+ * After `purgeErased`, takes the values out of earlier runs' messages, and deletes the histories that repeat those.
+ * Postgres's statistics come last, since they sample the messages too.
+ */
 export async function redactRuns(
   { database }: StepContext,
   summary: RunSummary,
@@ -54,6 +56,7 @@ export async function redactRuns(
   }
   if (warnings.length > summary.warnings.length)
     await amendRun(database, run_id, { summary: { ...summary, warnings } });
+  await renewStatistics(database, pipeline);
   await markErasuresTidy(database, pipeline, run_id);
   return { ...summary, warnings };
 }
