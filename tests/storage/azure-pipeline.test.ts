@@ -1,7 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { Starlift } from '../../client/index.js';
+import { listTree, removeFiles } from '../../engine/storage/files.js';
 import { hasRealData, realData } from '../examples/running.js';
+import { tracesInFiles } from '../pipeline/traces.js';
 import { abfssRoot } from '../support/azure.js';
 import { STARLIFT, startNode } from '../support/command.js';
 import { readDelta } from '../support/python.js';
@@ -77,6 +80,50 @@ test('two deliveries go from Azure to Azure, however their paths are spelt', asy
   expect(await box.sql(`select location from starlift.locations where location like '%://%' order by 1`)).toEqual(
     ['city_list.csv', 'orders_by_city'].map((name) => ({ location: respelt(`${output}/${name}`) })),
   );
+});
+
+test('a lake in Azure is erased from, repaired, backed up, restored and dropped', async () => {
+  const root = fresh('az');
+  const open = async (lake: string) => {
+    const box = await azureBox(lake);
+    const starlift = new Starlift({ env: box.env });
+    onTestFinished(() => starlift.close());
+    return { box, starlift };
+  };
+  const { box, starlift } = await open(respelt(`${root}/lake`));
+  const pipeline = box.write('shop.yaml', SHOP.replace('ARCHIVE', `${root}/done`));
+  const params = { input: `${root}/in`, output: `${root}/out` };
+  const traces = async () => {
+    const copy = fresh();
+    for (const folder of ['lake', 'out']) await places.azure.mirror(`${root}/${folder}`, join(copy, folder));
+    return tracesInFiles([copy], ['Atlantis']);
+  };
+  const ids = async () => (await box.rowsOf(`${root}/out/orders_by_city`)).map(({ id }) => id).sort();
+  await write(`${root}/in/cities.csv`, 'city\nOslo\n');
+  await write(`${root}/in/orders-1.csv`, 'id,city\n1,Oslo\n2,Atlantis\n');
+  await starlift.run(pipeline, { params });
+  const found = (await traces()).join();
+  for (const place of ['bronze', 'silver', '_control', '_delta_log', 'city=Atlantis']) expect(found).toContain(place);
+
+  await starlift.erase('shop', 'orders', 'city', 'Atlantis', { yes: true });
+  expect([await ids(), await traces()]).toEqual([[1], []]);
+  await removeFiles(await listTree(`${root}/lake`));
+  await starlift.repair('shop');
+  expect([await ids(), await traces()]).toEqual([[1], []]);
+
+  await starlift.backup(`${root}/backup`);
+  const restored = await open(`${root}/second-lake`);
+  await restored.starlift.restore(respelt(`${root}/backup`));
+  await write(`${root}/in/orders-2.csv`, 'id,city\n3,Oslo\n4,Atlantis\n');
+  await restored.starlift.run('shop', { params });
+  expect([await ids(), (await restored.starlift.verify('shop')).passed]).toEqual([[1, 3], true]);
+
+  await restored.starlift.drop('shop', { yes: true });
+  expect([await tree(`${root}/second-lake`), await tree(`${root}/out`), await tree(`${root}/done`)]).toEqual([
+    [],
+    [],
+    ['orders-1.csv', 'orders-2.csv'],
+  ]);
 });
 
 test.runIf(hasRealData && IS_SLOW_RUN)('canada-jobs gives its published figures from Azure to Azure', async () => {
