@@ -101,10 +101,12 @@ export class Killer {
     this.turn = this.turn.then(() => struck);
   }
 
-  /** The run that has a pipeline's turn, if a live worker is in one of its steps. */
+  /** The run in one of whose steps a live worker is. An erasure has work left after it has given up the turn. */
   private async runAtWork() {
     const { cluster } = this;
-    for (const { workflow_id } of await cluster.sql('select workflow_id from starlift.control where holds_turn')) {
+    const runs = await cluster.sql(`select workflow_id from starlift.control
+      where holds_turn or run_id in (select run_id from starlift.erasures where not tidied)`);
+    for (const { workflow_id } of runs) {
       const handle = cluster.client.workflow.getHandle(workflow_id);
       const step = (await cluster.startedSteps(handle)).find(({ pid }) => cluster.isAwake(pid));
       if (step) return { handle, pid: step.pid };
