@@ -8,8 +8,9 @@ const isRunId = (value: unknown) => Number.isSafeInteger(value) && (value as num
 const isErasure = (value: unknown) =>
   isMapping(value) &&
   [value.source, value.column].every(isText) &&
-  typeof value.digest === 'string' &&
-  /^[0-9a-f]{64}$/.test(value.digest) &&
+  [value.digest, value.folded ?? value.digest].every(
+    (hash) => typeof hash === 'string' && /^[0-9a-f]{64}$/.test(hash),
+  ) &&
   isRunId(value.length);
 
 const FIELDS: Record<keyof RunInput, [(value: unknown) => boolean, string]> = {

@@ -25,7 +25,7 @@ export interface RunInput {
   /** Writes every table from the states that `restore` has copied, and reads no new files. */
   restore?: boolean;
   /** Removes records for good. The library makes the hashes, so that no value reaches Temporal. */
-  erase?: { source: string; column: string; digest: string; length: number }[];
+  erase?: { source: string; column: string; digest: string; length: number; folded?: string }[];
   /** How long a silent worker keeps a step. Defaults to 15. */
   heartbeatSeconds?: number;
 }

@@ -45,12 +45,18 @@ export async function hashValue(
     throw new DefinitionError(`${name}: the value for "${column}" is empty.\nGive it as the warehouse shows it.`);
 
   const { salt } = await readErasures(database, pipeline.name);
-  const spellings = await spellingsOf(plan, source, column, value);
-  return spellings.map((text) => ({ source: name, column, digest: digestOf(salt, text), length: text.length }));
+  const spellings = await spellingsOf(plan, source, column, value.trim());
+  return spellings.map(({ text, lower }) => ({
+    source: name,
+    column,
+    digest: digestOf(salt, text),
+    length: text.length,
+    folded: digestOf(salt, lower),
+  }));
 }
 
 /** The value as it was given and as its type spells it, and as `clean` leaves it if that only tidies it. */
-function spellingsOf({ lookups }: RunPlan, source: Source, column: string, value: string): Promise<string[]> {
+function spellingsOf({ lookups }: RunPlan, source: Source, column: string, value: string) {
   const { clean, type: declared } = source.columns.find(({ name }) => name === column)!;
   return withSession(async (session) => {
     await createLookupTables(session, lookups);
@@ -65,7 +71,7 @@ function spellingsOf({ lookups }: RunPlan, source: Source, column: string, value
     // A clean that maps many values to one, such as "other", would erase the records of all of them.
     const bare = (text: string) => text.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
     const cleaned = clean && (await evaluate(enclosed(clean), value).catch(() => null));
-    const given = cleaned && bare(cleaned) === bare(value) ? [value, cleaned] : [value];
+    const given = cleaned && bare(cleaned) === bare(value) ? [value, cleaned.trim()] : [value];
 
     const typed = [];
     // DuckDB would round 1.5 to the integer 2, and so erase another record.
@@ -77,7 +83,10 @@ function spellingsOf({ lookups }: RunPlan, source: Source, column: string, value
       throw new DefinitionError(
         `${source.name}: the value is no ${declared}, as the column "${column}" is.\nGive it as the warehouse shows it.`,
       );
-    return [...new Set([...given, ...typed.flatMap((text) => text ?? [])])];
+    const spellings = [];
+    for (const text of new Set([...given, ...typed.flatMap((text) => text ?? [])]))
+      spellings.push({ text, lower: (await evaluate('lower(value)', text))! });
+    return spellings;
   });
 }
 

@@ -49,9 +49,9 @@ export async function outOfReach(
   ];
 }
 
-/** The columns in which records that stay have the value: those of text, and those that are named like the erased one. */
+/** The columns in which records that stay have the value, in any letter case: those of text, and those that are named like the erased one. */
 async function otherColumns(context: TargetContext, plan: RunPlan, erasures: Erasures): Promise<string[]> {
-  const digests = erasures.values.map(({ digest }) => digest);
+  const digests = erasures.values.map(({ digest, folded }) => folded ?? digest);
   const isNamesake = (name: string) =>
     erasures.values.some(({ column }) => name.toLowerCase().endsWith(column.toLowerCase()));
   const findings: string[] = [];
@@ -63,7 +63,9 @@ async function otherColumns(context: TargetContext, plan: RunPlan, erasures: Era
     const stays = own?.values.every(({ column }) => typeOf(columns, column)) ? `not ${isErased(own, ident)}` : 'true';
     const totals = names.map(() => 0);
     for (const part of names.length ? await silverParts(context.database, plan.pipeline.name, source) : []) {
-      const counts = names.map((name) => `count_if(${hasDigest(erasures.salt, ident(name), digests)})::double`);
+      const counts = names.map(
+        (name) => `count_if(${hasDigest(erasures.salt, `lower(${ident(name)}::varchar)`, digests)})::double`,
+      );
       const [found] = await withPart(context, plan.pipeline.name, part, (session, copies) =>
         session.all<{ counts: (number | null)[] }>(
           `select [${counts.join()}] as counts from (${readParts(copies, columns)}) where ${stays}`,
@@ -72,10 +74,13 @@ async function otherColumns(context: TargetContext, plan: RunPlan, erasures: Era
       found!.counts.forEach((count, index) => (totals[index]! += count ?? 0));
     }
     for (const [index, name] of names.entries()) {
-      if (totals[index])
-        findings.push(
-          `${source}: the value stays in the column "${name}" of ${counted(totals[index], 'record')}. Erase by that column too if they are to go.`,
-        );
+      if (!totals[index]) continue;
+      const place = `in the column "${name}" of ${counted(totals[index], 'record')}`;
+      findings.push(
+        own?.values.some(({ column }) => column === name)
+          ? `${source}: the value stays with other capitals ${place}. Erase those spellings too if they are to go.`
+          : `${source}: the value stays ${place}. Erase by that column too if they are to go.`,
+      );
     }
   }
   return findings;

@@ -8,6 +8,8 @@ export interface ErasedValue {
   column: string;
   digest: string;
   length: number;
+  /** The digest of the value in lower case. Only a request has it, to point out other spellings. */
+  folded?: string;
 }
 
 export interface Erasures {
@@ -17,8 +19,9 @@ export interface Erasures {
 
 export const digestOf = (salt: string, text: string): string => hash('sha256', salt + text);
 
-/** SQL for `digestOf` a value as text. */
-export const digestSql = (salt: string, value: string): string => `sha256(${literal(salt)} || ${value}::varchar)`;
+/** SQL for `digestOf` a value as text. Spaces around it do not count, since nobody sees them in a table. */
+export const digestSql = (salt: string, value: string): string =>
+  `sha256(${literal(salt)} || trim(${value}::varchar, ${literal(' \t\r\n\u00a0')}))`;
 
 /** SQL for whether a value has one of these digests. */
 export const hasDigest = (salt: string, value: string, digests: string[]): string =>

@@ -1,4 +1,4 @@
-import { readdirSync, rmSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { Starlift } from '../../client/index.js';
@@ -187,6 +187,32 @@ test('a number is erased only where it is the value, also without bronze, and fr
   expect(await tracesInFiles([borrower.lake], ['7654321'])).not.toEqual([]);
   await borrower.run();
   expect(await tracesInFiles([borrower.lake], ['7654321'])).toEqual([]);
+});
+
+test('spaces around a value do not hide it, other capitals are pointed out, and a mistaken erasure can be lifted', async () => {
+  const project = await bench.project(
+    {
+      sources: { s: { path: 'in/*.json', columns: { n: 'integer', code: 'text' } } },
+      facts: { f: { sql: 'select n from s' } },
+    },
+    { 'in/1.json': jsonLines(...['Ab1', 'Ab1 ', '\tAb1\u00a0', 'aB1', 'Ab12'].map((code, n) => ({ n, code }))) },
+  );
+  const numbers = async () => (await project.rows('select n from {s}.f order by 1')).flat();
+  await project.run();
+  const { records, warnings } = await starlift.erase(project.name, 's', 'code', ' Ab1', { yes: true });
+  expect([records, await numbers()]).toEqual([3, [3, 4]]);
+  expect(warnings.join()).toContain('stays with other capitals in the column "code" of 1 record');
+  project.write('in/2.json', jsonLines({ n: 5, code: ' Ab1 ' }, { n: 6, code: 'AB1' }));
+  expect((await project.run()).warnings).toEqual([
+    expect.stringContaining('records with an erased code were left out'),
+  ]);
+
+  const [lift] = /^delete from starlift\.erasures[^;]*/m.exec(readFileSync('docs/runbook.md', 'utf8'))!;
+  await project.sql(lift.replace('shop', '{s}').replace('C99', 'Ab1'));
+  project.write('in/3.json', jsonLines({ n: 7, code: 'Ab1' }));
+  await project.run();
+  expect(await numbers()).toEqual([3, 4, 6, 7]);
+  expect((await starlift.verify(project.name)).passed).toBe(true);
 });
 
 test('the command only looks without --yes, and never prints the value', async () => {

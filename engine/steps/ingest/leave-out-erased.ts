@@ -4,7 +4,7 @@ import { createLookupTables } from '../../model/lookup-table.js';
 import type { RunPlan } from '../../plan/run-plan.js';
 import { copyBronze } from '../../readers/copy-bronze.js';
 import { findErased } from '../../rules/erased-records.js';
-import { erasuresOf } from '../../rules/erased-values.js';
+import { erasedColumns, erasuresOf } from '../../rules/erased-values.js';
 import { scanParquet } from '../../sql/quote.js';
 import type { ReadFiles } from './read-files.js';
 
@@ -26,7 +26,8 @@ export async function leaveOutErased(
     const { records = 0 } = counts.get(file.file_id) ?? {};
     return { ...file, read: file.read - records, skipped: file.skipped + records };
   });
-  const finding = `${source.name}: erased records were left out, and count as skipped. Their source still delivers them.`;
+  const columns = erasedColumns(erasures.values).join(' or ');
+  const finding = `${source.name}: records with an erased ${columns} were left out, and count as skipped. Their source still delivers them.`;
   return {
     ...(await copyBronze(session, `from ${scanParquet([read.out])} where not ${condition}`, [read.out])),
     files,
