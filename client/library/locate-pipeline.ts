@@ -72,7 +72,10 @@ export async function locateDeployment(
 }
 
 export function notDeployed(name: string): DefinitionError {
-  return new DefinitionError(`The pipeline ${name} has not been deployed here.\nRun it first, with "starlift run".`);
+  return new DefinitionError(
+    `The pipeline ${name} has not been deployed here.\n` +
+      'A new one is deployed by "starlift run". One whose database was lost comes back with "starlift restore" or "starlift repair".',
+  );
 }
 
 export function isPath(reference: string): boolean {

@@ -45,16 +45,16 @@ export function explainUnfound(request: RunRequest, sources: Unfound[]): string[
         `  ${listOf(missing, '\n  ')}\nNothing was published. Put them back and try again.${request.repair ? drop : ''}`,
     );
   }
-  const say = (source: string, files: Delivery[], finding: string) =>
+  const say = (source: string, files: Delivery[], finding: string, noun = 'file') =>
     files.length
-      ? `${source}: ${counted(files.length, 'file')} without bronze cannot be found in the source or the archive, so ${finding}: ${listOf(files, ', ')}.`
+      ? `${source}: ${counted(files.length, noun)} without bronze cannot be found in the source or the archive, so ${finding}: ${listOf(files, ', ')}.`
       : [];
   const again = `Once they are back, "starlift replay ${request.pipeline}" reads them`;
   return sources.flatMap(({ source, staying, missing, idle }) =>
     [
       say(source, missing, `their rows were removed. ${again}`),
       say(source, staying, `their rows stay as they were cleaned, with null in any new column. ${again}`),
-      say(source, idle, 'no undo or replay can bring back these corrected or undone deliveries'),
+      say(source, idle, 'no undo or replay can return to what was corrected or undone', 'earlier version'),
     ].flat(),
   );
 }

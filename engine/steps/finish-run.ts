@@ -27,6 +27,8 @@ import { runStep, type Attempt, type StepContext } from './run/run-step.js';
 import { sumCounts } from './run/source-counts.js';
 import { changesOf, cleanedOf, type Ingested, type Staged } from './run/step-results.js';
 
+const WRITTEN_AFRESH = { ...UNCHANGED, reason: `${UNCHANGED.reason}, but it was written afresh` };
+
 /** Runs the checks, publishes in one transaction, lets the lake follow and tidies up. */
 export async function finishRun(
   context: StepContext,
@@ -59,7 +61,7 @@ async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Pr
   const failures = await runChecks(run);
   const findings = failures.slice(0, 10).map(({ finding }) => finding);
   // No other files could make a check pass that stands in the way of one of these.
-  const { repair, restore, erase } = plan.request;
+  const { replay, repair, restore, erase } = plan.request;
   if (findings.length && !(repair || restore || erase))
     throw new DataError(`${findings.join('\n')}\nNothing was published. Correct the files, or the check.`);
 
@@ -94,7 +96,8 @@ async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Pr
     return finish(context, tx, run.id, plan, {
       tables,
       counts: (source) => sumCounts(cleanedOf(run, source)),
-      decision: (table) => builds[table]!,
+      decision: (table) =>
+        builds[table]!.mode === 'unchanged' && (replay || restore) ? WRITTEN_AFRESH : builds[table]!,
       warnings: [...warnings, ...noticed],
     });
   });

@@ -62,6 +62,8 @@ test('a lost lake is made again from sources and archives, and no key moves', as
     [1, 1],
     [2, 2],
   ]);
+  const { dim_day } = (await project.run({ replay: true })).tables;
+  expect(dim_day).toMatchObject({ mode: 'unchanged', reason: expect.stringContaining('written afresh') });
 });
 
 test('files that are nowhere are listed, and their rows go only when asked', async () => {
@@ -82,7 +84,9 @@ test('files that are nowhere are listed, and their rows go only when asked', asy
   await expect(project.run()).rejects.toThrow(`starlift repair ${project.name}`);
 
   const { warnings } = await project.run({ repair: { dropMissing: true } });
-  expect(warnings.join('\n')).toMatch(/rows were removed.*in\/b\.csv[^]*no undo or replay can bring back.*in\/a\.csv/);
+  expect(warnings.join('\n')).toMatch(
+    /rows were removed.*in\/b\.csv[^]*1 earlier version.*no undo or replay.*in\/a\.csv/,
+  );
   expect(await valuesOf(project)).toEqual(['1,10']);
   await expect(project.run({ undo: correction.run_id })).rejects.toThrow(/cannot be found[^]*in\/a\.csv/);
 

@@ -15,12 +15,13 @@ export function backupCommand(): Command {
       withStarlift(command, async (starlift) => {
         const backup = await starlift.backup(folder);
         if (flags.json) return printJson(backup);
-        const size = `${counted(backup.files, 'file')}, ${(backup.bytes / 1e6).toFixed(1)} MB`;
+        const size = `${counted(backup.files, 'file')}, ${Math.max(0.1, backup.bytes / 1e6).toFixed(1)} MB`;
         print(
           `Backed up ${counted(backup.pipelines.length, 'pipeline')} as of ${moment(backup.taken_at)} UTC (${size}).`,
           'green',
         );
         for (const warning of backup.warnings) print(`Warning: ${warning}`, 'yellow');
+        if (!backup.schedules) print('Temporal was not running, so a restore cannot list the schedules to make again.');
         print('It does not hold source files, archives, schedules, or your own views, indexes, grants and columns.');
         print(`Restore it into an empty database and lake:  starlift restore ${shellWord(backup.folder)}`);
       }),

@@ -26,7 +26,7 @@ export function rejectsCommand(): Command {
         const { limit = SHOWN } = flags;
         const total = await starlift.countRejects(pipeline, flags);
         for await (const reject of starlift.rejects(pipeline, { ...flags, limit })) printReject(reject);
-        if (total <= limit) print(total ? `${counted(total, 'reject')}.` : 'No rejects.');
+        if (total <= limit) print(total ? `${counted(total, 'reject')}.` : `No ${expired ? 'other ' : ''}rejects.`);
         else print(`The first ${count(limit)} of ${counted(total, 'reject')}. Raise --limit, or add --json for all.`);
       }),
     );
