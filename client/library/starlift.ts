@@ -1,5 +1,6 @@
 import { countExpiredRejects, type Reject, type RejectFilter } from '../../engine/control/rejects.js';
 import { listRuns } from '../../engine/control/run-history.js';
+import { deployedName } from '../../engine/definition/deployed-name.js';
 import type { Params } from '../../engine/definition/pipeline.js';
 import { countRejects, readRejects } from '../../engine/inspect/rejects.js';
 import { checkRunExists } from '../../engine/inspect/runs.js';
@@ -157,9 +158,16 @@ export class Starlift {
 
   /** The latest first, of one pipeline, of all, or with `dev` of all development copies. */
   async runs(pipeline?: string, options: CopyOptions & { limit?: number } = {}): Promise<RunRecord[]> {
-    const name = pipeline === undefined ? undefined : await this.nameOf(pipeline, options);
-    const filter = { pipeline: name, dev: options.dev, limit: options.limit };
-    return (await listRuns(await this.connections.database(), filter)) as RunRecord[];
+    const { dev, limit } = options;
+    const database = await this.connections.database();
+    const list = (name?: string) => listRuns(database, { pipeline: name, dev, limit }) as Promise<RunRecord[]>;
+    if (pipeline === undefined) return list();
+    return this.nameOf(pipeline, options).then(list, async (error: unknown) => {
+      // Of a dropped pipeline, only the drop's own run is left.
+      const runs = await list(deployedName(pipeline, dev));
+      if (!runs.length) throw error;
+      return runs;
+    });
   }
 
   async *rejects(pipeline: string, options: CopyOptions & RejectFilter = {}): AsyncGenerator<Reject> {

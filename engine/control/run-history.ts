@@ -43,7 +43,7 @@ export function listRuns(db: Queryable, { pipeline, dev = false, run, limit }: R
             coalesce(summary -> 'late', '[]') as late
      from starlift.control
      where ($1::text is null or pipeline = $1) and ($2::bigint is null or run_id = $2)
-       and (not $4 or pipeline in (select name from starlift.pipelines where dev))
+       and (not $4 or pipeline in (select name from starlift.pipelines where dev) or kind = 'drop' and pipeline like '%-dev')
      order by run_id desc limit $3`,
     [pipeline, run, limit, dev],
   );

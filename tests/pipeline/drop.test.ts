@@ -74,7 +74,7 @@ test('a drop shows its plan, removes what is its own and nothing else, and frees
     await project.rows(`select tablename from pg_tables where schemaname = '{s}' or tablename like 'stage%'`),
   ).toEqual([['mine']]);
   expect(await tablesWithRows(name, [run_id, dropped.run_id])).toEqual(['control']);
-  expect((await starlift.runs())[0]).toMatchObject({
+  expect((await starlift.runs(name))[0]).toMatchObject({
     run_id: dropped.run_id,
     pipeline: name,
     kind: 'drop',
@@ -82,6 +82,8 @@ test('a drop shows its plan, removes what is its own and nothing else, and frees
   });
   expect((await starlift.schedules()).map(({ id }) => id)).toEqual([`starlift-${name}-dev`]);
   expect((await starlift.verify(dir, { dev: true })).passed).toBe(true);
+  await starlift.drop(dir, { yes: true, dev: true });
+  expect(await starlift.runs(name, { dev: true })).toMatchObject([{ pipeline: `${name}-dev`, kind: 'drop' }]);
   await expect(project.run()).rejects.toThrow(/No pipeline .* is deployed/);
 
   rmSync(join(dir, 'out'), { recursive: true });
