@@ -1,4 +1,4 @@
-import { deepStrictEqual } from 'node:assert';
+import { deepStrictEqual, ok } from 'node:assert';
 import { linkSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { orders, ordersWarmUp } from './data/orders.js';
@@ -18,6 +18,7 @@ export const ORDERS_WORKLOADS = {
   'orders-history': { data: histories, contenders: ['starlift'], run: daysOnHistories },
   'orders-200-days': { data: smallStar, contenders: ['starlift'], run: manyDays },
   'orders-delta': { data: (o) => star(o), contenders: ['starlift'], run: daysOnDelta },
+  'orders-upkeep': { data: (o) => star(o), contenders: ['starlift'], run: upkeep },
   pictures: { data: dailyExports, contenders: ['starlift'], run: manyPictures },
   'one-file': { data: wholeAndSplit, contenders: ['starlift'], run: oneFileAndTen },
 };
@@ -34,10 +35,48 @@ async function ordinaryDays({ servers, contenders, data, options }) {
   });
 }
 
+const undoing = (job, run) => ({ ...job, command: (pipeline) => ['undo', pipeline, run] });
+
 async function correctAndUndo(trial, job, data, tablesBefore) {
   const corrected = deliver(job, data.correction);
   const { run_id } = await trial.measure('orders, small file corrected', corrected, await data.afterCorrection());
-  await trial.measure('orders, correction undone', { ...job, undo: run_id }, tablesBefore);
+  await trial.measure('orders, correction undone', undoing(job, run_id), tablesBefore);
+}
+
+/** A `verify` that does not pass ends the benchmark. */
+async function upkeep({ servers, contenders, data, options }) {
+  return Trial.run(servers, contenders, await ordersWarmUp(options), ([trial]) =>
+    withInbox(servers, data, async (job) => {
+      const give = (work, command) => trial.time(`upkeep, ${work}`, { ...job, command });
+      const verify = () => give('verify', (pipeline) => ['verify', pipeline]);
+      await firstLoad(trial, 'upkeep, first load', job);
+      await trial.time('upkeep, a day', deliver(job, data.days[0]));
+      await verify();
+      const [{ customer_id }] = await servers.sql(
+        `select customer_id from ${job.schema}.fact_orders join ${job.schema}.dim_customer using (customer_key) limit 1`,
+      );
+      const erased = await give('erase', (pipeline) => [
+        'erase',
+        pipeline,
+        'orders',
+        `customer_id=${customer_id}`,
+        '--yes',
+      ]);
+      ok(erased.records > 0);
+      for (const folder of data.days.slice(1))
+        await trial.time('upkeep, a day after the erasure', deliver(job, folder));
+      const tables = await trial.check('upkeep, a day after the erasure', job, {});
+      await verify();
+      // A backup takes all pipelines, and the lakes of earlier jobs are gone.
+      for (const { name } of await servers.sql('select name from starlift.pipelines where name <> $1', [job.schema]))
+        await trial.session.prepare({ ...job, command: () => ['drop', name, '--yes'] })();
+      await give('backup', () => ['backup', join(servers.folder, `${job.schema}-backup`)]);
+      rmSync(job.output, { recursive: true });
+      await give('repair of a lost lake', (pipeline) => ['repair', pipeline]);
+      await trial.check('upkeep, repair of a lost lake', job, tables);
+      await verify();
+    }),
+  );
 }
 
 async function histories(options) {
@@ -109,7 +148,7 @@ async function manyPictures({ servers, contenders, data, options }) {
           last = await trial.time('pictures, last five days', deliver(old, folder));
         }
         await trial.check('pictures, last five days', old, data.after(count));
-        await trial.measure('pictures, the last undone', { ...old, undo: last.run_id }, data.after(count - 1));
+        await trial.measure('pictures, the last undone', undoing(old, last.run_id), data.after(count - 1));
       }),
     ),
   );

@@ -25,7 +25,7 @@ async function command(args, options, program = STARLIFT) {
   return JSON.parse(stdout);
 }
 
-/** A `starlift worker`, and `starlift run` for each load, or `starlift undo` if the job names a run to `undo`. */
+/** A `starlift worker`, and `starlift run` for each load, or the job's `command`, which is given the pipeline. */
 export async function startStarlift({ folder, env, services, sql, lake, variant = {} }) {
   const servers = { STARLIFT_DATABASE_URL: services.databaseUrl, TEMPORAL_ADDRESS: services.temporalAddress };
   const options = { cwd: folder, env: { ...env, ...servers, STARLIFT_LAKE: lake?.root ?? join(folder, 'jobs') } };
@@ -38,7 +38,7 @@ export async function startStarlift({ folder, env, services, sql, lake, variant 
     version: `Starlift ${version}`,
     prepare(job) {
       const pipeline = renamedExample(job.example, job.schema, join(folder, 'pipelines', job.schema));
-      if (job.undo) return () => command(['undo', pipeline, String(job.undo)], options);
+      if (job.command) return () => command(job.command(pipeline).map(String), options);
       return () => runCommand(pipeline, job.params, options, variant.program);
     },
     async tablesFolder(job) {
