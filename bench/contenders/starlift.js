@@ -52,7 +52,8 @@ export async function startStarlift({ folder, env, services, sql, lake, variant 
            extract(epoch from max(finished_at) - min(started_at))::float as seconds,
            extract(epoch from sum(finished_at - started_at))::float as summed_seconds
          from starlift.steps where run_id = $1 group by step order by min(started_at)`,
-        [summary.run_id],
+        // An erasure's result holds its run. That of `verify` only names the run that it has checked.
+        [summary.status ? summary.run_id : summary.run?.run_id],
       ),
     stop: () => stop(() => child.kill('SIGTERM')),
   };
