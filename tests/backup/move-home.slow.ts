@@ -68,7 +68,9 @@ test.skipIf(!PROGRAMS)(
     for (const reached of [
       () => readdirSync(lake).length > 0,
       has('select from starlift.pipelines'),
-      has(`select from starlift.control where kind = 'restore' and status = 'SILVER'`),
+      has(
+        `select from starlift.steps join starlift.control using (run_id) where kind = 'restore' and step = 'loadDimensions'`,
+      ),
     ]) {
       const restore = fresh.spawn('restore', backup.folder);
       await vi.waitFor(async () => expect(await reached(), restore.output()).toBe(true), {
