@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { liveDeliveries } from '../../engine/control/ledger.js';
 import { MIGRATIONS } from '../../engine/control/migrate.js';
 import { accounts, ACCOUNT_FILES, VERSIONS } from '../pipeline/accounts.js';
@@ -57,6 +57,20 @@ test.each(readdirSync(folder))('the warehouse %s opens whole, and takes a load, 
   await project.run({ replay: stored.undoable });
   expect(await project.rows(STAR)).toEqual(expected);
   expect((await readDeltaTables([`${project.lake}/gold/by_region`]))[0].rows).toHaveLength(2);
+});
+
+test('the first run after the upgrade may merge the bronze of a lake that has no marker yet', async () => {
+  const stored = JSON.parse(readFileSync(join(folder, '1.json'), 'utf8'));
+  const bench = await ownWorkbench((box) => restore(box, stored));
+  const project = await bench.project(storedStar(), { ...DELIVERIES[0], ...DELIVERIES[1] });
+  const parts = () => project.lakeFiles().filter((path) => /bronze\/orders\/.*run\d.*parquet$/.test(path));
+  expect(parts()).toHaveLength(2);
+  vi.stubEnv('STARLIFT_SMALL_FILES', '1');
+  onTestFinished(() => void vi.unstubAllEnvs());
+  await project.run();
+  expect(parts()).toHaveLength(1);
+  await project.run({ replay: true });
+  expect(await project.rows(STAR)).toEqual(stored.star);
 });
 
 test.each(readdirSync(`${folder}-updates`))('the rows that the state %s has removed stay out', async (name) => {

@@ -35,7 +35,7 @@ export async function assertLakeMatches(
   const folder = inLake(lake, pipeline);
   const { id, noted, run } = await readLakeIdentity(database, pipeline);
   const marker = await readMarker(folder);
-  if (!marker) return assertSameFiles(database, folder, pipeline, mayLack);
+  if (!marker) return assertSameFiles(database, folder, pipeline, { mayLack, isNoted: noted === run });
   if (marker.id !== id) throw run === null ? unknownLake(folder, pipeline) : otherLake(folder, pipeline);
   if (!(await hasFinished(database, marker))) throw newerLake(folder, pipeline);
   if (marker.run < (noted ?? 0) && !mayLack)
@@ -125,11 +125,20 @@ async function readMarker(folder: string): Promise<Marker | undefined> {
 }
 
 /** A lake without a marker, such as one of version 0.1, is judged by its files. */
-async function assertSameFiles(db: Queryable, folder: string, pipeline: string, mayLack: boolean): Promise<void> {
+async function assertSameFiles(
+  db: Queryable,
+  folder: string,
+  pipeline: string,
+  { mayLack, isNoted }: { mayLack: boolean; isNoted: boolean },
+): Promise<void> {
   const stored = new Set(await listTree(folder));
   const bronze = (await bronzeParts(db, pipeline)).map((part) => joinPath(folder, part));
-  const tables = Object.values((await readPublished(db, pipeline)).tables).filter((table) => table.fingerprint);
+  const published = await readPublished(db, pipeline);
+  const tables = Object.values(published.tables).filter((table) => table.fingerprint);
   const states = tables.flatMap(({ state }) => filesOf(state).map((path) => joinPath(folder, path)));
+  const missing = [...bronze.slice(0, 1), ...states].find((path) => !stored.has(path));
+  // The last run checked this lake before it published, and has yet to mark it. The parts that it replaced are still there.
+  if (published.version && !isNoted && !missing) return;
 
   // A bronze part that a Delta log names was published. Any other is the stray of a run that died.
   const known = new Set(bronze);
@@ -140,7 +149,6 @@ async function assertSameFiles(db: Queryable, folder: string, pipeline: string, 
     const isAhead = unknown.some((path) => entry?.includes(segmentsOf(path).at(-1)!));
     if (isAhead) throw unmarkedLake(folder, pipeline, bronze.length > 0);
   }
-  const missing = [...bronze.slice(0, 1), ...states].find((path) => !stored.has(path));
   if (missing && !mayLack)
     throw olderLake(folder, pipeline, `lacks ${missing.slice(folder.length + 1)}, which this database has published`);
 }
