@@ -67,7 +67,9 @@ export class Ledger {
   records(folder) {
     const paths = [...this.seen.keys()].filter((path) => path.startsWith(folder)).sort();
     return paths
-      .flatMap((path) => this.live(path).flatMap(({ records }) => records.map((record) => ({ ...record, path }))))
+      .flatMap((path) =>
+        this.live(path).flatMap(({ records, original }) => records.map((record) => ({ ...record, path, original }))),
+      )
       .filter(
         (record) => !this.erased.some(([source, column, value]) => source === folder && record[column] === value),
       );
@@ -137,11 +139,12 @@ function tablesWithDeletes(people, sales, rejects) {
       last.name,
       isDeleted,
     ]),
+    // A reject speaks for the pictures of its own delivery, and not for others that were appended at its path.
     fact_open: live(
       play(
-        timed,
+        timed.map((row) => ({ ...row, path: row.original })),
         { snapshots: true },
-        rejects.map(({ path }) => ({ path })),
+        rejects.map(({ original }) => ({ path: original })),
       ),
     ),
     fact_fed: live(play(sales, { deleted: ({ amount }) => amount === 3 })).map((row) => [
