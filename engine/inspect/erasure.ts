@@ -10,7 +10,7 @@ import { pinDefinition } from '../plan/pin-definition.js';
 import { planErasure } from '../plan/plan-erasure.js';
 import type { RunPlan, RunRequest } from '../plan/run-plan.js';
 import type { Database } from '../postgres/database.js';
-import { digestOf, redact, type ErasedValue } from '../rules/erased-values.js';
+import { digestOf, redact, unpadded, type ErasedValue } from '../rules/erased-values.js';
 import { planColumns } from '../rules/plan.js';
 import { silverColumns } from '../rules/silver-columns.js';
 import { enclosed } from '../rules/user-sql.js';
@@ -45,7 +45,7 @@ export async function hashValue(
     throw new DefinitionError(`${name}: the value for "${column}" is empty.\nGive it as the warehouse shows it.`);
 
   const { salt } = await readErasures(database, pipeline.name);
-  const spellings = await spellingsOf(plan, source, column, value.trim());
+  const spellings = await spellingsOf(plan, source, column, value);
   return spellings.map(({ text, lower }) => ({
     source: name,
     column,
@@ -56,7 +56,7 @@ export async function hashValue(
 }
 
 /** The value as it was given and as its type spells it, and as `clean` leaves it if that only tidies it. */
-function spellingsOf({ lookups }: RunPlan, source: Source, column: string, value: string) {
+function spellingsOf({ lookups }: RunPlan, source: Source, column: string, padded: string) {
   const { clean, type: declared } = source.columns.find(({ name }) => name === column)!;
   return withSession(async (session) => {
     await createLookupTables(session, lookups);
@@ -68,10 +68,11 @@ function spellingsOf({ lookups }: RunPlan, source: Source, column: string, value
           [text],
         )
       )[0]!.text;
+    const value = (await evaluate(unpadded('value'), padded))!;
     // A clean that maps many values to one, such as "other", would erase the records of all of them.
     const bare = (text: string) => text.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
-    const cleaned = clean && (await evaluate(enclosed(clean), value).catch(() => null));
-    const given = cleaned && bare(cleaned) === bare(value) ? [value, cleaned.trim()] : [value];
+    const cleaned = clean && (await evaluate(unpadded(enclosed(clean)), value).catch(() => null));
+    const given = cleaned && bare(cleaned) === bare(value) ? [value, cleaned] : [value];
 
     const typed = [];
     // DuckDB would round 1.5 to the integer 2, and so erase another record.

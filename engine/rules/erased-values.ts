@@ -19,9 +19,11 @@ export interface Erasures {
 
 export const digestOf = (salt: string, text: string): string => hash('sha256', salt + text);
 
-/** SQL for `digestOf` a value as text. Spaces around it do not count, since nobody sees them in a table. */
-export const digestSql = (salt: string, value: string): string =>
-  `sha256(${literal(salt)} || trim(${value}::varchar, ${literal(' \t\r\n\u00a0')}))`;
+/** SQL for a value as text. Spaces around it do not count, since nobody sees them in a table. */
+export const unpadded = (value: string): string => `trim(${value}::varchar, ${literal(' \t\r\n\u00a0')})`;
+
+/** SQL for `digestOf` an `unpadded` value. */
+export const digestSql = (salt: string, value: string): string => `sha256(${literal(salt)} || ${unpadded(value)})`;
 
 /** SQL for whether a value has one of these digests. */
 export const hasDigest = (salt: string, value: string, digests: string[]): string =>

@@ -212,6 +212,11 @@ test('spaces around a value do not hide it, other capitals are pointed out, and 
   project.write('in/3.json', jsonLines({ n: 7, code: 'Ab1' }));
   await project.run();
   expect(await numbers()).toEqual([3, 4, 6, 7]);
+
+  // A space that does not count as padding is part of the value, on both sides.
+  project.write('in/4.json', jsonLines({ n: 8, code: 'Zo\u3000' }));
+  await project.run();
+  expect((await starlift.erase(project.name, 's', 'code', 'Zo\u3000')).records).toBe(1);
   expect((await starlift.verify(project.name)).passed).toBe(true);
 });
 
