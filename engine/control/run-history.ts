@@ -1,3 +1,4 @@
+import { deployedName } from '../definition/deployed-name.js';
 import type { Queryable } from '../postgres/database.js';
 import type { RunStatus, RunSummary } from '../run-summary.js';
 
@@ -43,8 +44,8 @@ export function listRuns(db: Queryable, { pipeline, dev = false, run, limit }: R
             coalesce(summary -> 'late', '[]') as late
      from starlift.control
      where ($1::text is null or pipeline = $1) and ($2::bigint is null or run_id = $2)
-       and (not $4 or pipeline in (select name from starlift.pipelines where dev) or kind = 'drop' and pipeline like '%-dev')
+       and (not $4 or pipeline in (select name from starlift.pipelines where dev) or kind = 'drop' and pipeline like $5)
      order by run_id desc limit $3`,
-    [pipeline, run, limit, dev],
+    [pipeline, run, limit, dev, deployedName('%', true)],
   );
 }

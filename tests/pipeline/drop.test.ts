@@ -74,12 +74,13 @@ test('a drop shows its plan, removes what is its own and nothing else, and frees
     await project.rows(`select tablename from pg_tables where schemaname = '{s}' or tablename like 'stage%'`),
   ).toEqual([['mine']]);
   expect(await tablesWithRows(name, [run_id, dropped.run_id])).toEqual(['control']);
-  expect((await starlift.runs(name))[0]).toMatchObject({
+  expect((await starlift.runs())[0]).toMatchObject({
     run_id: dropped.run_id,
     pipeline: name,
     kind: 'drop',
     status: 'FINISHED',
   });
+  expect(await starlift.runs(name)).toMatchObject([{ run_id: dropped.run_id, kind: 'drop' }]);
   expect((await starlift.schedules()).map(({ id }) => id)).toEqual([`starlift-${name}-dev`]);
   expect((await starlift.verify(dir, { dev: true })).passed).toBe(true);
   await starlift.drop(dir, { yes: true, dev: true });
