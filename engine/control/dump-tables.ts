@@ -9,7 +9,7 @@ import { codeOf, DataError } from '../errors.js';
 import { SETTINGS, type Database, type Queryable } from '../postgres/database.js';
 import { ident, literal } from '../sql/quote.js';
 import { lakeClaim } from '../storage/run-lake.js';
-import { MIGRATIONS } from './migrate.js';
+import { CONTROL_TABLES } from './control-tables.js';
 import type { Published } from './published.js';
 import { IN_PROGRESS, isHalfDropped } from './runs.js';
 
@@ -42,9 +42,6 @@ export interface Dump {
   sequences: Record<string, number>;
   pipelines: DumpedPipeline[];
 }
-
-/** In order of creation, so each comes after those that it refers to. Staging tables and users' own are not among them. */
-export const CONTROL_TABLES = [...MIGRATIONS.join().matchAll(/create table starlift\.(\w+)/g)].map(([, name]) => name!);
 
 const IS_LAYER = `folder ~ '^(bronze|silver)/'`;
 const ifInProgress = (value: string, column: string) =>
@@ -87,7 +84,7 @@ export async function dumpTables(database: Database, session: Session): Promise<
 /** Undefined if a deploy has changed the set of lookups meanwhile. */
 async function tryDump(database: Database, session: Session): Promise<Dump | undefined> {
   const lookups = await listLookups(database);
-  const names = [...CONTROL_TABLES.map((name) => ({ schema: 'starlift', name })), ...lookups];
+  const names = [...Object.keys(CONTROL_TABLES).map((name) => ({ schema: 'starlift', name })), ...lookups];
   const client = await database.connect();
   const tx: Queryable = {
     query: async <Row>(sql: string, values?: unknown[]) => (await client.query(sql, values)).rows as Row[],

@@ -6,7 +6,8 @@ import { ensureSchema } from '../postgres/ensure-schema.js';
 import { ensureReplicaIdentity } from '../postgres/replica-identity.js';
 import { columnDefinitions } from '../postgres/table-columns.js';
 import { ident, idents } from '../sql/quote.js';
-import { CONTROL_TABLES, type Dump } from './dump-tables.js';
+import { CONTROL_TABLES } from './control-tables.js';
+import type { Dump } from './dump-tables.js';
 import { writePublished, type Published } from './published.js';
 
 /** The entry in `starlift.locations` from the moment that a backup's rows are loaded until its restore is complete. */
@@ -47,7 +48,7 @@ export async function loadTables(
   await tx.query('lock table starlift.pipelines in exclusive mode');
   await assertDatabaseEmpty(tx, []);
   // The runs of dropped pipelines may be left, under ids that the backup has too.
-  for (const name of CONTROL_TABLES.toReversed()) await tx.query(`delete from ${ident('starlift', name)}`);
+  for (const name of Object.keys(CONTROL_TABLES).toReversed()) await tx.query(`delete from ${ident('starlift', name)}`);
 
   for (const { schema, name, columns, file } of tables) {
     const table = ident(schema, name);

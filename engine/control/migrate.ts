@@ -1,12 +1,13 @@
-import { messageOf, AccessError, codeOf, StarliftError } from '../errors.js';
+import { AccessError, codeOf, messageOf, StarliftError } from '../errors.js';
 import { Database, type Queryable } from '../postgres/database.js';
 import { ENCODING_REMEDY, encodingFault } from '../postgres/encoding.js';
 import { ensureSchema } from '../postgres/ensure-schema.js';
 import { controlTables } from './migrations/001-control-tables.js';
 import { identitiesAndMoves } from './migrations/002-identities-and-moves.js';
+import { definitionsAndHashes } from './migrations/003-definitions-and-hashes.js';
 
 /** In order. A released migration is never edited. */
-export const MIGRATIONS = [controlTables, identitiesAndMoves];
+export const MIGRATIONS = [controlTables, identitiesAndMoves, definitionsAndHashes];
 
 export const FORMAT_VERSION = MIGRATIONS.length;
 

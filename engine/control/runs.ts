@@ -2,6 +2,7 @@ import { DataError } from '../errors.js';
 import type { Database, Queryable } from '../postgres/database.js';
 import type { RunStatus, RunSummary } from '../run-summary.js';
 import { noLongerDeployed } from './deployments.js';
+import { FORMAT_VERSION } from './migrate.js';
 
 /** A row of `starlift.control`. */
 export interface RunRow {
@@ -49,8 +50,8 @@ export function takeTurn(database: Database, pipeline: string, kind: string, wor
       );
     }
     const [made] = await tx.query<RunRow>(
-      'insert into starlift.control (pipeline, kind, workflow_id, workflow_run_id) values ($1, $2, $3, $4) returning *',
-      [pipeline, kind, workflow.workflowId, workflow.runId],
+      `insert into starlift.control (pipeline, kind, workflow_id, workflow_run_id, format) values ($1, $2, $3, $4, $5) returning *`,
+      [pipeline, kind, workflow.workflowId, workflow.runId, FORMAT_VERSION],
     );
     return made!;
   });

@@ -2,6 +2,7 @@ import { hostname } from 'node:os';
 import { StarliftError } from '../errors.js';
 import type { Queryable } from '../postgres/database.js';
 import type { StepName } from '../run-summary.js';
+import { FORMAT_VERSION } from './migrate.js';
 import { endTransactions, IN_PROGRESS, readRun } from './runs.js';
 
 /** One try at one batch of a step. A step without batches has the batch 0. */
@@ -19,11 +20,11 @@ export async function claimStep(db: Queryable, { runId, step, batch, attempt }: 
   const id = [runId, step, batch, attempt];
   if (attempt > 1) await endTransactions(db, `${THIS_STEP} and attempt < $4`, id);
   const claimed = await db.query(
-    `insert into starlift.steps as s (run_id, step, batch, attempt, worker)
-     select $1, $2, $3, $4, $5 from starlift.control where run_id = $1 and ${IN_PROGRESS}
+    `insert into starlift.steps as s (run_id, step, batch, attempt, worker, format)
+     select $1, $2, $3, $4, $5, $6 from starlift.control where run_id = $1 and ${IN_PROGRESS}
      on conflict (run_id, step, batch) do update set attempt = $4, worker = $5, started_at = now()
      where s.attempt < $4 and s.finished_at is null returning 1`,
-    [...id, `${process.pid}@${hostname()}`],
+    [...id, `${process.pid}@${hostname()}`, FORMAT_VERSION],
   );
   return claimed.length > 0;
 }
