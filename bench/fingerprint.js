@@ -23,7 +23,7 @@ const POSTGRES_TABLES = {
       from ${s}.fact_orders left join ${s}.dim_customer customer using (customer_key)`,
     fact_daily: `select date_key, status, orders, amount from ${s}.fact_daily`,
   }),
-  pictures: (s) => ({
+  snapshots: (s) => ({
     dim_customer: `select customer_id, city, valid_from, valid_to, is_deleted from ${s}.dim_customer where customer_key <> 0`,
   }),
   'order-totals': (s) => ({ fact_daily: `select * from ${s}.fact_daily` }),

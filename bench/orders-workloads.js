@@ -2,7 +2,7 @@ import { deepStrictEqual, ok } from 'node:assert';
 import { linkSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { orders, ordersWarmUp } from './data/orders.js';
-import { pictures } from './data/pictures.js';
+import { snapshots } from './data/snapshots.js';
 import { withS3Lake } from './s3-lake.js';
 import { Trial, withJob } from './trial.js';
 
@@ -19,7 +19,7 @@ export const ORDERS_WORKLOADS = {
   'orders-200-days': { data: smallStar, contenders: ['starlift'], run: manyDays },
   'orders-delta': { data: (o) => star(o), contenders: ['starlift'], run: daysOnDelta },
   'orders-upkeep': { data: (o) => star(o), contenders: ['starlift'], run: upkeep },
-  pictures: { data: dailyExports, contenders: ['starlift'], run: manyPictures },
+  snapshots: { data: dailyExports, contenders: ['starlift'], run: manySnapshots },
   'one-file': { data: wholeAndSplit, contenders: ['starlift'], run: oneFileAndTen },
 };
 
@@ -130,25 +130,25 @@ async function manyDays({ servers, contenders, data, options }) {
 }
 
 function dailyExports({ scale }) {
-  return pictures({ customers: Math.ceil(100_000 * scale), days: Math.max(11, Math.round(200 * Math.min(1, scale))) });
+  return snapshots({ customers: Math.ceil(100_000 * scale), days: Math.max(11, Math.round(200 * Math.min(1, scale))) });
 }
 
 /** The last five exports of an old dimension take turns with days 2 to 6 of a young one. Then the last is undone. */
-async function manyPictures({ servers, contenders, data, options }) {
+async function manySnapshots({ servers, contenders, data, options }) {
   const count = data.days.length + 1;
   return Trial.run(servers, contenders, await ordersWarmUp(options), ([trial]) =>
     withInbox(servers, data, (old) =>
       withInbox(servers, data, async (young) => {
         for (const folder of data.days.slice(0, -5)) deliver(old, folder);
-        await firstLoad(trial, 'pictures, all but five at once', old);
-        await firstLoad(trial, 'pictures, the first', young);
+        await firstLoad(trial, 'snapshots, all but five at once', old);
+        await firstLoad(trial, 'snapshots, the first', young);
         let last;
         for (const [index, folder] of data.days.slice(-5).entries()) {
-          await trial.time('pictures, days 2 to 6', deliver(young, data.days[index]));
-          last = await trial.time('pictures, last five days', deliver(old, folder));
+          await trial.time('snapshots, days 2 to 6', deliver(young, data.days[index]));
+          last = await trial.time('snapshots, last five days', deliver(old, folder));
         }
-        await trial.check('pictures, last five days', old, data.after(count));
-        await trial.measure('pictures, the last undone', undoing(old, last.run_id), data.after(count - 1));
+        await trial.check('snapshots, last five days', old, data.after(count));
+        await trial.measure('snapshots, the last undone', undoing(old, last.run_id), data.after(count - 1));
       }),
     ),
   );

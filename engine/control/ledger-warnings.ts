@@ -1,25 +1,25 @@
 import type { Queryable } from '../postgres/database.js';
 import { GONE } from './ledger.js';
 
-/** What a run has just written to the ledger that its user may not have meant. The `pictured` sources repeat their files by design. */
+/** What a run has just written to the ledger that its user may not have meant. The `withSnapshots` sources repeat their files by design. */
 export async function ledgerWarnings(
   tx: Queryable,
   pipeline: string,
   runId: number,
-  pictured: string[],
+  withSnapshots: string[],
 ): Promise<string[]> {
-  return [...(await copiedFiles(tx, pipeline, runId, pictured)), ...(await emptiedFiles(tx, pipeline, runId))];
+  return [...(await copiedFiles(tx, pipeline, runId, withSnapshots)), ...(await emptiedFiles(tx, pipeline, runId))];
 }
 
 /** A file that is moved or copied is a new file to the ledger, which is seldom what its owner meant. */
-async function copiedFiles(tx: Queryable, pipeline: string, runId: number, pictured: string[]): Promise<string[]> {
+async function copiedFiles(tx: Queryable, pipeline: string, runId: number, withSnapshots: string[]): Promise<string[]> {
   const rows = await tx.query<{ source: string; copies: number; paths: string[] }>(
     `select source, sum(count)::bigint as copies, min(paths) as paths from (
        select source, count(*) filter (where run_id = $2) as count, array[min(path), max(path)] as paths
        from starlift.files where pipeline = $1 and live and read > 0 and source <> all($3)
        group by source, sha256 having min(path) <> max(path) and bool_or(run_id = $2)) twins
      group by source`,
-    [pipeline, runId, pictured],
+    [pipeline, runId, withSnapshots],
   );
   return rows.map(
     ({ source, copies, paths }) =>

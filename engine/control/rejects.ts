@@ -1,5 +1,5 @@
 import { copyRows, type Export } from '../postgres/copy-rows.js';
-import { SETTINGS, type Database, type Transaction, type Queryable } from '../postgres/database.js';
+import { SETTINGS, type Database, type Queryable, type Transaction } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
 import { EXPIRED } from './expiry.js';
 import type { RunRow } from './runs.js';
@@ -77,7 +77,7 @@ const PASSED_PAGE = 20_000;
 /**
  * Pages of `[_row, path, line, passed]` for a source's stored rejects: those of the files that a run has `kept`, those
  * of the files that are `gone` after it, or both. A file whose rejects are no longer stored gets one that tells nothing,
- * so that its pictures delete nothing.
+ * so that its snapshots delete nothing.
  */
 export async function* readPassedValues(
   db: Queryable,

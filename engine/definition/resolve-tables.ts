@@ -68,7 +68,7 @@ export function resolveTables(text: PipelineText, document: PipelineDocument): T
 
 function deliverySettings({ snapshots, deleted, partial, max_deleted, order_by }: Dimension | Fact, fail: Fail) {
   if (snapshots && !order_by)
-    fail(['snapshots'], 'snapshots need the time of each picture.', 'Add "order_by" with the column that holds it.');
+    fail(['snapshots'], 'snapshots need the time of each snapshot.', 'Add "order_by" with the column that holds it.');
   if (max_deleted !== undefined && !snapshots && !deleted)
     fail(['max_deleted'], 'nothing deletes from this table.', 'Add "snapshots" or "deleted", or remove max_deleted.');
   return { snapshots: snapshots || undefined, deleted, partial: partial || undefined, maxDeleted: max_deleted };

@@ -134,7 +134,7 @@ const tableSettings = (targets: string[]) => ({
   snapshots: z
     .boolean()
     .optional()
-    .describe('Each value of the first order_by column is a full picture. What a later one lacks is deleted.'),
+    .describe('Each value of the first order_by column is a full snapshot. What a later one lacks is deleted.'),
   deleted: text.optional().describe("SQL over the table's columns that is true for a row which deletes its key."),
   partial: z.boolean().optional().describe("A null keeps the column's earlier value."),
   max_deleted: limitOn('keys').optional().describe('Past this, a run fails. By default half, once over 100.'),

@@ -13,8 +13,8 @@ import { borrowedDimension, standInFor, type Lent } from './borrowed-dimension.j
 import { outwardReferences, type BoundModel, type BoundTable, type Reads } from './bound-table.js';
 import { circleError } from './circle-error.js';
 import { checkOpenEnd } from './history.js';
+import { makeRoomForInferred, orderForInference } from './inference-order.js';
 import { layOutTable } from './lay-out-table.js';
-import { makeRoomForPlaceholders, orderForPlaceholders } from './placeholder-order.js';
 import { expose, exposeSource, noRows } from './relations.js';
 import { addTable, emptyCatalog } from './syntax/parse-model.js';
 import { textSizes, type Sizes } from './syntax/text-sizes.js';
@@ -74,7 +74,7 @@ export async function bindModel(session: Session, pipeline: Pipeline, lent: Lent
       views: among([...viewTrees.keys()]),
       tables: tables.map(({ name }) => name),
     };
-    const reads: Reads = { ...read, placeholdersOf: [], bare: catalog.comparesWholeRows(tree) };
+    const reads: Reads = { ...read, inferredOf: [], bare: catalog.comparesWholeRows(tree) };
     for (const name of reads.views) await bindView(name);
     for (const table of tables) await bindTable(table);
     const stray = [...names].find((name) => !Object.values(read).flat().map(lower).includes(name));
@@ -140,7 +140,7 @@ export async function bindModel(session: Session, pipeline: Pipeline, lent: Lent
       await checkOpenEnd(session, pipeline, bound);
       model.tables.push(bound);
       if (catalog.sources.has(lower(table.name))) return;
-      // A placeholder's natural key may be longer than the dimension's own.
+      // An inferred member's natural key may be longer than the dimension's own.
       const unsure = table.kind === 'dimension' ? bound.identity : [];
       sizes.set(
         lower(table.name),
@@ -161,8 +161,8 @@ export async function bindModel(session: Session, pipeline: Pipeline, lent: Lent
       await seeing(model.checks[name], () => session.describe(sql));
     });
   }
-  makeRoomForPlaceholders(model.tables);
-  return { ...model, tables: orderForPlaceholders(model.tables) };
+  makeRoomForInferred(model.tables);
+  return { ...model, tables: orderForInference(model.tables) };
 }
 
 function declaredSizes(source: Source): SizedColumn[] {

@@ -52,7 +52,7 @@ export async function copyBorrowed(run: ModelRun, dimension: Dimension, lent?: T
   let state = copy;
   if (!lent || copy?.copyOf !== copyOf) {
     const { session, states } = run;
-    // The lender's placeholders are left out: they come and go with its own facts.
+    // The lender's inferred members are left out: they come and go with its own facts.
     const rows = lent
       ? `select ${idents(names)} from (${await states.all(lent)}) where ${KIND} in ('member', 'unknown')`
       : `select 0 as ${ident(key!)}, 'unknown' as ${KIND}`;

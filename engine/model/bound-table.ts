@@ -37,7 +37,7 @@ export interface Reads {
   views: string[];
   tables: string[];
   /** Those of `tables` whose inferred members it sees. */
-  placeholdersOf: string[];
+  inferredOf: string[];
   /** It compares whole rows, as `distinct *` does, so its sources show only their declared columns. */
   bare: boolean;
 }
@@ -66,7 +66,7 @@ export const DELETED = '__deleted';
 
 /**
  * What a row is in the state of a dimension, or of a fact with deletes: a `member` from the SQL, an `inferred`
- * placeholder, the `unknown` member, a `retired` key that waits for its member to return, or an `observed` row that
+ * inferred member, the `unknown` member, a `retired` key that waits for its member to return, or an `observed` row that
  * users do not see, from which history and deletions are worked out.
  */
 export const KIND = '__kind';

@@ -3,7 +3,7 @@ import type { Materialized } from '../duckdb/session.js';
 import { ident, literal } from '../sql/quote.js';
 import { KIND, outwardReferences, type BoundTable } from './bound-table.js';
 import type { Slice } from './change/update.js';
-import { placeholderColumns } from './inferred-members.js';
+import { standInColumns } from './inferred-members.js';
 import { giveKeys } from './member-keys.js';
 import { inOneLine, startOf, type Build, type ModelRun } from './model-run.js';
 import { resolveReferences } from './resolve-references.js';
@@ -51,5 +51,5 @@ function unknownMember(table: BoundTable): string {
     name,
     `${literal(String(value))}::${typeOf(table.columns, name)}`,
   ]);
-  return `select 0 as ${ident(table.key!)}, ${placeholderColumns(table, 'unknown', values)}`;
+  return `select 0 as ${ident(table.key!)}, ${standInColumns(table, 'unknown', values)}`;
 }

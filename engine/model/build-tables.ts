@@ -7,9 +7,9 @@ import { buildFact } from './build-fact.js';
 import { planUpdate } from './change/plan-update.js';
 import { Recompute, type Update } from './change/update.js';
 import { exposeReads } from './expose-reads.js';
-import { retireUnusedPlaceholders } from './inferred-members.js';
+import { inferrersOf, needsOf } from './inference-order.js';
+import { retireUnusedInferred } from './inferred-members.js';
 import type { Build, ModelRun } from './model-run.js';
-import { inferrersOf, needsOf } from './placeholder-order.js';
 import { UNCHANGED, type Decision } from './plan-table.js';
 import { resolveSelfReferences } from './self-references.js';
 import { continues } from './state/table-state.js';
@@ -33,11 +33,11 @@ export async function buildDimensions(run: ModelRun, plan: ModelPlan): Promise<v
 export async function buildRemaining(run: ModelRun, plan: ModelPlan): Promise<void> {
   const { tables } = run.model;
   for (const table of tables) if (!Object.hasOwn(run.builds, table.name)) await build(run, table, plan);
-  for (const { name } of tables) await settlePlaceholders(run, name, plan);
+  for (const { name } of tables) await settleInferred(run, name, plan);
 }
 
-/** Once all that infer into a dimension are built, retires the placeholders which they may have stopped needing. */
-async function settlePlaceholders(run: ModelRun, name: string, plan: ModelPlan): Promise<void> {
+/** Once all that infer into a dimension are built, retires the inferred members which they may have stopped needing. */
+async function settleInferred(run: ModelRun, name: string, plan: ModelPlan): Promise<void> {
   const dimension = run.model.tables.find((table) => table.name === name)!;
   if (dimension.kind !== 'dimension' || !dimension.key || !run.published[name]) return;
   const lostRows = (table: BoundTable) => {
@@ -45,11 +45,11 @@ async function settlePlaceholders(run: ModelRun, name: string, plan: ModelPlan):
     return !!before && (!continues(before, after) || (after.removals?.length ?? 0) > (before.removals?.length ?? 0));
   };
   if (plan.referencesChanged || inferrersOf(run.model.tables, name).some(lostRows))
-    await retireUnusedPlaceholders(run, dimension);
+    await retireUnusedInferred(run, dimension);
 }
 
 async function build(run: ModelRun, table: BoundTable, plan: ModelPlan): Promise<void> {
-  for (const name of table.reads.placeholdersOf) await settlePlaceholders(run, name, plan);
+  for (const name of table.reads.inferredOf) await settleInferred(run, name, plan);
   const place = placeOf(run.pipeline, [...pathOf(table), 'sql']);
   const remedy = 'Make the SQL handle such values, or add a rule that rejects them.';
   const { mode, reason } = plan.decisions[table.name]!;

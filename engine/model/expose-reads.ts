@@ -19,6 +19,6 @@ export async function exposeReads(run: ModelRun, reads: Reads, instead = new Map
 
 /** What a query sees of these `rows` of a table's state. */
 export function seenBy(reads: Reads, table: string, state: TableState, rows: string): string {
-  const isSeen = reads.placeholdersOf.includes(table) ? isVisible(state) : `${KIND} in ('member', 'unknown')`;
+  const isSeen = reads.inferredOf.includes(table) ? isVisible(state) : `${KIND} in ('member', 'unknown')`;
   return `select ${idents(namesOf(state.columns))} from (${rows}) where ${isSeen}`;
 }

@@ -3,13 +3,13 @@ import { validityOf } from '../definition/validity.js';
 import { ident, idents } from '../sql/quote.js';
 import { assignKeys, numbered } from './assign-keys.js';
 import { identityOf, KIND, openEndOf, type BoundTable } from './bound-table.js';
+import { inferrersOf } from './inference-order.js';
 import type { Build, ModelRun } from './model-run.js';
-import { inferrersOf } from './placeholder-order.js';
 import { keysOf } from './state/among.js';
 import type { TableState } from './state/table-state.js';
 
 /** The columns besides its keys that a member without a row of its own has. `given` has SQL for more, or for others. */
-export function placeholderColumns(
+export function standInColumns(
   dimension: BoundTable,
   kind: 'inferred' | 'unknown',
   given: [string, string][] = [],
@@ -27,7 +27,7 @@ function record(build: Build, state: TableState, reason: string): void {
   Object.assign(build, { state }, build.mode === 'unchanged' && { mode: 'incremental', reason });
 }
 
-/** Adds a placeholder for each natural key in the table `missing`. A member that had a key before gets it back. */
+/** Adds an inferred member for each natural key in the table `missing`. A member that had a key before gets it back. */
 export async function inferMembers(run: ModelRun, name: string, missing: string): Promise<void> {
   const { session, states } = run;
   const dimension = run.model.tables.find((table) => table.name === name)!;
@@ -45,7 +45,7 @@ export async function inferMembers(run: ModelRun, name: string, missing: string)
     prefer: dimension.history.length ? `${ident(validityOf(dimension).valid_from)} nulls first, __key` : '__key',
     passes: retired.rows ? [{ on: identity }] : [],
   });
-  const rows = `select *, ${placeholderColumns(dimension, 'inferred')} from (${query})
+  const rows = `select *, ${standInColumns(dimension, 'inferred')} from (${query})
     union all by name from ${retired.name} anti join (${query}) using (${key})`;
   record(
     build,
@@ -54,26 +54,26 @@ export async function inferMembers(run: ModelRun, name: string, missing: string)
   );
 }
 
-/** Retires the placeholders that no row points to any more, since a clean load would not have made them. */
-export async function retireUnusedPlaceholders(run: ModelRun, dimension: BoundTable): Promise<void> {
+/** Retires the inferred members that no row points to any more, since a clean load would not have made them. */
+export async function retireUnusedInferred(run: ModelRun, dimension: BoundTable): Promise<void> {
   const { session, states } = run;
   const build = run.builds[dimension.name]!;
   const key = ident(dimension.key!);
-  const placeholders = await session.materialize(
+  const inferred = await session.materialize(
     `select ${key}, ${idents(dimension.identity)} from (${await states.all(build.state)}) where ${KIND} = 'inferred'`,
   );
-  if (!placeholders.rows) return;
+  if (!inferred.rows) return;
 
   for (const table of inferrersOf(run.model.tables, dimension.name)) {
     for (const { column } of table.references.filter((reference) => reference.dimension === dimension.name)) {
       const used = await states.visible(run.builds[table.name]!.state, undefined, [column]);
-      placeholders.rows -= await session.run(`delete from ${placeholders.name} where ${key} in (${used})`);
+      inferred.rows -= await session.run(`delete from ${inferred.name} where ${key} in (${used})`);
     }
   }
-  if (!placeholders.rows) return;
+  if (!inferred.rows) return;
   const stored = await states.slice(
     build.state,
-    await keysOf(session, identityOf(dimension), [`from ${placeholders.name}`]),
+    await keysOf(session, identityOf(dimension), [`from ${inferred.name}`]),
   );
   const rows = `select * replace (if(${KIND} = 'inferred', 'retired', ${KIND}) as ${KIND}) from ${stored.name}`;
   record(

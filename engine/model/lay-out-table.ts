@@ -5,7 +5,7 @@ import { suggest } from '../definition/suggest.js';
 import { validityOf } from '../definition/validity.js';
 import { namesOf, typeOf, type Column, type SizedColumn } from '../duckdb/column.js';
 import { DefinitionError } from '../errors.js';
-import { DELETED, MOMENT, KIND, POSITION, type BoundTable, type Dimension } from './bound-table.js';
+import { DELETED, KIND, MOMENT, POSITION, type BoundTable, type Dimension } from './bound-table.js';
 import { PROVENANCE } from './syntax/provenance.js';
 
 const isHelper = (name: string) => name.startsWith('_') && name !== '_row';
@@ -35,10 +35,10 @@ export function layOutTable(
   const time = typeOf(selected, orderBy[0] ?? '');
   const identity = declared.identity.map((name) => spell([declared.kind === 'fact' ? 'grain' : 'natural_key'], name));
   if (declared.snapshots && identity.includes(orderBy[0]!)) {
-    const remedy = `Take ${orderBy[0]} out of the key, or remove snapshots to keep the rows of every picture.`;
+    const remedy = `Take ${orderBy[0]} out of the key, or remove snapshots to keep the rows of every snapshot.`;
     fail(
       ['snapshots'],
-      `"${orderBy[0]}" is in the key too, so each picture would delete all of the one before.`,
+      `"${orderBy[0]}" is in the key too, so each snapshot would delete all of the one before.`,
       remedy,
     );
   }

@@ -4,7 +4,7 @@ import { namesOf, typeOf } from '../duckdb/column.js';
 import { ident, idents } from '../sql/quote.js';
 import { assignKeys, inNewTypes, numbered, type Pass } from './assign-keys.js';
 import { KIND, type BoundTable } from './bound-table.js';
-import { placeholderColumns } from './inferred-members.js';
+import { standInColumns } from './inferred-members.js';
 import type { Build, ModelRun } from './model-run.js';
 import { sameValues } from './relations.js';
 import { lacksIdentity, type TableState } from './state/table-state.js';
@@ -60,7 +60,7 @@ export async function giveKeys(
   const free = `${earlier} e anti join ${members} m on m.${key} = e.__key`;
   const waiting = `e.${KIND} = 'inferred' and not exists (from ${versions} v where ${sameValues('e', 'v', identity)})`;
   const others = [
-    `select e.__key as ${key}, ${idents(identity, 'e')}, ${placeholderColumns(table, 'inferred')} from ${free} where ${waiting}`,
+    `select e.__key as ${key}, ${idents(identity, 'e')}, ${standInColumns(table, 'inferred')} from ${free} where ${waiting}`,
     `select e.__key as ${key}, e.* exclude (__key) replace ('retired' as ${KIND}) from ${free} where not (${waiting})`,
   ];
   return { ...keyed, others };
@@ -128,7 +128,7 @@ function passesOf(identity: string[], table: BoundTable): Pass[] {
     { on: [...identity, ...history, start], where: real },
     { on: [...identity, ...history], where: `${real} and ${ident(start)} is not null` },
     { on: [...identity, start], where: real },
-    // A placeholder has no start, and is completed by the member's first version.
+    // An inferred member has no start, and is completed by the member's first version.
     { on: identity, where: `${ident(start)} is null` },
   ];
 }

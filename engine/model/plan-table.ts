@@ -35,10 +35,7 @@ export function fingerprintOf(
   return Object.fromEntries(
     [
       ['its query or a param in it', [table.sql, reads.views.map((name) => pipeline.views[name])]] as const,
-      [
-        'its settings',
-        [table.kind, key, identity, orderBy, history, unknown, references, reads.placeholdersOf],
-      ] as const,
+      ['its settings', [table.kind, key, identity, orderBy, history, unknown, references, reads.inferredOf]] as const,
       ...Object.entries({ snapshots, deleted, partial, validity }).flatMap(([name, value]) =>
         value ? [[`its setting ${name}`, value] as const] : [],
       ),

@@ -5,14 +5,14 @@ import { typeOf } from '../duckdb/column.js';
 import type { Materialized } from '../duckdb/session.js';
 import { DataError } from '../errors.js';
 import { ident, idents } from '../sql/quote.js';
-import { dimensionNamed, MOMENT, KIND, type BoundTable, type Dimension } from './bound-table.js';
+import { dimensionNamed, KIND, MOMENT, type BoundTable, type Dimension } from './bound-table.js';
 import { inferMembers } from './inferred-members.js';
 import type { ModelRun } from './model-run.js';
 import { sameValues } from './relations.js';
 
 /**
  * A query for `rows` with a key column for each reference, and the references that have values without a member.
- * Values that are to be inferred become placeholders first.
+ * Values that are to be inferred become inferred members first.
  */
 export async function resolveReferences(
   run: ModelRun,
@@ -91,7 +91,7 @@ export async function members(
   only?: string,
   state = run.builds[dimension.name]!.state,
 ): Promise<string> {
-  // Were others' placeholders visible to `missing: unknown`, the result would depend on which table came first.
+  // Were others' inferred members visible to `missing: unknown`, the result would depend on which table came first.
   const kinds = reference.missing === 'infer' ? `'member', 'inferred'` : `'member'`;
   const naturalKey = idents(dimension.identity);
   const limited = only ? `semi join ${only} o on ${sameValues('m', 'o', dimension.identity)}` : '';

@@ -16,7 +16,7 @@ export async function runChecks(run: ModelRun): Promise<{ name: string; finding:
     const place = placeOf(run.pipeline, ['checks', name]);
     const finding = await explainFailure(DataError, place, 'Correct the check.', async () => {
       const reads = run.model.checks[name]!;
-      await exposeReads(run, { ...reads, placeholdersOf: reads.tables });
+      await exposeReads(run, { ...reads, inferredOf: reads.tables });
       const sample = await run.session.all<object>(`from (\n${sql}\n) limit ${SAMPLE_ROWS}`);
       if (!sample.length) return undefined;
       const count = await run.session.number(`select count(*) from (\n${sql}\n)`);

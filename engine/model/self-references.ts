@@ -23,7 +23,7 @@ export async function resolveSelfReferences(run: ModelRun, table: BoundTable): P
   );
 
   const rows = `(select * exclude (${idents(references.map(({ column }) => column))}) from ${members.name})`;
-  // This may add placeholders to the build's state.
+  // This may add inferred members to the build's state.
   const { query, unmatched } = await resolveReferences(run, table, rows, references);
   const next = { ...build.state, unmatched: [...new Set([...build.state.unmatched, ...unmatched])] };
   build.state = await states.replace(table.name, next, members, query);

@@ -6,7 +6,7 @@ import { ident, idents } from '../sql/quote.js';
 import { DELETED, KIND, timeOf, type BoundTable } from './bound-table.js';
 import type { Slice } from './change/update.js';
 import { limitDeletedKeys } from './deletes/limit-deleted.js';
-import { comparePictures } from './deletes/pictures.js';
+import { compareSnapshots } from './deletes/snapshots.js';
 import { versionsOf } from './history.js';
 import type { ModelRun } from './model-run.js';
 import { fillNulls, pickWinners } from './pick-winners.js';
@@ -41,7 +41,7 @@ export async function settleRows(
   const per = [...new Set([...identity, ...(hasTimes ? [timeOf(table).name] : [])])];
   const winners = await pickWinners(session, table, per, rows, kept);
   const { events, ...found } = table.snapshots
-    ? await comparePictures(run, table, winners, slice)
+    ? await compareSnapshots(run, table, winners, slice)
     : { events: winners };
   const observed = (query: string) => [`select *, 'observed' as ${KIND} from (${query})`];
 
@@ -78,6 +78,6 @@ function keptRows(table: BoundTable, slice?: Slice): string | undefined {
   const conditions = ['true'];
   if (namesOf(table.stateColumns).includes(KIND))
     conditions.push(`${KIND} in (${table.history.length ? `'observed'` : `'observed', 'member'`})`);
-  if (slice.pictures) conditions.push(`${ident(timeOf(table).name)} <= ${slice.pictures.since}`);
+  if (slice.snapshots) conditions.push(`${ident(timeOf(table).name)} <= ${slice.snapshots.since}`);
   return `select ${idents(namesOf(table.queryColumns))} from ${slice.stored.name} where ${conditions.join(' and ')}`;
 }

@@ -78,10 +78,10 @@ async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Pr
   await assertLakeMatches(context, pipeline.name, { mayLack: !!repair });
   return attempt.commit(async (tx) => {
     await publishLedger(tx, run, ingested, staged);
-    const pictured = model.tables.flatMap(({ snapshots, reads }) => (snapshots ? reads.sources : []));
-    const noticed = ingested.size ? await ledgerWarnings(tx, pipeline.name, run.id, pictured) : [];
+    const withSnapshots = model.tables.flatMap(({ snapshots, reads }) => (snapshots ? reads.sources : []));
+    const noticed = ingested.size ? await ledgerWarnings(tx, pipeline.name, run.id, withSnapshots) : [];
     for (const source of pipeline.sources)
-      await expireRejects(tx, pipeline.name, source, pictured.includes(source.name));
+      await expireRejects(tx, pipeline.name, source, withSnapshots.includes(source.name));
     if (repair) await forgetLakeRun(tx, pipeline.name);
     if (erase) await recordErasure(tx, pipeline.name, run.id, erase, plan.work.erasing!.withoutBronze);
     // An older copy of the lake or the database may have come back with what was erased since.

@@ -2,7 +2,7 @@ import { cpSync, existsSync, readFileSync, renameSync, rmSync, symlinkSync, writ
 import { join } from 'node:path';
 import { afterAll, afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { Starlift } from '../../client/library/starlift.js';
-import { CONTROL_TABLES } from '../../engine/control/dump-tables.js';
+import { CONTROL_TABLES } from '../../engine/control/control-tables.js';
 import { listBelow } from '../../engine/storage/files.js';
 import { localStore } from '../../engine/storage/local/local-store.js';
 import { csvTarget } from '../../engine/targets/csv/csv-target.js';

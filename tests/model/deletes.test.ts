@@ -124,7 +124,7 @@ const record = fc.tuple(
 );
 const other = fc.tuple(fc.constantFrom(1, 2, 3), fc.constantFrom(1, 3, 5, 7, null), fc.constantFrom(1, 2));
 const day = fc.record({
-  // How much later than the latest so far each file is. Most are new pictures.
+  // How much later than the latest so far each file is. Most are new snapshots.
   files: fc.array(fc.tuple(fc.constantFrom(1, 1, 1, 2, 0, -1, -2), fc.array(record, { minLength: 1, maxLength: 4 })), {
     maxLength: 2,
   }),
@@ -169,7 +169,7 @@ test(
     );
     await fc.assert(property, { seed: SEED, numRuns: CASES, endOnFailure: !process.env.PROPERTY_SHRINK });
     const uses = (rule) => reasons.filter((reason) => rule.test(reason)).length;
-    const rules = [/only the new pictures/, /compared again$/, /row by row$/, /computed again$/];
+    const rules = [/only the new snapshots/, /compared again$/, /row by row$/, /computed again$/];
     expect(rules.filter((rule) => !uses(rule))).toEqual([]);
     expect(uses(/fails on the/)).toBe(0);
     console.info(
@@ -193,7 +193,7 @@ const deletedAfter = (tables, schedule) =>
   });
 const file = (source, ...records) => [source, records.map((record) => record.split(',').map((value) => value || null))];
 
-test.each([{}, { history: 'x' }])('a deletion outlives the placeholder of its key: %j', async (more) => {
+test.each([{}, { history: 'x' }])('a deletion outlives the inferred member of its key: %j', async (more) => {
   const tables = {
     dimensions: { d: over('select id, t, x from s', { deleted: "x = 'D'", ...more }) },
     facts: { f: { sql: 'select id from o', references: { k: { dimension: 'd', match: 'id' } } } },
@@ -202,9 +202,9 @@ test.each([{}, { history: 'x' }])('a deletion outlives the placeholder of its ke
   expect(await deletedAfter(tables, schedule)).toEqual([1]);
 });
 
-test('the picture after one that has only a deletion still deletes', async () => {
+test('the snapshot after one that has only a deletion still deletes', async () => {
   const d = over('select id, t, x from s', { snapshots: true, deleted: "x = 'D'" });
-  // The reject keeps the second picture from deleting.
+  // The reject keeps the second snapshot from deleting.
   const schedule = [[[file('s', '1,1,a'), file('s', '2,2,D', 'bad,2,a')]], [[file('s', '3,3,a')]]];
   expect(await deletedAfter({ dimensions: { d } }, schedule)).toEqual([1]);
 });
@@ -220,7 +220,7 @@ test('a deletion infers no parent', async () => {
 
 test.each([
   [
-    'spares only its own pictures under a union',
+    'spares only its own snapshots under a union',
     'select id, t from s union all select id, t from o',
     [
       [file('s', '1,1,a', '2,1,bad'), file('o', '3,1,a', '4,1,a')],
@@ -241,13 +241,13 @@ test.each([
     [],
   ],
   [
-    "does not move its picture's time",
+    "does not move its snapshot's time",
     'select id, max(t) over (partition by _file) as t from s',
     [[file('s', '1,1,a', '2,1,a')], [file('s', '1,2,a', '2,3,bad')]],
     [],
   ],
   [
-    'on which the SQL fails spares its own picture',
+    'on which the SQL fails spares its own snapshot',
     'select x::integer as code, x::integer as id, t from s',
     [[file('s', '0,1,1', '0,1,2', '0,1,3')], [file('s', '0,2,1', 'bad,2,2')], [file('s', '0,3,1', 'bad,3,TOTAL')]],
     [3],
@@ -278,7 +278,7 @@ test.each([
   ).toEqual(deleted);
 });
 
-test('an earlier reject behind the table that has the keys stops a late picture from deleting', async () => {
+test('an earlier reject behind the table that has the keys stops a late snapshot from deleting', async () => {
   const sql = 'select id, staged.t from staged left join s using (id)';
   const tables = {
     dimensions: { d: over(sql, { snapshots: true }) },
@@ -288,7 +288,7 @@ test('an earlier reject behind the table that has the keys stops a late picture 
   await expect(deletedAfter(tables, schedule)).rejects.toThrow('o has rejected records, and d reads it through staged');
 });
 
-test('max_deleted counts the keys that a picture newly deletes', () =>
+test('max_deleted counts the keys that a snapshot newly deletes', () =>
   withSession(async (session) => {
     const d = over('select id, t from s', {
       snapshots: true,
@@ -305,6 +305,6 @@ test('max_deleted counts the keys that a picture newly deletes', () =>
     // This only gives both deletions an earlier time.
     await days.run([file('s', '1,2', '2,2', '3,2')]);
     await expect(days.run([file('s', '3,5', '4,5', '5,5')])).rejects.toThrow(
-      'the picture of 5 would delete 2 of the 3 keys',
+      'the snapshot of 5 would delete 2 of the 3 keys',
     );
   }));

@@ -2,7 +2,7 @@ import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { verify } from '../../engine/inspect/verify/verify.js';
 import * as borrowing from '../../engine/model/borrowed-dimension.js';
 import { slowCases } from '../support/slow.js';
-import { FEB, JAN, MAR, picture, pictured } from './pictures.js';
+import { FEB, JAN, MAR, snapshot, withSnapshots } from './snapshots.js';
 import { workbench } from './project.js';
 
 const bench = await workbench();
@@ -21,7 +21,7 @@ const sales = (lender, reference = {}, fact = {}) => ({
 const SALES = { 'in/1.csv': `n,id,day\n1,A,${JAN}\n2,A,${MAR}\n3,B,${MAR}\n` };
 
 async function pair(fact = {}) {
-  const lender = await bench.project(pictured(), { [`in/${JAN}.csv`]: picture('A') });
+  const lender = await bench.project(withSnapshots(), { [`in/${JAN}.csv`]: snapshot('A') });
   await lender.run();
   const borrower = await bench.project(sales(lender.name, {}, fact), SALES);
   await borrower.run();
@@ -42,7 +42,7 @@ test.each([...slowCases({}), { grain: 'n' }])(
     expect(await lender.rows('select id from {s}.customer where ck <> 0')).toEqual([['A']]);
     expect((await borrower.run()).tables.sold.mode).toBe('unchanged');
 
-    lender.write(`in/${FEB}.csv`, picture('A,York,1', 'B,Hull,1'));
+    lender.write(`in/${FEB}.csv`, snapshot('A,York,1', 'B,Hull,1'));
     const moved = await lender.run();
     const context = { database: bench.database, lake: bench.box.lake, signal: new AbortController().signal };
     const behind = expect.stringContaining(`${lender.name}.customer has changed`);
@@ -55,7 +55,7 @@ test.each([...slowCases({}), { grain: 'n' }])(
     await lender.run({ replay: true });
     await borrower.run();
     expect(await cities()).toEqual(['Leeds', 'Leeds', '?']);
-    lender.write(`in/${MAR}.csv`, picture('A,Leeds,2'));
+    lender.write(`in/${MAR}.csv`, snapshot('A,Leeds,2'));
     await lender.run();
     expect((await borrower.run()).tables.sold.mode).toBe('unchanged');
   },
@@ -63,12 +63,12 @@ test.each([...slowCases({}), { grain: 'n' }])(
 
 test('a borrower starts its copy again if the lender sweeps the files that it was about to read', async () => {
   const { lender, borrower, cities } = await pair();
-  lender.write(`in/${FEB}.csv`, picture('A,York,1'));
+  lender.write(`in/${FEB}.csv`, snapshot('A,York,1'));
   await lender.run();
   const copy = borrowing.copyBorrowed;
   const spy = vi.spyOn(borrowing, 'copyBorrowed').mockImplementationOnce(async (...given) => {
-    lender.write(`in/${FEB}.csv`, picture('A,Bath,1', 'B'));
-    await lender.redeploy(pictured({ history: ['city', 'score'] }));
+    lender.write(`in/${FEB}.csv`, snapshot('A,Bath,1', 'B'));
+    await lender.redeploy(withSnapshots({ history: ['city', 'score'] }));
     await lender.run();
     return copy(...given);
   });
@@ -79,37 +79,37 @@ test('a borrower starts its copy again if the lender sweeps the files that it wa
 
 test('a change that would strand a borrower is refused, until the borrower lets go', async () => {
   const { lender, borrower, cities } = await pair();
-  const { sources, dimensions } = pictured();
+  const { sources, dimensions } = withSnapshots();
   const sql = (id, day) => ({ sql: `select ${id} as id, city, score, ${day} as _day from customers` });
   for (const [document, change] of [
     [{ sources, dimensions: { client: dimensions.customer } }, 'removes or renames it'],
-    [pictured({ key: undefined }), 'takes its key away'],
-    [pictured({ natural_key: ['id', 'score'] }), 'gives it another natural key'],
-    [pictured(sql('length(id)', 'day')), 'does not fit .*"_id" is VARCHAR, and .* has BIGINT there'],
-    [pictured(sql('id', 'year(day)')), 'does not fit .*"day" is DATE, and .* has BIGINT there'],
+    [withSnapshots({ key: undefined }), 'takes its key away'],
+    [withSnapshots({ natural_key: ['id', 'score'] }), 'gives it another natural key'],
+    [withSnapshots(sql('length(id)', 'day')), 'does not fit .*"_id" is VARCHAR, and .* has BIGINT there'],
+    [withSnapshots(sql('id', 'year(day)')), 'does not fit .*"day" is DATE, and .* has BIGINT there'],
     [
-      pictured({ sql: 'select city as _city, score as city, day as _day from customers', natural_key: '_city' }),
+      withSnapshots({ sql: 'select city as _city, score as city, day as _day from customers', natural_key: '_city' }),
       'gives it another natural key',
     ],
   ])
     await expect(lender.redeploy(document)).rejects.toThrow(
       new RegExp(`customer is borrowed by ${borrower.name}, and this definition ${change}`),
     );
-  await lender.redeploy(pictured({ natural_key: '${by}' }, { params: { by: 'id' } }));
+  await lender.redeploy(withSnapshots({ natural_key: '${by}' }, { params: { by: 'id' } }));
   await expect(lender.run({ params: { by: 'score' } })).rejects.toThrow('gives it another natural key');
 
   await lender.redeploy(
-    pictured({ sql: 'select id as _code, id, city, score, 1 as more, day as _day from customers' }),
+    withSnapshots({ sql: 'select id as _code, id, city, score, 1 as more, day as _day from customers' }),
   );
   await lender.run();
   await borrower.run();
   expect(await cities()).toEqual(['Leeds', 'Leeds', '?']);
   await borrower.redeploy(sales(lender.name, {}, { references: {} }));
-  await lender.redeploy(pictured({ key: undefined }));
+  await lender.redeploy(withSnapshots({ key: undefined }));
 });
 
 test('a borrower is told what is wrong with its reference', async () => {
-  const lender = await bench.project(pictured(), { [`in/${JAN}.csv`]: picture('A') });
+  const lender = await bench.project(withSnapshots(), { [`in/${JAN}.csv`]: snapshot('A') });
   const borrower = await bench.project(sales('nowhere'), SALES);
   await expect(borrower.run()).rejects.toThrow(/references.ck: there is no pipeline "nowhere"/);
   await borrower.redeploy(sales(lender.name));
@@ -124,10 +124,10 @@ test('a borrower is told what is wrong with its reference', async () => {
 
 test('a calendar can be borrowed, and a dimension with history follows a borrowed parent', async () => {
   const days = { calendar: { from: JAN, to: MAR }, key: 'dk' };
-  const document = pictured();
+  const document = withSnapshots();
   const lender = await bench.project(
     { ...document, dimensions: { ...document.dimensions, days } },
-    { [`in/${JAN}.csv`]: picture('A') },
+    { [`in/${JAN}.csv`]: snapshot('A') },
   );
   await lender.run();
   const account = {
@@ -143,7 +143,7 @@ test('a calendar can be borrowed, and a dimension with history follows a borrowe
   };
   const borrower = await bench.project({ sources: sales('').sources, dimensions: { account } }, SALES);
   await borrower.run();
-  lender.write(`in/${FEB}.csv`, picture('A,York,1'));
+  lender.write(`in/${FEB}.csv`, snapshot('A,York,1'));
   await lender.run();
   await borrower.run();
   expect(

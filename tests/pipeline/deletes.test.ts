@@ -4,7 +4,7 @@ import { afterAll, expect, test } from 'vitest';
 import { withSession } from '../../engine/duckdb/session.js';
 import { scanParquet } from '../../engine/sql/quote.js';
 import { slowCases, slowTest } from '../support/slow.js';
-import { APR, deletedOf, FEB, JAN, MAR, picture, pictured, VERSIONS } from './pictures.js';
+import { APR, deletedOf, FEB, JAN, MAR, snapshot, withSnapshots, VERSIONS } from './snapshots.js';
 import { csv, idsAndValues, valuesOf, workbench } from './project.js';
 
 const bench = await workbench();
@@ -13,11 +13,11 @@ afterAll(bench.close);
 const ids = (count) => Array.from({ length: count }, (_, index) => `c${index}`);
 
 slowTest(
-  'a member that one picture lacks has two versions with a gap, whenever that picture comes or goes',
+  'a member that one snapshot lacks has two versions with a gap, whenever that snapshot comes or goes',
   async () => {
-    const project = await bench.project(pictured(), {
-      [`in/${MAR}.csv`]: picture('A', 'B'),
-      [`in/${JAN}.csv`]: picture('A', 'B'),
+    const project = await bench.project(withSnapshots(), {
+      [`in/${MAR}.csv`]: snapshot('A', 'B'),
+      [`in/${JAN}.csv`]: snapshot('A', 'B'),
     });
     expect((await project.run()).warnings).toEqual([]);
     const whole = [
@@ -26,15 +26,15 @@ slowTest(
     ];
     expect(await project.rows(VERSIONS)).toEqual(whole);
 
-    project.write(`in/${FEB}.csv`, picture('B'));
+    project.write(`in/${FEB}.csv`, snapshot('B'));
     const late = await project.run();
     expect(await project.rows(VERSIONS)).toEqual([
       ['A', JAN, FEB, false, false],
       ['A', MAR, null, true, false],
       whole[1],
     ]);
-    project.write(`in/${APR}.csv`, picture('A'));
-    expect((await project.run()).tables.customer.reason).toMatch(/only the new pictures were compared$/);
+    project.write(`in/${APR}.csv`, snapshot('A'));
+    expect((await project.run()).tables.customer.reason).toMatch(/only the new snapshots were compared$/);
     expect(
       await project.rows(`select city, score, valid_to::text, is_current, is_deleted from {s}.customer where id = 'B'`),
     ).toEqual([['Leeds', 1, APR, false, true]]);
@@ -43,9 +43,9 @@ slowTest(
   },
 );
 
-test('a new picture needs no earlier one, and the state does not grow with pictures that change nothing', async () => {
-  const files = Object.fromEntries([1, 2, 3, 4, 5, 6].map((day) => [`in/2024-01-0${day}.csv`, picture(...ids(50))]));
-  const project = await bench.project(pictured(), files);
+test('a new snapshot needs no earlier one, and the state does not grow with snapshots that change nothing', async () => {
+  const files = Object.fromEntries([1, 2, 3, 4, 5, 6].map((day) => [`in/2024-01-0${day}.csv`, snapshot(...ids(50))]));
+  const project = await bench.project(withSnapshots(), files);
   await project.run();
   const [[parts]] = await project.rows(
     `select state #> '{tables,customer,state,parts}' from starlift.published where pipeline = '{s}'`,
@@ -58,26 +58,26 @@ test('a new picture needs no earlier one, and the state does not grow with pictu
 
   for (const file of project.lakeFiles().filter((path) => /silver.*run\d+-/.test(path)))
     writeFileSync(file, 'unreadable');
-  project.write(`in/${FEB}.csv`, picture(...ids(49)));
+  project.write(`in/${FEB}.csv`, snapshot(...ids(49)));
   await project.run();
   expect(await deletedOf(project)).toEqual(['c49']);
 });
 
 slowTest(
-  'a rejected record spares its own member, and one without a readable key spares all of its picture',
+  'a rejected record spares its own member, and one without a readable key spares all of its snapshot',
   async () => {
-    const project = await bench.project(pictured(), { [`in/${JAN}.csv`]: picture('A', 'B', 'C', 'D') });
+    const project = await bench.project(withSnapshots(), { [`in/${JAN}.csv`]: snapshot('A', 'B', 'C', 'D') });
     await project.run();
-    project.write(`in/${FEB}.csv`, picture('A,Leeds,many', 'C', 'D'));
+    project.write(`in/${FEB}.csv`, snapshot('A,Leeds,many', 'C', 'D'));
     expect((await project.run()).warnings).toEqual([]);
     expect(await deletedOf(project)).toEqual(['B']);
 
     for (const unreadable of ['C,Leeds, England,1', 'far too long,Leeds,1']) {
-      project.write(`in/${MAR}.csv`, picture('A', unreadable));
-      expect((await project.run()).warnings.join()).toContain(`the picture of ${MAR} deletes nothing`);
+      project.write(`in/${MAR}.csv`, snapshot('A', unreadable));
+      expect((await project.run()).warnings.join()).toContain(`the snapshot of ${MAR} deletes nothing`);
       expect(await deletedOf(project)).toEqual(['B']);
     }
-    project.write(`in/${MAR}.csv`, picture('A', 'C'));
+    project.write(`in/${MAR}.csv`, snapshot('A', 'C'));
     await project.run();
     const settled = await project.rows(VERSIONS);
     expect(settled).toEqual([
@@ -87,48 +87,51 @@ slowTest(
       ['D', JAN, MAR, false, true],
     ]);
     // A recompute takes the rejects of earlier runs from Postgres.
-    await project.redeploy(pictured({ sql: 'from (select id, city, score, day as _day from customers)' }));
+    await project.redeploy(withSnapshots({ sql: 'from (select id, city, score, day as _day from customers)' }));
     expect((await project.run()).tables.customer.mode).toBe('recompute');
     expect(await project.rows(VERSIONS)).toEqual(settled);
   },
 );
 
-test('a part of a picture that is broken throughout is known by its path', async () => {
-  const project = await bench.project(pictured(), {
-    [`in/${JAN}.csv`]: picture('A', 'B'),
-    [`in/${FEB}_1.csv`]: picture('A'),
-    [`in/${FEB}_2.csv`]: picture('B,Leeds, England,1'),
+test('a part of a snapshot that is broken throughout is known by its path', async () => {
+  const project = await bench.project(withSnapshots(), {
+    [`in/${JAN}.csv`]: snapshot('A', 'B'),
+    [`in/${FEB}_1.csv`]: snapshot('A'),
+    [`in/${FEB}_2.csv`]: snapshot('B,Leeds, England,1'),
   });
   await project.run();
   expect(await deletedOf(project)).toEqual([]);
 });
 
-test('pictures that come through another table stop for a reject, and so does a row without a time', async () => {
+test('snapshots that come through another table stop for a reject, and so does a row without a time', async () => {
   const staged = { facts: { staged: { sql: 'select id, city, score, day from customers' } } };
-  const project = await bench.project(pictured({ sql: 'select id, city, score, day as _day from staged' }, staged), {
-    [`in/${JAN}.csv`]: picture('A', 'B'),
-    [`in/${FEB}.csv`]: picture('A', 'B,Leeds,many'),
-  });
+  const project = await bench.project(
+    withSnapshots({ sql: 'select id, city, score, day as _day from staged' }, staged),
+    {
+      [`in/${JAN}.csv`]: snapshot('A', 'B'),
+      [`in/${FEB}.csv`]: snapshot('A', 'B,Leeds,many'),
+    },
+  );
   await expect(project.run()).rejects.toThrow(/cannot tell a rejected key from a deleted one[^]*through a view/);
-  project.write(`in/${FEB}.csv`, picture('A', 'B'));
-  project.write('in/latest.csv', picture('A'));
+  project.write(`in/${FEB}.csv`, snapshot('A', 'B'));
+  project.write('in/latest.csv', snapshot('A'));
   await expect(project.run()).rejects.toThrow(/1 key came in rows whose _day is null/);
 });
 
-test('a picture that was cut short deletes nothing, until max_deleted allows it', async () => {
-  const project = await bench.project(pictured(), { [`in/${JAN}.csv`]: picture(...ids(202)) });
+test('a snapshot that was cut short deletes nothing, until max_deleted allows it', async () => {
+  const project = await bench.project(withSnapshots(), { [`in/${JAN}.csv`]: snapshot(...ids(202)) });
   await project.run();
-  project.write(`in/${FEB}.csv`, picture(...ids(100)));
-  project.write(`in/${MAR}.csv`, picture(...ids(202)));
-  await expect(project.run()).rejects.toThrow(`the picture of ${FEB} would delete 102 of the 202 keys of customer`);
+  project.write(`in/${FEB}.csv`, snapshot(...ids(100)));
+  project.write(`in/${MAR}.csv`, snapshot(...ids(202)));
+  await expect(project.run()).rejects.toThrow(`the snapshot of ${FEB} would delete 102 of the 202 keys of customer`);
   rmSync(join(project.dir, `in/${MAR}.csv`));
 
-  await project.redeploy(pictured({ max_deleted: '${most}' }, { params: { most: 1 } }));
+  await project.redeploy(withSnapshots({ max_deleted: '${most}' }, { params: { most: 1 } }));
   await project.run({ params: { most: 102 } });
   expect(await deletedOf(project)).toHaveLength(102);
   // What was allowed once is not counted again.
   await project.run({ replay: true, params: { most: 1 } });
-  project.write(`in/${MAR}.csv`, picture(...ids(98)));
+  project.write(`in/${MAR}.csv`, snapshot(...ids(98)));
   await expect(project.run()).rejects.toThrow(
     'would delete 2 of the 100 keys of customer, which is more than max_deleted (1)',
   );
@@ -183,20 +186,20 @@ test("a feed's own is_deleted column gives way to the dimension's", async () => 
 test('validity columns take other names and a far date, and a renaming changes no key', async () => {
   const references = { ck: { dimension: 'customer', match: 'id', as_of: 'day' } };
   const facts = { seen: { sql: `select id, day + 1 as day from customers union all select 'Z', null`, references } };
-  const project = await bench.project(pictured({}, { facts }), {
-    [`in/${FEB}.csv`]: picture('A', 'B'),
-    [`in/${MAR}.csv`]: picture('A,York,1'),
-    [`in/${APR}.csv`]: picture('A'),
+  const project = await bench.project(withSnapshots({}, { facts }), {
+    [`in/${FEB}.csv`]: snapshot('A', 'B'),
+    [`in/${MAR}.csv`]: snapshot('A,York,1'),
+    [`in/${APR}.csv`]: snapshot('A'),
   });
   await project.run();
-  project.write(`in/${JAN}.csv`, picture('A,Hull,1'));
+  project.write(`in/${JAN}.csv`, snapshot('A,Hull,1'));
   await project.run();
   const keys = await project.rows('select * from {s}.seen order by 1, 2, 3');
 
   const validity = { valid_from: 'Start Date', valid_to: 'end_date', is_current: 'latest', open_end: '9999-12-31' };
   const sql = 'select id, city, score, day as _day, 1 as valid_from from customers';
   await project.sql('alter table {s}.customer drop valid_from, drop valid_to, drop is_current, drop is_deleted');
-  await project.redeploy(pictured({ sql, validity: { is_deleted: 'gone' } }, { facts, validity }));
+  await project.redeploy(withSnapshots({ sql, validity: { is_deleted: 'gone' } }, { facts, validity }));
   await project.run();
   expect(await project.rows('select * from {s}.seen order by 1, 2, 3')).toEqual(keys);
   expect(
@@ -234,10 +237,10 @@ test('an employee points to a manager who comes later, under a foreign key, and 
 test("a reference to itself in history points to the manager's version of that time", async () => {
   const references = { boss: { dimension: 'customer', match: '_boss' } };
   const sql = `select id, city, if(score = 1, null, chr(64 + score)) as _boss, day as _day from customers`;
-  const project = await bench.project(pictured({ sql, references, history: ['city', 'boss'] }), {
-    [`in/${JAN}.csv`]: picture('A,Leeds,2', 'B', 'C'),
-    [`in/${FEB}.csv`]: picture('A,Leeds,2', 'B,York,1', 'C,York,1'),
-    [`in/${MAR}.csv`]: picture('A,Leeds,3', 'B,York,1', 'C,York,1'),
+  const project = await bench.project(withSnapshots({ sql, references, history: ['city', 'boss'] }), {
+    [`in/${JAN}.csv`]: snapshot('A,Leeds,2', 'B', 'C'),
+    [`in/${FEB}.csv`]: snapshot('A,Leeds,2', 'B,York,1', 'C,York,1'),
+    [`in/${MAR}.csv`]: snapshot('A,Leeds,3', 'B,York,1', 'C,York,1'),
   });
   await project.run();
   expect(

@@ -237,7 +237,7 @@ test('the command only looks without --yes, and never prints the value', async (
   const done = await erase('--yes', '--json');
   expect(JSON.parse(done.stdout)).toMatchObject({ erased: true, records: 1, run: { status: 'FINISHED' } });
   expect(JSON.stringify([looked, done])).not.toContain('cli.example');
-  // Her visit still names her id, so a placeholder keeps the key.
+  // Her visit still names her id, so an inferred member keeps the key.
   expect(await project.rows(MEMBERS)).toEqual([
     [1, 1, null, null],
     [2, 2, 'ann@x.org', 'Oslo'],

@@ -6,7 +6,7 @@ import { readPublished } from '../../engine/control/published.js';
 import { withSession } from '../../engine/duckdb/session.js';
 import * as cleaning from '../../engine/inspect/verify/clean-again.js';
 import { literal } from '../../engine/sql/quote.js';
-import { FEB, JAN, MAR, picture, pictured } from './pictures.js';
+import { FEB, JAN, MAR, snapshot, withSnapshots } from './snapshots.js';
 import { csv, idsAndValues, workbench } from './project.js';
 
 const bench = await workbench();
@@ -99,14 +99,14 @@ test('a changed value, a lost row, a doubled row and a swapped key are found in 
   });
 });
 
-test('pictures with rejects pass, also where only silver is left, and a table that reads the clock is skipped', async () => {
-  const document = pictured({}, { facts: { seen: { sql: 'select id, now() as seen_at from customers' } } });
+test('snapshots with rejects pass, also where only silver is left, and a table that reads the clock is skipped', async () => {
+  const document = withSnapshots({}, { facts: { seen: { sql: 'select id, now() as seen_at from customers' } } });
   const project = await bench.project(document, {
-    [`in/${JAN}.csv`]: picture('A', 'B', 'C'),
-    [`in/${FEB}.csv`]: picture('A,York,1', 'B,Leeds,bad'),
+    [`in/${JAN}.csv`]: snapshot('A', 'B', 'C'),
+    [`in/${FEB}.csv`]: snapshot('A,York,1', 'B,Leeds,bad'),
   });
   await project.run();
-  project.write(`in/${MAR}.csv`, picture('A,York,bad', 'C'));
+  project.write(`in/${MAR}.csv`, snapshot('A,York,bad', 'C'));
   await project.run();
   await project.sql(`update starlift.files set bronze_part = null where pipeline = '{s}' and path like '%${FEB}%'`);
   const result = await starlift.verify(project.name);

@@ -112,7 +112,7 @@ export function draftStar(entity: Entity, catalog: Catalog) {
       !(moved.has(column) || column.fields || list.isReplaced(column) || list.isBookkeeping(column)),
   );
   const hasItems = columns.some(({ fields }) => fields);
-  // Each picture has its own `_row` for a row that did not change, and storing it would rewrite the whole table.
+  // Each snapshot has its own `_row` for a row that did not change, and storing it would rewrite the whole table.
   const row = entity.changes?.snapshots && !hasItems ? [] : ['s._row'];
   const fact: DraftTable = {
     name: catalog.tables.claim(`fact_${title}`),

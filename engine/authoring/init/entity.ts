@@ -1,7 +1,7 @@
 import { ident } from '../../sql/quote.js';
 import type { ColumnProfile, Group } from '../profile/profile.js';
 import { parseName, singular, subjectOf, wordsOf } from '../profile/words.js';
-import { CHANGED_AT, isMeasure, isName, isPeriod, LIFE_DATE, PICTURED_AT, startsAMeasure } from './vocabulary.js';
+import { CHANGED_AT, isMeasure, isName, isPeriod, LIFE_DATE, SNAPSHOT_AT, startsAMeasure } from './vocabulary.js';
 
 /** A natural key is indexed, and Postgres limits the size of an index entry. */
 const MAX_KEY_LENGTH = 200;
@@ -130,7 +130,7 @@ export const eventDatesOf = ({ columns, fileDate, changes }: Entity): Column[] =
       column !== fileDate &&
       !changes?.clock.includes(column) &&
       (isTime(column) || column.words.includes('date')) &&
-      ![CHANGED_AT, PICTURED_AT, LIFE_DATE].some((pattern) => isCalled(pattern)(column)),
+      ![CHANGED_AT, SNAPSHOT_AT, LIFE_DATE].some((pattern) => isCalled(pattern)(column)),
   );
 
 /** Whether the records have names, as people, places and things do. An order's `ship_name` is not the order's own. */

@@ -65,7 +65,7 @@ function describeChanges({ changes, group }: Entity, { name, settings }: DraftTa
   const { clock, snapshots, deleted, partial } = changes;
   const parts = [
     snapshots
-      ? `each ${namesOf(clock)} of ${group.name} is a full picture, and what a later one lacks is deleted`
+      ? `each ${namesOf(clock)} of ${group.name} is a full snapshot, and what a later one lacks is deleted`
       : `a key's latest record counts, by ${namesOf(clock) || 'the order of the files'}`,
     ...(deleted ? [`${deleted.column.name} ${deleted.test} marks a deletion`] : []),
     ...(partial ? ['an empty value keeps the earlier one'] : []),

@@ -1,4 +1,4 @@
-// Whether the records that share a key are versions of one row, and whether dated files are full pictures.
+// Whether the records that share a key are versions of one row, and whether dated files are full snapshots.
 import type { Session } from '../../duckdb/session.js';
 import { ident } from '../../sql/quote.js';
 import {
@@ -37,20 +37,20 @@ export async function findChanges(
   signs: Signs,
   isOwnKey: boolean,
 ): Promise<Changes | undefined> {
-  const { deleted, isLog, picture, clock } = signs;
+  const { deleted, isLog, snapshot, clock } = signs;
   const isUniqueWith = async (more: string) =>
     !(await session.number(`select 1 from ${entity.rows} group by ${sqlOf(key)}, ${more} having count(*) > 1 limit 1`));
-  const isPictured = !!picture && !isLog && (await isUniqueWith(sqlOf([picture])));
-  const isClocked = clock.some((column) => column !== picture && column !== entity.fileDate);
-  if (!isLog && !isPictured && !(await isUniqueWith(isClocked ? `${sqlOf(clock)}, _file` : '_file'))) return undefined;
+  const isSnapshot = !!snapshot && !isLog && (await isUniqueWith(sqlOf([snapshot])));
+  const isClocked = clock.some((column) => column !== snapshot && column !== entity.fileDate);
+  if (!isLog && !isSnapshot && !(await isUniqueWith(isClocked ? `${sqlOf(clock)}, _file` : '_file'))) return undefined;
 
-  const seen = await compareVersions(session, entity, key, isPictured ? [picture] : clock, signs);
+  const seen = await compareVersions(session, entity, key, isSnapshot ? [snapshot] : clock, signs);
   if (!isLog && !areVersions(entity, seen, isOwnKey, isClocked)) return undefined;
   const changed = seen.attributes.filter(({ changed }) => changed).map(({ column }) => column);
   const emptied = seen.attributes.filter(({ erased }) => erased).map(({ column }) => column);
   const changing = [...new Set([...changed, ...emptied])];
-  if (isPictured && (await areSnapshots(session, entity, key, picture, seen.same / (seen.pairs || 1))))
-    return { clock: [picture], snapshots: true, deleted, changing };
+  if (isSnapshot && (await areSnapshots(session, entity, key, snapshot, seen.same / (seen.pairs || 1))))
+    return { clock: [snapshot], snapshots: true, deleted, changing };
   if (emptied.length > 1 && seen.sparse >= Math.max(3, seen.pairs * 0.8))
     return { clock, deleted, partial: true, changing: changed };
   if (emptied.length > (isLog ? 0 : 1))
@@ -82,9 +82,9 @@ async function compareVersions(
   entity: Entity,
   key: Column[],
   order: Column[],
-  { clock, picture, deleted }: Signs,
+  { clock, snapshot, deleted }: Signs,
 ): Promise<Comparison> {
-  const others = [...key, ...clock, picture, entity.fileDate, deleted?.column];
+  const others = [...key, ...clock, snapshot, entity.fileDate, deleted?.column];
   const columns = entity.columns.filter((column) => !others.includes(column) && !isCalled(CHANGED_AT)(column));
   const hashes = columns.map(({ name }) => `if(${ident(name)} is null, null, hash(${ident(name)}))`);
   const changes = columns.map(
@@ -107,18 +107,18 @@ async function compareVersions(
   return { pairs, same, sparse, attributes };
 }
 
-/** Wrongly taking files for full pictures deletes rows, so each must repeat most of the one before, unchanged rows too. */
-async function areSnapshots(session: Session, entity: Entity, key: Column[], picture: Column, unchanged: number) {
+/** Wrongly taking files for full snapshots deletes rows, so each must repeat most of the one before, unchanged rows too. */
+async function areSnapshots(session: Session, entity: Entity, key: Column[], snapshot: Column, unchanged: number) {
   const age = eventDatesOf(entity).find(isTime) ?? key[0]!;
   const [steps] = await session.all<{ least: number; kept: number; gone: number; aged: number; undated: number }>(
-    `with pictures as (select row_number() over (order by day) as n, * from (
-      select ${ident(picture.name)} as day, min(${ident(age.name)}) as oldest from ${entity.rows} group by 1)),
-    members as (select n, id, age from (select ${ident(picture.name)} as day, hash(${sqlOf(key)}) as id,
-      ${ident(age.name)} as age from ${entity.rows}) join pictures using (day))
+    `with snapshots as (select row_number() over (order by day) as n, * from (
+      select ${ident(snapshot.name)} as day, min(${ident(age.name)}) as oldest from ${entity.rows} group by 1)),
+    members as (select n, id, age from (select ${ident(snapshot.name)} as day, hash(${sqlOf(key)}) as id,
+      ${ident(age.name)} as age from ${entity.rows}) join snapshots using (day))
     select min(kept / total) as least, sum(kept) / sum(total) as kept, sum(total - kept)::double as gone,
-      sum(aged)::double as aged, (select count(*) from pictures where day is null)::double as undated
+      sum(aged)::double as aged, (select count(*) from snapshots where day is null)::double as undated
     from (select count(*) as total, count(b.id) as kept, count(*) filter (b.id is null and a.age <= next.oldest) as aged
-      from members a join pictures next on next.n = a.n + 1 left join members b on b.n = a.n + 1 and b.id = a.id
+      from members a join snapshots next on next.n = a.n + 1 left join members b on b.n = a.n + 1 and b.id = a.id
       group by a.n)`,
   );
   const { least, kept, gone, aged, undated } = steps!;
@@ -126,7 +126,7 @@ async function areSnapshots(session: Session, entity: Entity, key: Column[], pic
   const isWindow = gone >= 3 && aged === gone;
   if (least >= 0.5 && kept >= 0.6 && unchanged >= 0.25 && !isWindow && !undated) return true;
   entity.doubts.push(
-    `keys recur in the dated files, but too little shows that each is a full picture, so nothing is deleted. If each is, set snapshots: true.`,
+    `keys recur in the dated files, but too little shows that each is a full snapshot, so nothing is deleted. If each is, set snapshots: true.`,
   );
   return false;
 }

@@ -57,7 +57,7 @@ async function measure(session: Session, entity: Entity, key: Column[], withValu
 /** Finds a key of one column, and the other columns that a file could refer to. */
 export async function findKey(session: Session, entity: Entity, signs: Signs, all: Entity[]): Promise<void> {
   const ordinary = entity.columns.filter((column) => ![...signs.clock, signs.deleted?.column].includes(column));
-  const first = ordinary.find((column) => column !== signs.picture);
+  const first = ordinary.find((column) => column !== signs.snapshot);
   const candidates = ordinary
     .filter(mayBeKey)
     .map((column) => ({ column, rank: rankOf(entity, column, column === first, signs.isLog, all) ?? -1 }))
@@ -112,14 +112,14 @@ export async function findCompositeKey(session: Session, entity: Entity, signs: 
     !column.nulls &&
     column !== signs.deleted?.column &&
     (isTime(column)
-      ? column === signs.picture || column === eventDatesOf(entity)[0]
+      ? column === signs.snapshot || column === eventDatesOf(entity)[0]
       : mayBeKey(column) &&
         (column.isId ||
           !!linkOf(entity, column) ||
           isNumbering(column) ||
           isWhen(column) ||
           (index < 2 && !isCounted(column))));
-  const parts = entity.columns.filter(isPart).filter((column, index) => index < MAX_PARTS || column === signs.picture);
+  const parts = entity.columns.filter(isPart).filter((column, index) => index < MAX_PARTS || column === signs.snapshot);
   const pairs = parts.flatMap((a, index) => parts.slice(index + 1).map((b) => [a, b]));
   const triples = pairs.flatMap((pair) => parts.slice(parts.indexOf(pair[1]!) + 1).map((c) => [...pair, c]));
   const isNumbered = (key: Column[]) => key.some(isNumbering) && !key.some(isWhen);
@@ -133,7 +133,7 @@ export async function findCompositeKey(session: Session, entity: Entity, signs: 
     const isLine = isNumbered(key) || (key.some(isHeader) && !key.some(isWhen) && isLeading && !isDated);
     const isBridge = isLeading && !isDated && !key.some(isWhen) && (!hasMeasures || hasNames(entity));
     const expectedRepeats = entity.count ** 2 / 2 / combinations;
-    const isPeriodic = key.includes(signs.picture!) && combinations <= entity.count * 2;
+    const isPeriodic = key.includes(signs.snapshot!) && combinations <= entity.count * 2;
     const isAgainstOdds = expectedRepeats >= 5 && combinations >= entity.count * 0.8 && (isLeading || key.some(isWhen));
     if (!isLine && !isBridge && !isPeriodic && !isAgainstOdds) continue;
     const { empty, repeats } = await measure(session, entity, key);

@@ -107,7 +107,7 @@ export class SelectList {
     return link.target.key!.includes(to!) && (column.type === to!.type || column.type === 'bigint');
   }
 
-  /** The columns that only tell of changes. Stored, a picture's date would rewrite every row with each picture. */
+  /** The columns that only tell of changes. Stored, a snapshot's date would rewrite every row with each snapshot. */
   isBookkeeping(column: Column): boolean {
     const { changes, fileDate } = this.entity;
     if (column === changes?.deleted?.column) return changes.deleted.test !== 'is not null';

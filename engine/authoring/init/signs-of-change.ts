@@ -2,7 +2,7 @@ import type { Session } from '../../duckdb/session.js';
 import { ident, literal } from '../../sql/quote.js';
 import { oneOf } from '../profile/words.js';
 import { isCalled, isTime, type Changes, type Column, type Entity } from './entity.js';
-import { CHANGE_NUMBER, CHANGED_AT, PICTURED_AT } from './vocabulary.js';
+import { CHANGE_NUMBER, CHANGED_AT, SNAPSHOT_AT } from './vocabulary.js';
 
 const OPERATION =
   /^((cdc|dml|row|record|sys_change|change|metadata)_)?(op|operation|action|flag|type|ind(icator)?)(_type|_code)?$/;
@@ -17,8 +17,8 @@ export interface Signs {
   deleted?: Changes['deleted'];
   /** The files are a log of inserts, updates and deletes. */
   isLog: boolean;
-  /** The column that would date a full picture. */
-  picture?: Column;
+  /** The column that would date a full snapshot. */
+  snapshot?: Column;
   /** The columns that would order a key's changes. */
   clock: Column[];
 }
@@ -29,14 +29,14 @@ export async function signsOfChange(session: Session, entity: Entity): Promise<S
   const operation = await findOperation(session, entity);
   const deleted = operation ?? (await findDeletedFlag(session, entity));
   const times = columns.filter((column) => isTime(column) && column !== fileDate && column !== deleted?.column);
-  const picture =
-    times.find((column) => isCalled(PICTURED_AT)(column) && !column.nulls) ?? (fileDate?.nulls ? undefined : fileDate);
+  const snapshot =
+    times.find((column) => isCalled(SNAPSHOT_AT)(column) && !column.nulls) ?? (fileDate?.nulls ? undefined : fileDate);
   const time =
     times.find(isCalled(CHANGED_AT)) ?? (operation && times.find(isCalled(/^((op|cdc|event)_)?(ts|time(stamp)?)$/)));
   const number = columns.find(
     (column) => column.type === 'bigint' && isCalled(operation ? CHANGE_NUMBER : /^(version|revision)$/)(column),
   );
-  return { deleted, isLog: !!operation, picture, clock: [time ?? picture ?? fileDate ?? [], number ?? []].flat() };
+  return { deleted, isLog: !!operation, snapshot, clock: [time ?? snapshot ?? fileDate ?? [], number ?? []].flat() };
 }
 
 async function valuesOf(session: Session, { rows }: Entity, { name }: Column): Promise<string[]> {

@@ -43,7 +43,7 @@ export function studyFiles(groups: Group[], root: string): Promise<{ entities: E
     for (const [entity, own] of signs) {
       if (hasDoubtfulKey(entity) && !referrersOf(entity, loaded).length)
         Object.assign(entity, { key: undefined, clashes: 0 });
-      if (!entity.key && (loaded.length > 1 || own.isLog || own.picture)) await findCompositeKey(session, entity, own);
+      if (!entity.key && (loaded.length > 1 || own.isLog || own.snapshot)) await findCompositeKey(session, entity, own);
     }
     await findCompositeLinks(session, loaded);
     assignRoles(loaded);

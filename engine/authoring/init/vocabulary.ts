@@ -55,7 +55,7 @@ export const isPreposition = oneOf('by to from via of for');
 /** The names of columns that say when a record was last written, as opposed to when its event happened. */
 export const CHANGED_AT =
   /(^|_)(last_?)?(updated?|modified|changed?|edited|synced|loaded|commit_(ts|time|timestamp)|valid_from)(_|$|date)/;
-export const PICTURED_AT = /(^|_)(snapshot|as_?of|extract(ed)?|export(ed)?|dump)(_|$)/;
+export const SNAPSHOT_AT = /(^|_)(snapshot|as_?of|extract(ed)?|export(ed)?|dump)(_|$)/;
 export const CHANGE_NUMBER = /^(\w+_)?(lsn|scn|seq|sequence|version|revision|offset|ts_ms)(_(no|num|number))?$/;
 /** Dates in the life of a person or thing. */
 export const LIFE_DATE =

@@ -15,7 +15,7 @@ import { guessLayouts } from './guess-layouts.js';
 import { listDataFiles } from './list-data-files.js';
 import { Names } from './names.js';
 import type { Group, Profile, ProfileOptions, ReaderSettings } from './profile.js';
-import { addFilesToGroups, type Findings } from './scan-files.js';
+import { addFilesToGroups, type ScanNotes } from './scan-files.js';
 import { tellApart } from './tell-apart.js';
 import { wordsOf } from './words.js';
 
@@ -35,7 +35,7 @@ export async function profileFiles(given: string, { sample = 1, ...settings }: P
       `${given} matches no file.\nGive a file, a folder, a glob or an ${SCHEMES.join(' or ')} prefix.`,
     );
 
-  const findings: Findings = { groups: [], skipped: [], warnings: [] };
+  const findings: ScanNotes = { groups: [], skipped: [], warnings: [] };
   const formatOf = (file: FoundFile) => likelyFormat(file.path, settings);
   for (const file of all.filter((file) => !formatOf(file))) {
     findings.skipped.push({
@@ -95,7 +95,7 @@ function sampleOf(files: FoundFile[], share: number): FoundFile[] {
   return files.filter((file) => chosen.has(file));
 }
 
-async function scan(files: FoundFile[], settings: ReaderSettings, findings: Findings): Promise<void> {
+async function scan(files: FoundFile[], settings: ReaderSettings, findings: ScanNotes): Promise<void> {
   const formatOf = (file: FoundFile) => likelyFormat(file.path, settings)!;
   for (const format of new Set(files.map(formatOf))) {
     for (const batch of batchesOf(files.filter((file) => formatOf(file) === format))) {
@@ -124,7 +124,7 @@ async function scanBatch(
   session: Session,
   settings: ReaderSettings & { format: string },
   batch: FoundFile[],
-  findings: Findings,
+  findings: ScanNotes,
   mayBeFixed: boolean,
 ): Promise<void> {
   const copies = await localCopies(
@@ -169,7 +169,7 @@ async function scanBatch(
 }
 
 async function describeGroups(
-  findings: Findings,
+  findings: ScanNotes,
   settings: ReaderSettings,
   root: string,
   all: FoundFile[],

@@ -11,7 +11,7 @@ import { FileGroup, type FileSettings, type FileTraits } from './file-group.js';
 import { followAdvice } from './follow-advice.js';
 import type { Profile } from './profile.js';
 
-export interface Findings extends Pick<Profile, 'skipped' | 'warnings'> {
+export interface ScanNotes extends Pick<Profile, 'skipped' | 'warnings'> {
   groups: FileGroup[];
   /** The code page guessed for the first file that needed one. */
   encoding?: string;
@@ -32,7 +32,7 @@ export async function addFilesToGroups(
   session: Session,
   settings: FileSettings,
   files: InputFile[],
-  findings: Findings,
+  findings: ScanNotes,
 ): Promise<void> {
   if (!files.length) return;
   const path = session.scratchFile('parquet');
@@ -79,7 +79,7 @@ async function retryOrSkip(
   settings: FileSettings,
   file: InputFile,
   reason: string,
-  findings: Findings,
+  findings: ScanNotes,
 ): Promise<void> {
   const guessed = settings.encoding ? undefined : encodingAdvisedIn(reason);
   if (!guessed) return void findings.skipped.push({ file: file.path, reason });
@@ -88,7 +88,12 @@ async function retryOrSkip(
   return addFilesToGroups(session, { ...settings, encoding }, [file], findings);
 }
 
-async function addRecords(session: Session, settings: FileSettings, bronze: string, findings: Findings): Promise<void> {
+async function addRecords(
+  session: Session,
+  settings: FileSettings,
+  bronze: string,
+  findings: ScanNotes,
+): Promise<void> {
   const traits = await readTraits(session, settings, bronze);
   for (const { path, error } of traits.values())
     if (error)

@@ -6,7 +6,7 @@ import { listTree, localCopies } from '../../storage/files.js';
 import { inLake } from '../../storage/run-lake.js';
 import { readingFault } from './reading-fault.js';
 import type { Snapshot } from './take-snapshot.js';
-import { firstFew, type Findings } from './verification.js';
+import { firstFew, type Remarks } from './verification.js';
 
 /** The lake files that the control tables name, each read once in full. What is saved to it stays in the scratch folder. */
 export class CheckedLake implements PartStore {
@@ -15,7 +15,7 @@ export class CheckedLake implements PartStore {
     private readonly faults: Map<string, string>,
   ) {}
 
-  static async open(session: Session, lake: string, { plan, accounts }: Snapshot, findings: Findings) {
+  static async open(session: Session, lake: string, { plan, accounts }: Snapshot, findings: Remarks) {
     const { name } = plan.pipeline;
     const { tables, borrowed = {} } = plan.published;
     const named = new Set([

@@ -18,14 +18,14 @@ import { callsAny } from './calls-any.js';
 import type { CheckedLake } from './checked-lake.js';
 import { compareRows, haveSameChecksum } from './compare-rows.js';
 import type { Snapshot } from './take-snapshot.js';
-import { firstFew, type Findings } from './verification.js';
+import { firstFew, type Remarks } from './verification.js';
 
 /** What the parts of a check work with. */
 export interface Check {
   session: Session;
   snapshot: Snapshot;
   lake: CheckedLake;
-  findings: Findings;
+  findings: Remarks;
 }
 
 /** Queries for a source's rows and rejects, as a clean load would have them. */

@@ -37,7 +37,7 @@ export interface Verification {
 }
 
 /** Where each part of the check puts what it finds. */
-export type Findings = Pick<Verification, 'problems' | 'warnings'>;
+export type Remarks = Pick<Verification, 'problems' | 'warnings'>;
 
 const SHOWN = 5;
 

@@ -8,8 +8,8 @@ import { parseTable } from '../syntax/parse-model.js';
 import { rowByRowObstacle } from '../syntax/row-by-row.js';
 import { inputChanges } from './input-changes.js';
 import { concernedRows, movesUnder, type Move } from './moved-members.js';
-import { redoPictures } from './redo-pictures.js';
 import { redoSlice } from './redo-slice.js';
+import { redoSnapshots } from './redo-snapshots.js';
 import { Recompute, type Update } from './update.js';
 
 /**
@@ -28,7 +28,7 @@ export async function planUpdate(run: ModelRun, table: BoundTable): Promise<Upda
   const onlyGrew = [...changes.values()].every(({ gone }) => !gone);
   const onlyAdds = onlyGrew && (!changes.size || !rowByRowObstacle(parsed.catalog, parsed.tree, changed));
   const situation = { ...parsed, changes, moves, cause };
-  if (table.snapshots && changes.size) return redoPictures(run, table, situation, onlyAdds);
+  if (table.snapshots && changes.size) return redoSnapshots(run, table, situation, onlyAdds);
   // A partial row may belong between two earlier ones, which the state does not keep.
   const adds = onlyAdds && !(table.partial && changes.size);
   if (!adds || (!table.identity.length && (await concernsAnyRow(run, table, moves))))

@@ -6,14 +6,14 @@ export interface Slice {
   stored?: Materialized;
   /** The build's rows are only the SQL's new ones, so the stored ones compete with them for each natural key or grain. */
   adds: boolean;
-  pictures?: Pictures;
+  snapshots?: Snapshots;
 }
 
-/** The pictures of a table with snapshots that a build compares. */
-export interface Pictures {
-  /** SQL for the time of the last picture that is as it was. The build has the rows of all later ones. */
+/** The snapshots of a table with snapshots that a build compares. */
+export interface Snapshots {
+  /** SQL for the time of the last snapshot that is as it was. The build has the rows of all later ones. */
   since: string;
-  /** By input, a query for its new rows, if the later pictures are made of these alone. */
+  /** By input, a query for its new rows, if the later snapshots are made of these alone. */
   added?: Map<string, string>;
 }
 

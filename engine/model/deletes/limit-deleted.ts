@@ -43,12 +43,12 @@ export async function limitDeletedKeys(
   limit(run, table, 'this run', gone, had);
 }
 
-/** Stops the run if one of the `pictures` deletes too many keys of the one before it that it did not delete until now. */
-export async function limitDeletedByPictures(
+/** Stops the run if one of the `snapshots` deletes too many keys of the one before it that it did not delete until now. */
+export async function limitDeletedBySnapshots(
   run: ModelRun,
   table: BoundTable,
   events: string,
-  pictures: string,
+  snapshots: string,
   slice?: Slice,
 ): Promise<void> {
   if (run.isUpkeep) return;
@@ -57,18 +57,18 @@ export async function limitDeletedByPictures(
   const time = ident(name);
   let isPublished = 'false';
   if (hasSameKeys(table, published) && typeOf(published.stateColumns, DELETED)) {
-    // A late picture may only give an earlier time to a deletion.
+    // A late snapshot may only give an earlier time to a deletion.
     const isSame = typeOf(published.stateColumns, name) === type ? `s.${time} >= e.${time}` : 'true';
     const stored = slice?.stored ? slice.stored.name : `(${await run.states.all(published)})`;
     isPublished = `exists (from ${stored} s where s.${DELETED} and ${sameValues('s', 'e', table.identity)} and ${isSame})`;
   }
-  const found = await run.session.all<{ picture: string; gone: string; had: string }>(
-    `select e.${time}::varchar as picture, count(*) as gone, any_value(p.__rows) as had
-     from ${events} e join ${pictures} p on p.__following = e.${time}
+  const found = await run.session.all<{ snapshot: string; gone: string; had: string }>(
+    `select e.${time}::varchar as snapshot, count(*) as gone, any_value(p.__rows) as had
+     from ${events} e join ${snapshots} p on p.__following = e.${time}
      where e.${DELETED} and not ${isPublished} group by e.${time} order by e.${time}`,
   );
-  for (const { picture, gone, had } of found)
-    limit(run, table, `the picture of ${picture}`, Number(gone), Math.max(Number(had), Number(gone)));
+  for (const { snapshot, gone, had } of found)
+    limit(run, table, `the snapshot of ${snapshot}`, Number(gone), Math.max(Number(had), Number(gone)));
 }
 
 function hasSameKeys(table: BoundTable, published?: TableState): published is TableState {

@@ -1,5 +1,5 @@
-// A picture does not lack a key just because its record was rejected. A reject keeps the values that passed their rules,
-// so the table's own SQL can say which key and picture it was for.
+// A snapshot does not lack a key just because its record was rejected. A reject keeps the values that passed their rules,
+// so the table's own SQL can say which key and snapshot it was for.
 import { SOURCE_HELPERS } from '../../definition/pipeline.js';
 import { pathOf, placeOf } from '../../definition/place-of.js';
 import { namesOf } from '../../duckdb/column.js';
@@ -9,7 +9,7 @@ import { fileIdOf, isFromFiles } from '../../readers/bronze.js';
 import { passedValues } from '../../rules/write-rejects.js';
 import { ident, idents, literal } from '../../sql/quote.js';
 import { timeOf, type BoundTable } from '../bound-table.js';
-import type { Pictures } from '../change/update.js';
+import type { Snapshots } from '../change/update.js';
 import { exposeReads } from '../expose-reads.js';
 import type { ModelRun } from '../model-run.js';
 import { hasRows, noRows } from '../relations.js';
@@ -21,26 +21,26 @@ const PASSED = passedValues('r.passed');
 
 /** Temporary tables that say what a table's rejected records keep from being deleted. */
 interface Doubts {
-  /** The keys and times that the pictures would have with the rejected records whose key can be read. */
+  /** The keys and times that the snapshots would have with the rejected records whose key can be read. */
   present: string;
-  /** The times of the pictures that have a rejected record whose key cannot be read. */
+  /** The times of the snapshots that have a rejected record whose key cannot be read. */
   unsure: string;
 }
 
 /** Undefined if the table's sources have no rejects. This gives the names in its SQL other rows. */
-export async function doubtsOf(run: ModelRun, table: BoundTable, pictures?: Pictures): Promise<Doubts | undefined> {
+export async function doubtsOf(run: ModelRun, table: BoundTable, snapshots?: Snapshots): Promise<Doubts | undefined> {
   const rejects = new Map<string, string>();
   for (const source of table.reads.sources) {
-    const found = await run.rejects(source, pictures?.added?.has(source) ? ['came'] : ['kept', 'came']);
+    const found = await run.rejects(source, snapshots?.added?.has(source) ? ['came'] : ['kept', 'came']);
     if (found) rejects.set(source, found);
   }
   if (!rejects.size) return undefined;
 
   try {
-    return await weigh(run, table, rejects, [], pictures);
+    return await weigh(run, table, rejects, [], snapshots);
   } catch (error) {
     if (!isSqlFault(error)) throw error;
-    return weigh(run, table, rejects, await filesThatFail(run, table, rejects, pictures), pictures);
+    return weigh(run, table, rejects, await filesThatFail(run, table, rejects, snapshots), snapshots);
   }
 }
 
@@ -50,28 +50,28 @@ async function weigh(
   table: BoundTable,
   rejects: Map<string, string>,
   unreadable: number[],
-  pictures?: Pictures,
+  snapshots?: Snapshots,
 ): Promise<Doubts> {
   const { session } = run;
   const time = timeOf(table);
   const hasKey = await tells(run, table, keyAndTime(table), unreadable);
   const hasTime = await tells(run, table, [time.name], unreadable);
-  const loaded = async (source: string) => pictures?.added?.get(source) ?? (await run.silver(source));
+  const loaded = async (source: string) => snapshots?.added?.get(source) ?? (await run.silver(source));
 
   const inputs = new Map<string, string>();
   for (const [source, rows] of rejects)
     inputs.set(source, `(${await loaded(source)}) union all ${asRecords(run, source, rows, hasKey(source))}`);
-  const present = await rowsWith(run, table, keyAndTime(table), inputs, pictures);
+  const present = await rowsWith(run, table, keyAndTime(table), inputs, snapshots);
 
   const { name: unsure } = await session.materialize(noRows([time]));
   for (const [source, rows] of rejects) {
     const keyless = `from (${rows}) r where not (${hasKey(source)})`;
     if (!(await hasRows(session, keyless))) continue;
-    // A record that does not even tell its time may belong to any picture that its file adds rows to.
+    // A record that does not even tell its time may belong to any snapshot that its file adds rows to.
     const files = `select ${fileIdOf('_row')} from (${keyless}) r where not (${hasTime(source)})`;
     const records = `(from (${await loaded(source)}) where ${fileIdOf('_row')} in (${files}))
       union all ${asRecords(run, source, keyless, hasTime(source))}`;
-    const times = (query: string) => rowsWith(run, table, [time.name], new Map(inputs).set(source, query), pictures);
+    const times = (query: string) => rowsWith(run, table, [time.name], new Map(inputs).set(source, query), snapshots);
     await session.run(
       `insert into ${unsure} select distinct * from (from ${await times(records)} except all from ${await times(noRows(run.model.sources[source]!))})`,
     );
@@ -80,7 +80,7 @@ async function weigh(
 }
 
 /** The files with a reject on whose values the table's SQL fails, as it may on a line of totals. */
-async function filesThatFail(run: ModelRun, table: BoundTable, rejects: Map<string, string>, pictures?: Pictures) {
+async function filesThatFail(run: ModelRun, table: BoundTable, rejects: Map<string, string>, snapshots?: Snapshots) {
   const hasKey = await tells(run, table, keyAndTime(table), []);
   const hasTime = await tells(run, table, [timeOf(table).name], []);
   const failing: number[] = [];
@@ -91,7 +91,7 @@ async function filesThatFail(run: ModelRun, table: BoundTable, rejects: Map<stri
     for (const { id } of files) {
       const attempt = (columns: string[], isTold: string) => {
         const records = asRecords(run, source, rows, `${isFromFiles([id])} and ${isTold}`);
-        return rowsWith(run, table, columns, new Map([[source, records]]), pictures);
+        return rowsWith(run, table, columns, new Map([[source, records]]), snapshots);
       };
       try {
         await attempt(keyAndTime(table), hasKey(source));
@@ -125,16 +125,16 @@ async function tells(run: ModelRun, table: BoundTable, columns: string[], unread
 
 const keyAndTime = (table: BoundTable) => [...table.identity, timeOf(table).name];
 
-/** A temporary table of some columns of the pictures being compared, if these `inputs` had other rows. */
+/** A temporary table of some columns of the snapshots being compared, if these `inputs` had other rows. */
 async function rowsWith(
   run: ModelRun,
   table: BoundTable,
   columns: string[],
   inputs: Map<string, string>,
-  pictures?: Pictures,
+  snapshots?: Snapshots,
 ) {
-  await exposeReads(run, table.reads, new Map([...(pictures?.added ?? []), ...inputs]));
-  const isCompared = `${ident(timeOf(table).name)} ${pictures ? `> ${pictures.since}` : 'is not null'}`;
+  await exposeReads(run, table.reads, new Map([...(snapshots?.added ?? []), ...inputs]));
+  const isCompared = `${ident(timeOf(table).name)} ${snapshots ? `> ${snapshots.since}` : 'is not null'}`;
   return (await run.session.materialize(`select ${idents(columns)} from (${table.query}) where ${isCompared}`)).name;
 }
 
@@ -147,7 +147,7 @@ export function asRecords(run: ModelRun, source: string, rejects: string, where 
 }
 
 /** Keys that come out of another table cannot be told from those that were rejected on their way into it. */
-export async function refuseHiddenRejects(run: ModelRun, table: BoundTable, pictures?: Pictures): Promise<void> {
+export async function refuseHiddenRejects(run: ModelRun, table: BoundTable, snapshots?: Snapshots): Promise<void> {
   for (const name of run.isUpkeep ? [] : table.reads.tables) {
     const upstream = new Set(run.model.tables.filter((other) => other.name === name));
     for (const { reads } of upstream)
@@ -157,7 +157,7 @@ export async function refuseHiddenRejects(run: ModelRun, table: BoundTable, pict
       if (!rejecting && (await run.rejects(source, ['kept', 'came']))) rejecting = source;
     if (!rejecting) continue;
 
-    const keys = (inputs: [string, string][]) => rowsWith(run, table, keyAndTime(table), new Map(inputs), pictures);
+    const keys = (inputs: [string, string][]) => rowsWith(run, table, keyAndTime(table), new Map(inputs), snapshots);
     const [all, without] = [await keys([]), await keys([[name, noRows(run.builds[name]!.state.columns)]])];
     if (!(await hasRows(run.session, `from ${all} except from ${without}`))) continue;
     throw new DataError(

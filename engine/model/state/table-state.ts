@@ -29,7 +29,7 @@ export interface TableState {
   nextKey: number;
   /** The references that have values without a member, and so point to key 0. */
   unmatched: string[];
-  /** With snapshots: a rejected record belongs to a picture that is later than all which have rows. */
+  /** With snapshots: a rejected record belongs to a snapshot that is later than all which have rows. */
   hasRejectsAhead?: boolean;
   /** It was made of a target's rows, so it lacks the helper columns, which may be the natural key or grain. */
   isRecovered?: boolean;

@@ -7,7 +7,7 @@ import { isRowCount } from './report-lines.js';
 import { addsUp } from './totals.js';
 
 const A_TOTAL = 'a total';
-/** More rows would seldom change the picture of what a record looks like. */
+/** More rows would seldom change the idea of what a record looks like. */
 const COMPARED_ROWS = 20;
 /** How many rows that look like records may stand below a total, as a mean and a count do. */
 const ROWS_BELOW_TOTAL = 3;

@@ -7,7 +7,7 @@ import { listTree } from '../../storage/files.js';
 import { isWithin, joinPath, segmentsOf } from '../../storage/paths.js';
 import { inLake, runOfFile } from '../../storage/run-lake.js';
 import type { Removal, Target, TargetContext } from '../target.js';
-import { isPlaceholder } from './placeholder.js';
+import { isEmptyFile } from './empty-file.js';
 
 /** The pipeline's Delta tables, bronze and silver among them. */
 export const dropDeltaTables: Target['drop'] = async (context, pipeline) => {
@@ -30,6 +30,6 @@ async function filesOfTable({ database, lake, signal }: TargetContext, pipeline:
   const named = new Set([...wanted, ...(log?.files.keys() ?? [])].map((path) => joinPath(place, path)));
   const found = await listTree(place);
   const isData = (path: string) =>
-    named.has(path) || runOfFile(path) !== undefined || isPlaceholder(segmentsOf(path).at(-1)!);
+    named.has(path) || runOfFile(path) !== undefined || isEmptyFile(segmentsOf(path).at(-1)!);
   return [...found.filter(isData), ...found.filter((path) => isWithin(path, joinPath(place, LOG_FOLDER)))];
 }

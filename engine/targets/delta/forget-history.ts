@@ -7,11 +7,11 @@ import { listTree, removeFiles } from '../../storage/files.js';
 import { joinPath } from '../../storage/paths.js';
 import { transferEach } from '../../storage/transfer-each.js';
 import { assertWritable } from './assert-writable.js';
+import { isEmptyFile } from './empty-file.js';
 import { actionsOf, type Entry } from './next-entry.js';
-import { isPlaceholder } from './placeholder.js';
 import { deleteUnwanted } from './sync-delta-table.js';
 
-const NO_CHANGE: Entry = { metaData: undefined, added: [], removed: [], dataChange: false, needsPlaceholder: false };
+const NO_CHANGE: Entry = { metaData: undefined, added: [], removed: [], dataChange: false, needsEmptyFile: false };
 
 /**
  * Leaves a Delta table nothing of the rows that have left it. Its log has their partition values, and other tools add
@@ -24,7 +24,7 @@ export async function forgetHistory(session: Session, folder: string, wanted: ()
   const entries = await transferEach(versions, (version) => readEntry(folder, version));
   const removed = entries.flat().flatMap((action) => (action?.remove ? decodeURIComponent(action.remove.path) : []));
   const isWhole = versions.length === snapshot.version + 1;
-  if (isWhole && removed.every(isPlaceholder)) return;
+  if (isWhole && removed.every(isEmptyFile)) return;
 
   assertWritable(folder, snapshot);
   await deleteUnwanted(folder, snapshot, await wanted(), removed);

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { LakeFile, LakeTable } from '../../control/lake-manifest.js';
-import { type Action, type DeltaSnapshot, ENGINE, pathAsUri } from '../../delta/delta-actions.js';
+import { ENGINE, pathAsUri, type Action, type DeltaSnapshot } from '../../delta/delta-actions.js';
 import { deltaSchema } from '../../delta/delta-types.js';
-import { isPlaceholder } from './placeholder.js';
+import { isEmptyFile } from './empty-file.js';
 import { traceRearrangements } from './trace-rearrangements.js';
 
 /** What one log entry does. */
@@ -13,7 +13,7 @@ export interface Entry {
   removed: NonNullable<Action['add']>[];
   /** False if it only puts the rows that the table has into other files. */
   dataChange: boolean;
-  needsPlaceholder: boolean;
+  needsEmptyFile: boolean;
 }
 
 /**
@@ -24,15 +24,15 @@ export interface Entry {
 export async function nextEntry(folder: string, snapshot: DeltaSnapshot, table: LakeTable): Promise<Entry | undefined> {
   const metaData = changedMetaData(snapshot, table);
   const entryTo = (files: LakeFile[], dataChange: boolean): Entry => {
-    const placeholders = files.length || metaData ? [] : [...snapshot.files.keys()].filter(isPlaceholder);
+    const emptyFiles = files.length || metaData ? [] : [...snapshot.files.keys()].filter(isEmptyFile);
     const isWhole = (path: string) => snapshot.files.has(path) && !snapshot.files.get(path)!.deletionVector;
-    const kept = new Set([...files.map(({ path }) => path).filter(isWhole), ...placeholders]);
+    const kept = new Set([...files.map(({ path }) => path).filter(isWhole), ...emptyFiles]);
     return {
       metaData,
       added: files.filter(({ path }) => !kept.has(path)),
       removed: [...snapshot.files].filter(([path]) => !kept.has(path)).map(([, add]) => add),
       dataChange,
-      needsPlaceholder: !files.length && !placeholders.length,
+      needsEmptyFile: !files.length && !emptyFiles.length,
     };
   };
 
@@ -48,13 +48,13 @@ export async function nextEntry(folder: string, snapshot: DeltaSnapshot, table: 
       return entryTo(files, false);
     }
   }
-  return metaData || entry.added.length || entry.removed.length || entry.needsPlaceholder ? entry : undefined;
+  return metaData || entry.added.length || entry.removed.length || entry.needsEmptyFile ? entry : undefined;
 }
 
 export const pathsOf = ({ files }: LakeTable): Set<string> => new Set(files.map(({ path }) => path));
 
 export const removesRows = ({ dataChange, removed }: Entry): boolean =>
-  dataChange && removed.some(({ path }) => !isPlaceholder(path));
+  dataChange && removed.some(({ path }) => !isEmptyFile(path));
 
 /** The table keeps its id, name, comments and properties, whoever gave it those. */
 function changedMetaData({ metaData }: DeltaSnapshot, table: LakeTable): Action['metaData'] {

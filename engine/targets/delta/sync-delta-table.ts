@@ -1,16 +1,16 @@
-import type { LakeTable, LakeFile } from '../../control/lake-manifest.js';
+import type { LakeFile, LakeTable } from '../../control/lake-manifest.js';
+import type { DeltaSnapshot } from '../../delta/delta-actions.js';
+import { isCheckpointDue, writeCheckpoint } from '../../delta/delta-checkpoint.js';
+import { commit, readLog } from '../../delta/delta-log.js';
+import { trimLog } from '../../delta/trim-log.js';
 import type { Session } from '../../duckdb/session.js';
 import { AccessError } from '../../errors.js';
 import { moveFiles, removeFiles, statFile } from '../../storage/files.js';
 import { joinPath } from '../../storage/paths.js';
 import { transferEach } from '../../storage/transfer-each.js';
-import type { DeltaSnapshot } from '../../delta/delta-actions.js';
-import { isCheckpointDue, writeCheckpoint } from '../../delta/delta-checkpoint.js';
-import { commit, readLog } from '../../delta/delta-log.js';
-import { trimLog } from '../../delta/trim-log.js';
 import { assertWritable } from './assert-writable.js';
+import { emptyFileName, writeEmptyFile } from './empty-file.js';
 import { actionsOf, nextEntry, pathsOf } from './next-entry.js';
-import { placeholderName, writePlaceholder } from './placeholder.js';
 
 /**
  * Makes the Delta table in `folder` list the wanted files. Its rows change in one log entry.
@@ -43,10 +43,10 @@ export async function syncDeltaTable(
       const remedy = 'Put it back, or run "starlift repair" on its pipeline.';
       throw new AccessError(`${joinPath(folder, missing.path)} belongs to the table but is gone. ${remedy}`);
     }
-    if (entry.needsPlaceholder) {
-      const placeholder = await writePlaceholder(session, folder, snapshot.version + 1, table);
-      added.push(placeholder);
-      placed.add(placeholder.path);
+    if (entry.needsEmptyFile) {
+      const emptyFile = await writeEmptyFile(session, folder, snapshot.version + 1, table);
+      added.push(emptyFile);
+      placed.add(emptyFile.path);
     }
 
     if (!(await commit(session, folder, snapshot, actionsOf(snapshot, { ...entry, added })))) {
@@ -66,7 +66,7 @@ async function deleteLeftovers(
   placed: Set<string>,
 ): Promise<void> {
   // A writer that crashed may have prepared the latest entry for an empty table.
-  const unused = snapshot.version < 0 ? [] : [placeholderName(snapshot.version)];
+  const unused = snapshot.version < 0 ? [] : [emptyFileName(snapshot.version)];
   await deleteUnwanted(folder, snapshot, table, [...snapshot.removed, ...placed, ...unused]);
 }
 

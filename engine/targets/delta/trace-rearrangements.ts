@@ -1,6 +1,6 @@
 import type { DeltaSnapshot } from '../../delta/delta-actions.js';
 import { readEntry } from '../../delta/delta-log.js';
-import { isPlaceholder } from './placeholder.js';
+import { isEmptyFile } from './empty-file.js';
 
 /**
  * Follows a log back through the entries that changed no data, as those of OPTIMIZE, until the table has only `wanted`
@@ -13,15 +13,14 @@ export async function traceRearrangements(
   wanted: Set<string>,
 ): Promise<Set<string> | 'changed' | 'gone'> {
   if ([...snapshot.files.values()].some((add) => add.deletionVector)) return 'changed';
-  const files = new Set([...snapshot.files.keys()].filter((path) => !isPlaceholder(path)));
+  const files = new Set([...snapshot.files.keys()].filter((path) => !isEmptyFile(path)));
   for (let version = snapshot.version; [...files].some((path) => !wanted.has(path)); version--) {
     const entry = await readEntry(folder, version);
     if (!entry) return 'gone';
     const actions = entry.flatMap(({ add, remove }) => add ?? remove ?? []);
     if (actions.some(({ dataChange, deletionVector }) => dataChange || deletionVector)) return 'changed';
     for (const { add } of entry) if (add) files.delete(decodeURIComponent(add.path));
-    for (const { remove } of entry)
-      if (remove && !isPlaceholder(remove.path)) files.add(decodeURIComponent(remove.path));
+    for (const { remove } of entry) if (remove && !isEmptyFile(remove.path)) files.add(decodeURIComponent(remove.path));
   }
   return files;
 }

@@ -12,10 +12,10 @@ import { exposeChangedRows, followChange, type Situation } from './redo-slice.js
 import { Recompute, type Update } from './update.js';
 
 /**
- * Updates a table with snapshots. New latest pictures are compared with the stored rows alone. After any other change,
- * the pictures from the last unchanged one on are read again. `onlyAdds` says that the SQL has only gained rows.
+ * Updates a table with snapshots. New latest snapshots are compared with the stored rows alone. After any other change,
+ * the snapshots from the last unchanged one on are read again. `onlyAdds` says that the SQL has only gained rows.
  */
-export async function redoPictures(
+export async function redoSnapshots(
   run: ModelRun,
   table: BoundTable,
   situation: Situation,
@@ -25,7 +25,7 @@ export async function redoPictures(
   const { changes, moves, cause } = situation;
   const column = timeOf(table);
   const time = ident(column.name);
-  if (!isExact(column.type)) throw new Recompute(`${cause}, and the times of its pictures are ${column.type}`);
+  if (!isExact(column.type)) throw new Recompute(`${cause}, and the times of its snapshots are ${column.type}`);
   const state = run.published[table.name]!;
   const stored = await states.all(state);
   const timeBy = async (aggregate: 'min' | 'max', rows: string) => {
@@ -40,7 +40,7 @@ export async function redoPictures(
     reason: `${cause}, so ${reason}`,
     rows,
     adds: true,
-    pictures: { since, added },
+    snapshots: { since, added },
     async storedFor() {
       // A key that was deleted earlier, and is not back, is left alone.
       const isLive = table.kind === 'dimension' ? `not ${ident(validityOf(table).is_deleted)}` : 'true';
@@ -51,7 +51,7 @@ export async function redoPictures(
   });
 
   const latest = await timeBy('max', `from (${stored}) where ${KIND} in ('member', 'observed')`);
-  if (latest === null) throw new Recompute(`${cause}, and it had no picture`);
+  if (latest === null) throw new Recompute(`${cause}, and it had no snapshot`);
   const rejects = new Map<string, string>();
   for (const source of table.reads.sources.filter((name) => changes.has(name))) {
     const found = await run.rejects(source, ['gone', 'came']);
@@ -61,7 +61,7 @@ export async function redoPictures(
     [...changes].map(([name, change]) => [name, bothSides(change) + (rejects.get(name) ?? '')]),
   );
 
-  // A deletion can hide a row of its own picture whose values a later null would keep.
+  // A deletion can hide a row of its own snapshot whose values a later null would keep.
   if (onlyAdds && !state.hasRejectsAhead && !(table.partial && table.deleted)) {
     const added = new Map([...changes].map(([name, { came }]) => [name, came!]));
     await exposeReads(run, table.reads, added);
@@ -69,11 +69,11 @@ export async function redoPictures(
     if (rejects.size) await exposeReads(run, table.reads, changedRows);
     const touched = rejects.size ? `(${table.query})` : rows.name;
     if (!(await session.number(`select count(*) from ${touched} where ${time} <= ${asSql(latest)}`)))
-      return update('only the new pictures were compared', rows, asSql(latest), added);
+      return update('only the new snapshots were compared', rows, asSql(latest), added);
   }
 
   // Without all of its earlier rows, a key's nulls could not be filled again.
-  if (table.partial) throw new Recompute(`${cause}, and its partial rows need all earlier pictures`);
+  if (table.partial) throw new Recompute(`${cause}, and its partial rows need all earlier snapshots`);
   const { values } = await followChange(run, table, situation, [column]);
   await exposeReads(run, table.reads);
   await exposeChangedRows(run, table, changedRows);
@@ -82,7 +82,7 @@ export async function redoPictures(
     'max',
     `from (${table.query}) where coalesce(${time} < ${first}, true) and ${time} <= ${asSql(latest)}`,
   );
-  if (since === null) throw new Recompute(`${cause}, and its first picture changed`);
+  if (since === null) throw new Recompute(`${cause}, and its first snapshot changed`);
   const rows = await session.materialize(`from (${table.query}) where ${time} >= ${asSql(since)} or ${time} is null`);
-  return update(`the pictures from ${since} on were compared again`, rows, asSql(since));
+  return update(`the snapshots from ${since} on were compared again`, rows, asSql(since));
 }

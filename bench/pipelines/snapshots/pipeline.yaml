@@ -1,4 +1,4 @@
-name: pictures
+name: snapshots
 params:
   input: ./data
 

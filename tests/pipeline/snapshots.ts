@@ -1,7 +1,7 @@
 export const [JAN, FEB, MAR, APR] = ['2024-01-01', '2024-02-01', '2024-03-01', '2024-04-01'];
 
 /** Daily exports `in/<day>.csv` of customers, and a dimension with history over them. */
-export const pictured = (settings = {}, more = {}) => ({
+export const withSnapshots = (settings = {}, more = {}) => ({
   sources: {
     customers: {
       path: 'in/*.csv',
@@ -30,7 +30,7 @@ export const pictured = (settings = {}, more = {}) => ({
 });
 
 /** A line may be just an id. */
-export const picture = (...lines) =>
+export const snapshot = (...lines) =>
   ['id,city,score', ...lines.map((line) => (line.includes(',') ? line : `${line},Leeds,1`)), ''].join('\n');
 
 export const VERSIONS =

@@ -3,13 +3,13 @@ import { outwardReferences, type BoundTable } from './bound-table.js';
 const infersInto = (table: BoundTable, dimension: string) =>
   table.references.some((reference) => reference.dimension === dimension && reference.missing === 'infer');
 
-/** The tables that add placeholders to a dimension. */
+/** The tables that add inferred members to a dimension. */
 export const inferrersOf = (tables: BoundTable[], dimension: string): BoundTable[] =>
   tables.filter((table) => infersInto(table, dimension));
 
 /** The tables that must be built before this one. */
 export function needsOf(tables: BoundTable[], table: BoundTable): string[] {
-  const inferrers = table.reads.placeholdersOf.flatMap((dimension) => inferrersOf(tables, dimension));
+  const inferrers = table.reads.inferredOf.flatMap((dimension) => inferrersOf(tables, dimension));
   return [
     ...table.reads.tables,
     ...outwardReferences(table).flatMap(({ dimension, borrowed }) => (borrowed ? [] : dimension)),
@@ -21,7 +21,7 @@ export function needsOf(tables: BoundTable[], table: BoundTable): string[] {
  * The tables in the order of building. One that reads a dimension waits for all that infer members into it, and then
  * sees those members, unless they would in turn depend on it.
  */
-export function orderForPlaceholders(tables: BoundTable[]): BoundTable[] {
+export function orderForInference(tables: BoundTable[]): BoundTable[] {
   const withNeeds = (roots: BoundTable[]) => {
     const order = new Set<BoundTable>();
     const visit = (table: BoundTable) => {
@@ -34,14 +34,14 @@ export function orderForPlaceholders(tables: BoundTable[]): BoundTable[] {
   };
   for (const table of tables) {
     for (const name of table.reads.tables) {
-      if (!withNeeds(inferrersOf(tables, name)).has(table)) table.reads.placeholdersOf.push(name);
+      if (!withNeeds(inferrersOf(tables, name)).has(table)) table.reads.inferredOf.push(name);
     }
   }
   return [...withNeeds(tables)];
 }
 
 /** An inferred member takes its natural key from the table that refers to it, whose column may be wider. */
-export function makeRoomForPlaceholders(tables: BoundTable[]): void {
+export function makeRoomForInferred(tables: BoundTable[]): void {
   for (const table of tables) {
     for (const { dimension: name, match } of table.references.filter(({ missing }) => missing === 'infer')) {
       const dimension = tables.find((other) => other.name === name)!;

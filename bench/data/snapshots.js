@@ -8,10 +8,10 @@ import { cached } from '../cache.js';
 const ONE_IN = 1000;
 
 /** A folder for each of some days, with that day's full export of the customers. */
-export async function pictures({ customers, days }) {
+export async function snapshots({ customers, days }) {
   const churn = Math.ceil(customers / ONE_IN);
   const numbers = [...Array(days).keys()];
-  const root = await cached(`data/pictures-${customers}x${days}`, async (folder) => {
+  const root = await cached(`data/snapshots-${customers}x${days}`, async (folder) => {
     for (const day of numbers) {
       const date = new Date(Date.UTC(2024, 0, 1 + day)).toISOString().slice(0, 10);
       mkdirSync(join(folder, String(day)));
@@ -30,5 +30,5 @@ export async function pictures({ customers, days }) {
     return { dim_customer: versions };
   };
   const folders = numbers.map((day) => join(root, String(day)));
-  return { example: 'pictures', params: { input: folders[0] }, days: folders.slice(1), after };
+  return { example: 'snapshots', params: { input: folders[0] }, days: folders.slice(1), after };
 }

@@ -7,17 +7,17 @@ import { ident, literal } from '../../sql/quote.js';
 import { joinPath } from '../../storage/paths.js';
 import { storeOf } from '../../storage/stores.js';
 
-export const placeholderName = (version: number): string => `empty-${version}.parquet`;
+export const emptyFileName = (version: number): string => `empty-${version}.parquet`;
 
-export const isPlaceholder = (path: string): boolean => /^empty-\d+\.parquet$/.test(path);
+export const isEmptyFile = (path: string): boolean => /^empty-\d+\.parquet$/.test(path);
 
-export async function writePlaceholder(
+export async function writeEmptyFile(
   session: Session,
   folder: string,
   version: number,
   { columns, partitionBy }: LakeTable,
 ): Promise<LakeFile> {
-  const [localPath, path] = [session.scratchFile('parquet'), placeholderName(version)];
+  const [localPath, path] = [session.scratchFile('parquet'), emptyFileName(version)];
   const nulls = columns.map(({ name, type }) => `null::${storedType(type).sql} as ${ident(name)}`);
   await session.run(`copy (select ${nulls.join(', ')} limit 0) to ${literal(localPath)} (format parquet)`);
   const { size } = await stat(localPath);
