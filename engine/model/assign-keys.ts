@@ -4,16 +4,16 @@ import { ident, idents } from '../sql/quote.js';
 import { sameValues } from './relations.js';
 import type { TableState } from './state/table-state.js';
 
-/** One try at giving rows the keys of earlier rows that agree with them `on` these columns. */
+/** One round of key matching: a row without a key takes that of an earlier row with equal values in `on`. */
 export interface Pass {
   on: string[];
-  /** Limits the earlier rows. */
+  /** A SQL condition that an earlier row must meet to pass its key on. */
   where?: string;
 }
 
 /**
- * A query for the earlier rows as `__key` and the `wanted` columns that they have, in today's types.
- * A row is left out if one of its `exact` values has no equal in the new type: it could match another member.
+ * A query for the earlier rows' keys as `__key`, and their `wanted` columns cast to the current types. A row is left
+ * out if the cast changes one of its `exact` columns, since it could then match another member.
  */
 export function inNewTypes(earlier: string, state: TableState, wanted: Column[], exact: string[]): string {
   const list = [`${ident(state.key!)} as __key`];
@@ -29,8 +29,8 @@ export function inNewTypes(earlier: string, state: TableState, wanted: Column[],
 }
 
 /**
- * A query for the `numbered` relation `rows` with a `key` column, and the next free key. Each pass pairs rows that have no
- * key yet with `earlier` rows whose `__key` is not taken yet. The rest get new keys, in `order`.
+ * Gives surrogate keys to `rows`, which must come from `numbered`. Each pass pairs the rows that have no key yet with
+ * `earlier` rows whose `__key` is still free. The rest get new keys, in `order`. Also returns the next free key.
  */
 export async function assignKeys(
   session: Session,
@@ -60,7 +60,7 @@ export async function assignKeys(
   };
 }
 
-/** A temporary table with each row's number from 0 as `__id`. A column of the user's could hide `rowid`. */
+/** Adds `__id`, the row's number from 0, to a temporary table. It uses `rowid`, unless a user's column hides that. */
 export function numbered(table: string, columns: string[]): string {
   const hidden = columns.some((name) => name.toLowerCase() === 'rowid');
   return `(select *, ${hidden ? 'row_number() over () - 1' : 'rowid'} as __id from ${table})`;

@@ -26,8 +26,8 @@ const sizesOf = (columns: SizedColumn[]): Sizes =>
   new Map(columns.map(({ name, size }) => [lower(name), size ?? Infinity]));
 
 /**
- * Binds all of a pipeline's SQL without data. The session must hold the lookups. A borrowed dimension that is not among
- * the `lent` ones is taken to fit its references.
+ * Checks all of a pipeline's SQL and finds its column types, without data. The session must hold the lookups. A
+ * borrowed dimension that is missing from `lent` is assumed to fit the references to it.
  */
 export async function bindModel(session: Session, pipeline: Pipeline, lent: Lent = {}): Promise<BoundModel> {
   const catalog = await emptyCatalog(session, pipeline);
@@ -89,13 +89,13 @@ export async function bindModel(session: Session, pipeline: Pipeline, lent: Lent
         `${placeOf(pipeline, path)}: there is no source, lookup, view or table "${stray}".\n${suggest(stray, known)}`,
       );
     }
-    // A view is made after those that it reads.
+    // Puts the views in dependency order, since a view can be created only after those that it reads.
     const order = [...done];
     reads.views.sort((a, b) => order.indexOf(`views.${a}`) - order.indexOf(`views.${b}`));
     return reads;
   }
 
-  /** Runs `bind` with the sources as the query is to see them. */
+  /** Runs `bind`. If the query compares whole rows (`bare`), the sources' helper columns are hidden meanwhile. */
   async function seeing<T>({ sources, views, bare }: Reads, bind: () => Promise<T>): Promise<T> {
     const show = async (bare: boolean) => {
       for (const name of sources) await exposeSource(session, name, noRows(model.sources[name]!), bare);
@@ -172,7 +172,7 @@ function declaredSizes(source: Source): SizedColumn[] {
   });
 }
 
-/** By name alone: a lookup wrongly taken for read costs only a needless replay. */
+/** The lookups that a source's rules read. Any word with a lookup's name counts: a false match only costs a replay. */
 function lookupsInRules(pipeline: Pipeline, source: Source): string[] {
   const sql = source.columns.flatMap((rule) => [rule.clean ?? '', rule.check ?? '']);
   const words = new Set(sql.flatMap(tokens).map((token) => lower(token.replace(/^"|"$/g, ''))));

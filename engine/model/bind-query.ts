@@ -18,7 +18,7 @@ function storableType(type: string): string {
     .replace(/\[\d+]$/, '[]');
 }
 
-/** The columns of a table's SQL, and a query for them with the provenance, position and deletions that its build needs. */
+/** The columns of a table's SQL, and a query that adds `PROVENANCE`, `POSITION` and `DELETED` where needed. */
 export async function bindQuery(
   session: Session,
   catalog: Catalog,
@@ -33,7 +33,7 @@ export async function bindQuery(
     ({ name }, index) => !SOURCE_HELPERS.includes(name) || namesOf(found).indexOf(name) === index,
   );
   const selected = once.map(({ name, type }) => ({ name, type: storableType(type) }));
-  // A collation would hold in this step and be lost in Parquet, so that steps would disagree on which keys are equal.
+  // Strips collations: Parquet does not store them, so later steps would disagree on which keys are equal.
   const collates = catalog.reaches(tree, (node) => node.class === 'COLLATE');
   const list = selected.map(({ name, type }) => {
     const value = `${ident(name)}::${type}`;
@@ -50,7 +50,7 @@ export async function bindQuery(
   return hasDeletes(table) ? bindDeleted(session, catalog, pipeline, table, bound) : bound;
 }
 
-/** The SQL with its provenance, provided that DuckDB gives it the same columns as the user's own text. */
+/** The SQL rewritten to select `PROVENANCE` too. Undefined if that fails, or changes the user's own columns. */
 async function tracedSql(session: Session, catalog: Catalog, tree: Query, found: Column[]) {
   const traced = withProvenance(catalog, tree);
   if (!traced) return undefined;

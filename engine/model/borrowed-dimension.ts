@@ -21,7 +21,7 @@ export type Lent = Record<string, TableState>;
 export function borrowedDimension(name: string, state: TableState): Dimension {
   const { key, identity, stateColumns } = state;
   const { valid_from, valid_to, is_current, is_deleted } = validityOf(state);
-  // A state does not list its settings. A table that merely looks like these two is matched to the same keys.
+  // A state does not record `history` or `calendar`, so both are guessed. A wrong guess still matches the same keys.
   const last = namesOf(state.columns)
     .filter((name) => name !== is_deleted)
     .slice(-3);
@@ -31,17 +31,17 @@ export function borrowedDimension(name: string, state: TableState): Dimension {
   return { name, key, identity, history, calendar, validity: { valid_from }, stateColumns: copied };
 }
 
-/** A dimension that fits a reference, for work without a database. `selected` are the columns of the referring table. */
+/** A mock of a borrowed dimension, for binding without a database. `selected` are the referring table's columns. */
 export function standInFor({ dimension: name, match }: Reference, selected: Column[]): Dimension {
   const naturalKey = match.map((name, index) => ({ name: `value_${index + 1}`, type: typeOf(selected, name) ?? '' }));
   const stateColumns = [{ name: 'key', type: 'INTEGER' }, ...naturalKey, { name: KIND, type: 'VARCHAR' }];
   return { name, key: 'key', identity: namesOf(naturalKey), history: [], calendar: false, stateColumns };
 }
 
-/** Tells one state of a lender from another, wherever the lake is. */
+/** A hash of the names of a lender's state files. It changes with the state, but not when the lake is moved. */
 export const versionOf = (lent: TableState): string => hashOf(filesOf(lent).map((path) => segmentsOf(path).at(-1)));
 
-/** Brings the copy up to date with the lender's state. Without one, it has only the unknown member. */
+/** Updates the borrower's copy of a dimension's keys. Without `lent`, a new copy has only the unknown member. */
 export async function copyBorrowed(run: ModelRun, dimension: Dimension, lent?: TableState): Promise<void> {
   const { name, key, stateColumns } = dimension;
   const names = namesOf(stateColumns);

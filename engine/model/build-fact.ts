@@ -24,7 +24,7 @@ export async function buildFact(
   const hasGrain = table.identity.length > 0;
   const names = namesOf(table.queryColumns);
 
-  // The earlier rows that these replace.
+  // The stored rows that this build replaces: the slice's, or in a recompute the whole published table.
   const stored = slice?.stored?.rows ? slice.stored : undefined;
   const [before, former] = stored
     ? [`from ${stored.name}`, base]
@@ -37,7 +37,7 @@ export async function buildFact(
   let { query } = resolved;
   let { nextKey } = base;
   if (table.key && earlier && published?.key) {
-    // Without a grain, a row is known by its values.
+    // Without a grain, a row keeps its key by matching an earlier row on all of its values.
     const known =
       hasGrain && !lacksIdentity(published)
         ? table.identity

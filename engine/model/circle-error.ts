@@ -2,7 +2,7 @@ import type { Pipeline } from '../definition/pipeline.js';
 import { placeOf } from '../definition/place-of.js';
 import { DefinitionError } from '../errors.js';
 
-/** The error for views and tables, given by their paths in the pipeline file, of which each needs the next. */
+/** The error for a dependency cycle among views and tables. `paths` are their places in the pipeline file. */
 export function circleError(pipeline: Pipeline, paths: string[][]): DefinitionError {
   const names = paths.map(([, name]) => name!);
   const place = placeOf(pipeline, paths[0]!);

@@ -5,7 +5,7 @@ import type { ModelRun } from './model-run.js';
 import { expose, exposeSource } from './relations.js';
 import { isVisible, type TableState } from './state/table-state.js';
 
-/** Gives the names in a query their rows. The sources and tables in `instead` show the rows of those queries. */
+/** Creates the views through which a query reads its inputs. `instead` replaces some inputs' rows, by name. */
 export async function exposeReads(run: ModelRun, reads: Reads, instead = new Map<string, string>()): Promise<void> {
   const { session, states } = run;
   for (const name of reads.sources)
@@ -17,7 +17,7 @@ export async function exposeReads(run: ModelRun, reads: Reads, instead = new Map
   for (const name of reads.views) await expose(session, name, run.pipeline.views[name]!);
 }
 
-/** What a query sees of these `rows` of a table's state. */
+/** A state's `rows` as users' SQL sees them: published columns only, and inferred members only for `inferredOf`. */
 export function seenBy(reads: Reads, table: string, state: TableState, rows: string): string {
   const isSeen = reads.inferredOf.includes(table) ? isVisible(state) : `${KIND} in ('member', 'unknown')`;
   return `select ${idents(namesOf(state.columns))} from (${rows}) where ${isSeen}`;

@@ -23,7 +23,7 @@ export async function versionsOf(
 ): Promise<Materialized & { unmatched: string[] }> {
   const { tracked = [], identity, history, queryColumns } = table;
   const all = await momentsOf(run, table, observed);
-  // A deletion points to nothing, and so must infer nothing.
+  // A deletion has no values to match, so it stays out of the join, where it could create an inferred member.
   const skipsDeletions = hasDeletes(table) && tracked.length > 0;
   const matched = skipsDeletions ? `(from ${all} where not ${DELETED})` : all;
   const { query, unmatched } = await resolveReferences(run, table, matched, tracked);
@@ -40,7 +40,7 @@ export async function versionsOf(
   if (deletion.length) columns.push(`last_value(${DELETED}) over (member ${whole}) as ${ident(is_deleted)}`);
   const ordered = (...first: string[]) =>
     `partition by ${idents(identity)} order by ${[...first, MOMENT].join(', ')} nulls first`;
-  // A deletion is cut like a version, so that it ends the one before it, and is then left out.
+  // A deletion is treated as a version, so that it ends the version before it, and is then filtered out.
   const versions = await run.session
     .materialize(`select * exclude (${MOMENT}, __end), ${MOMENT} as ${ident(valid_from)},
       coalesce(__end, ${openEndOf(table)}) as ${ident(valid_to)}, __end is null as ${ident(is_current)}
@@ -71,8 +71,8 @@ export async function checkOpenEnd(session: Session, pipeline: Pipeline, table: 
 }
 
 /**
- * A relation of the times at which a version may start: each observed row at its own time, and again whenever a
- * parent that it follows gets a new version before the member's next row.
+ * A relation of the times at which a version may start: the time of each observed row, and each time before the
+ * member's next row at which an outrigger listed under `history` gets a new version.
  */
 async function momentsOf(run: ModelRun, table: BoundTable, observed: string): Promise<string> {
   const time = ident(table.orderBy[0]!);

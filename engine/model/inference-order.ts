@@ -18,8 +18,8 @@ export function needsOf(tables: BoundTable[], table: BoundTable): string[] {
 }
 
 /**
- * The tables in the order of building. One that reads a dimension waits for all that infer members into it, and then
- * sees those members, unless they would in turn depend on it.
+ * Sorts the tables into build order. A table that reads a dimension comes after all that infer members into it, and so
+ * sees those members (`inferredOf`), unless that order would make a cycle.
  */
 export function orderForInference(tables: BoundTable[]): BoundTable[] {
   const withNeeds = (roots: BoundTable[]) => {
@@ -40,7 +40,7 @@ export function orderForInference(tables: BoundTable[]): BoundTable[] {
   return [...withNeeds(tables)];
 }
 
-/** An inferred member takes its natural key from the table that refers to it, whose column may be wider. */
+/** Widens the dimensions' natural key columns, since an inferred member takes its value from the referring table. */
 export function makeRoomForInferred(tables: BoundTable[]): void {
   for (const table of tables) {
     for (const { dimension: name, match } of table.references.filter(({ missing }) => missing === 'infer')) {

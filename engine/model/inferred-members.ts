@@ -8,7 +8,7 @@ import type { Build, ModelRun } from './model-run.js';
 import { keysOf } from './state/among.js';
 import type { TableState } from './state/table-state.js';
 
-/** The columns besides its keys that a member without a row of its own has. `given` has SQL for more, or for others. */
+/** A select list for the generated columns of an inferred or unknown member. `given` adds or overrides columns. */
 export function standInColumns(
   dimension: BoundTable,
   kind: 'inferred' | 'unknown',

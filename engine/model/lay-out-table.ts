@@ -53,7 +53,7 @@ export function layOutTable(
   const deletion = hasDeletes(declared) ? [{ name: DELETED, type: 'BOOLEAN' }] : [];
   const flag = declared.kind === 'dimension' ? deletion.map(({ type }) => ({ name: names.is_deleted, type })) : [];
   const dimensions = [...others, { ...declared, identity, stateColumns: [...selected, ...validity] }];
-  /** Whether an `as_of` means the start of each version, and not a time of its own. */
+  /** Whether an `as_of` stands for the start of each version, rather than for another time column of the row. */
   const meansStart = (asOf?: string) => !asOf || [orderBy[0], ...namesOf(validity)].includes(asOf);
 
   const keys: Column[] = [];
@@ -80,7 +80,8 @@ export function layOutTable(
       reference.asOf && dimension.history.length
         ? spell([...at, 'as_of'], reference.asOf, namesOf([...selected, ...validity]))
         : undefined;
-    // A member does not get a version whenever the one above it does, or one change would run down a whole hierarchy.
+    // A self-reference under `history` is matched once, at the version's start. Were it to follow the parent's
+    // versions, one change would give new versions to the whole hierarchy below.
     const isAtStart =
       dimension.name === declared.name && declared.history.includes(reference.column) && meansStart(asOf);
     return {
@@ -126,7 +127,7 @@ export function layOutTable(
     Object.fromEntries(Object.entries(values).map(([name, value]) => [stored(setting, name), value]));
 
   const partitionBy = declared.partitionBy.map((name) => stored('partition_by', name));
-  // A reference has history through the columns that it matches.
+  // A reference under `history` stands for its `match` columns: a change in one of them starts a version.
   const history = declared.history.flatMap(
     (name) => references.find((reference) => reference.column === name)?.match ?? spell(['history'], name),
   );
@@ -135,7 +136,7 @@ export function layOutTable(
     const parent = others.find(({ name, history }) => name === reference.dimension && history.length);
     if (!parent || !declared.history.includes(reference.column)) return [];
     if (!meansStart(reference.asOf)) return [reference];
-    // Where the two dimensions count time in different ways, only the parent's current version can be meant.
+    // If the two dimensions' times cannot be compared, as a date and a number, the parent's current version is used.
     const parentTime = typeOf(parent.stateColumns, validityOf(parent).valid_from)!;
     return familyOf(parentTime) === familyOf(time!) ? [{ ...reference, asOf: MOMENT }] : [];
   });

@@ -12,7 +12,7 @@ import { lacksIdentity, type TableState } from './state/table-state.js';
 interface KeyedMembers extends Pick<Build, 'warning'> {
   /** A relation of the versions with their keys. */
   members: string;
-  /** Queries for the earlier keys that no member took. */
+  /** Queries for the earlier keys that no member took, which stay in the state as inferred or retired. */
   others: string[];
   nextKey: number;
 }
@@ -66,7 +66,7 @@ export async function giveKeys(
   return { ...keyed, others };
 }
 
-/** The names that a natural key's columns had. One that has gone, with a new one in its place, was renamed. */
+/** The natural key's column names in the published table. A new name in place of a vanished one is a rename. */
 function formerIdentity(table: BoundTable, published: TableState): string[] {
   return table.identity.map((name, index) => {
     const former = published.identity.length === table.identity.length ? published.identity[index]! : name;
@@ -74,7 +74,7 @@ function formerIdentity(table: BoundTable, published: TableState): string[] {
   });
 }
 
-/** The earlier rows that hold keys, and the columns by which today's members are known among them, if there are any. */
+/** The earlier rows that can pass on their keys, and the columns to match members on. Undefined if none can. */
 function recognise(table: BoundTable, published: TableState, earlierRows: string) {
   const has = (name: string) => !!typeOf(published.stateColumns, name);
   if (lacksIdentity(published)) {
@@ -94,7 +94,7 @@ function recognise(table: BoundTable, published: TableState, earlierRows: string
     has(name) ? [] : [{ name, value: ident(former[index]!), type: typeOf(published.stateColumns, former[index]!)! }],
   );
   const [start, formerStart] = [table, published].map((each) => validityOf(each).valid_from) as [string, string];
-  // The start of each version is found under the name that it had.
+  // If `valid_from` has been renamed, the earlier rows have it under its old name.
   const isStartRenamed =
     table.history.length > 0 && start.toLowerCase() !== formerStart.toLowerCase() && has(formerStart);
   if (isStartRenamed)
@@ -106,7 +106,7 @@ function recognise(table: BoundTable, published: TableState, earlierRows: string
   const rows = `(select ${list.join(', ')} from ${earlierRows})`;
   return {
     sameKey,
-    // Under another natural key, only a member that is the same under both keeps its key.
+    // If the natural key has changed, a member keeps its key only if it matches on both the old and the new columns.
     by: [
       ...new Set([
         ...table.identity,
@@ -118,7 +118,10 @@ function recognise(table: BoundTable, published: TableState, earlierRows: string
   };
 }
 
-/** A key stays with its natural key. Within it, a version keeps its key when a late row moves its start or corrects it. */
+/**
+ * The rounds in which members are matched to earlier keys, always within one natural key. With history the later rounds
+ * are looser, so that a version keeps its key when a late row moves its start or corrects its values.
+ */
 function passesOf(identity: string[], table: BoundTable): Pass[] {
   const { history } = table;
   const start = validityOf(table).valid_from;

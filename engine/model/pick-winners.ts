@@ -30,7 +30,7 @@ function precedenceOf(table: BoundTable): string[] {
   ];
 }
 
-/** A temporary table of the rows, in which each null has the latest value that an earlier row of its key had. */
+/** For `partial`: a temporary table in which each null is filled with the latest earlier value of the same key. */
 export function fillNulls(session: Session, table: BoundTable, rows: string): Promise<Materialized> {
   const filled = valuesOf(table).filter((name) => ![...table.identity, ...table.orderBy].includes(name));
   const list = namesOf(table.queryColumns).map((name) => {
@@ -54,7 +54,7 @@ export async function pickWinners(
 ): Promise<Materialized> {
   const candidates = earlier ? `(from ${rows.name} union all ${earlier})` : rows.name;
   if (!earlier && (await areDistinctIds(session, table, per, rows))) return rows;
-  // Only repeated keys are sorted, since most keys are not.
+  // Only the rows of repeated keys are sorted, since most keys occur once.
   const repeated = await session.materialize(
     `select ${idents(per)} from ${candidates} group by all having count(*) > 1`,
   );
@@ -68,7 +68,7 @@ export async function pickWinners(
   return session.materialize(`from (${winners}) ${table.ordered ? `order by ${POSITION}` : ''}`);
 }
 
-/** A bit for each possible id takes less memory than a hash table of the ids, as long as the gaps are no wider than this. */
+/** A bitmap of all possible ids takes less memory than a hash table, as long as the mean gap is below this. */
 const MAX_GAP = 64;
 /** The most bits that DuckDB's `bitstring_agg` takes. */
 const MAX_BITS = 1e9;

@@ -8,7 +8,7 @@ export function noRows(columns: readonly Column[]): string {
   return `select ${columns.map(({ name, type }) => `null::${type} as ${ident(name)}`).join(', ')} where false`;
 }
 
-/** Makes `query` what `name` means in users' SQL. */
+/** Creates a temporary view, so that `name` in users' SQL reads the rows of `query`. */
 export async function expose(session: Session, name: string, query: string): Promise<void> {
   await session.run(`create or replace temp view ${ident(name)} as ${query}\n`);
 }

@@ -35,7 +35,7 @@ export async function resolveReferences(
     if (missing.rows && reference.missing === 'infer') await inferMembers(run, dimension.name, missing.name);
     if (missing.rows && reference.missing === 'unknown') unmatched.push(reference.column);
   }
-  // Only `unknown` hides a failed match. Any other stays null, for the proof of integrity to find.
+  // A failed match gets key 0 only under `missing: unknown`. Otherwise it stays null, for `proveIntegrity` to report.
   const query = await joinKeys(run, references, rows, ({ missing }) => (missing === 'unknown' ? '0' : 'null'), used);
   return { query, unmatched };
 }
@@ -59,7 +59,7 @@ export async function joinKeys(
     const conditions = values.map((value, i) => `${value} is not distinct from ${d}.${ident(dimension.identity[i]!)}`);
     if (reference.asOf) {
       const time = `r.${ident(reference.asOf)}`;
-      // A version without a start is the member's first, while a fact without a time takes the current version.
+      // A null time takes the first version if the row is itself a version, and else the current one. See `members`.
       const moment = `{band: if(${time} is null, ${reference.asOf === MOMENT ? 0 : 2}, 1), moment: ${time}}`;
       conditions.push(`${moment} >= ${d}.__from`, `${moment} < ${d}.__to`);
     }
@@ -91,19 +91,20 @@ export async function members(
   only?: string,
   state = run.builds[dimension.name]!.state,
 ): Promise<string> {
-  // Were others' inferred members visible to `missing: unknown`, the result would depend on which table came first.
+  // Only `missing: infer` sees inferred members. Otherwise the result would depend on which table was built first.
   const kinds = reference.missing === 'infer' ? `'member', 'inferred'` : `'member'`;
   const naturalKey = idents(dimension.identity);
   const limited = only ? `semi join ${only} o on ${sameValues('m', 'o', dimension.identity)}` : '';
   const from = `from (${await run.states.all(state)}) m ${limited} where ${KIND} in (${kinds})`;
   const select = `select ${ident(dimension.key!)} as __key, ${naturalKey}`;
   if (!dimension.history.length) return `${select} ${from}`;
-  // A version is matched until the next one starts, so a deleted member is still found by its last.
+  // A version matches until the next one starts, so a deleted member still matches its last version.
   const start = ident(validityOf(state).valid_from);
   const versions = `over (partition by ${naturalKey} order by ${start} nulls first)`;
   const end = `lead(${start}) ${versions}`;
   if (!reference.asOf) return `${select} ${from} qualify ${end} is null`;
-  // Bands stand for the open ends in any type of time: 0 is before all times, 2 is a null time, and 3 is after both.
+  // `band` sorts before the time, and so gives open ends to any type: 0 is before all times, 1 is a real time, 2 is a
+  // row's null time, and 3 is after them all.
   return `${select}, {band: if(row_number() ${versions} = 1, 0, 1), moment: ${start}} as __from,
     {band: if(${end} is null, 3, 1), moment: ${end}} as __to ${from}`;
 }

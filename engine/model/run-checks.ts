@@ -35,7 +35,7 @@ export async function proveIntegrity(run: ModelRun): Promise<void> {
     const { state } = builds[table.name]!;
     for (const { column, dimension } of table.references) {
       const members = builds[dimension]!.state;
-      // Keys that a dimension loses have made the rows that had them come anew, so older parts need no second proof.
+      // Only new parts are checked: when a dimension loses a key, the rows that used it are rewritten to a new part.
       const parts = newParts(run.published[table.name], state);
       if (!parts.length) continue;
       const orphans = await run.session.number(

@@ -7,8 +7,8 @@ import { keysOf } from './state/among.js';
 import { newParts } from './state/table-state.js';
 
 /**
- * Points a dimension's members to each other, which can be done only once all of them have their keys. It concerns the
- * members that the build has just written, and those that point to one which it has changed.
+ * Resolves a dimension's references to itself, which has to wait until all members have their keys. It covers the
+ * members that this build wrote, and those that refer to a member whose key it changed.
  */
 export async function resolveSelfReferences(run: ModelRun, table: BoundTable): Promise<void> {
   const references = selfReferences(table);

@@ -16,14 +16,14 @@ import type { TableState } from './state/table-state.js';
 export interface Settled extends Pick<TableState, 'hasRejectsAhead'> {
   /** The rows that users will see, without their keys: one for each natural key, version or grain. */
   shown: Materialized;
-  /** Queries for the rows that the state must keep besides, for later runs. */
+  /** Queries for the hidden rows that the state keeps so that later runs can work out history and deletions. */
   observed: string[];
   /** The tracked references that have values without a member. */
   unmatched?: string[];
   warning?: string;
 }
 
-/** Works out what the rows of a table's SQL come to for each natural key or grain. */
+/** Reduces the rows of a table's SQL to one per key or version, applying `partial`, history and deletes. */
 export async function settleRows(
   run: ModelRun,
   table: BoundTable,
@@ -72,7 +72,7 @@ export async function settleRows(
   return { ...found, shown, observed: observed(table.snapshots ? others : deletions) };
 }
 
-/** A query for the stored rows with which a slice's new rows compete, as the table's SQL gave them. */
+/** The slice's stored rows, in the columns of the table's SQL, to compete with new rows for being the latest. */
 function keptRows(table: BoundTable, slice?: Slice): string | undefined {
   if (!slice?.adds || !slice.stored?.rows) return undefined;
   const conditions = ['true'];

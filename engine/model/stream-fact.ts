@@ -7,7 +7,7 @@ import { startOf, type ModelRun } from './model-run.js';
 import { joinKeys } from './resolve-references.js';
 import { rowCount, type TableState } from './state/table-state.js';
 
-/** A smaller fact gains little, and threads would number its rows in an order of their own. */
+/** The fewest records for a one-pass build. A smaller fact gains little, and threads would shuffle its key order. */
 const onePassRecords = () =>
   usesQuickPath('one-pass-fact') ? threshold('STARLIFT_ONE_PASS_RECORDS', 100_000) : Infinity;
 const NO_MEMBER = 'a streamed row has no member';
@@ -43,14 +43,14 @@ export async function streamFact(
   const key = table.key ? `, ${base.nextKey} + __id as ${ident(table.key)}` : '';
   let state: TableState;
   try {
-    // The filter keeps the rows counted when there is no key.
+    // The filter makes DuckDB evaluate `__id`, and so count the rows, even if the table has no key.
     state = await states.add(table.name, base, `select * ${key} from (${joined}) where __id >= 0`);
   } catch (error) {
     if (messageOf(error).includes(NO_MEMBER)) return undefined;
     throw error;
   }
   const count = await rows.count();
-  // A join that multiplied rows is explained by the usual way.
+  // A join has multiplied rows. `buildFact` then takes over, and reports the error.
   if (rowCount(state) !== rowCount(base) + count) return undefined;
   const unmatched = new Set(base.unmatched);
   for (const [column, missed] of misses) if (await missed.count()) unmatched.add(column);
@@ -60,7 +60,7 @@ export async function streamFact(
 interface Counter {
   /** SQL that gives 0, 1, 2 and so on. */
   next: string;
-  /** How often it has done so. Ask once. */
+  /** How many values `next` has given. Call it only once, since it takes a value itself. */
   count(): Promise<number>;
 }
 

@@ -10,7 +10,7 @@ import { among, isExact, keysOf } from '../state/among.js';
 import type { RowChange } from '../state/difference.js';
 import type { Role } from '../syntax/foldable.js';
 
-/** Whether the table stores each group as one row that `by` finds, with totals that never round. */
+/** Whether stored totals can be adjusted in place: `by` must be the group's keys, and no column may round. */
 export async function canFold({ session }: ModelRun, table: BoundTable, roles: Role[], by: Column[]): Promise<boolean> {
   // The SQL's own types count: an enum, for one, is stored as text, which sorts differently.
   const selected = await session.describe(table.sql);
@@ -23,8 +23,8 @@ export async function canFold({ session }: ModelRun, table: BoundTable, roles: R
 }
 
 /**
- * A query for the `stored` groups and any new ones, with the totals of the rows that came added and those of the rows
- * that went taken off. Where that leaves a doubt, as when a group has lost its maximum, the group is computed again.
+ * A query for the `stored` groups and any new ones, with the totals raised by the new rows and lowered by the removed
+ * ones. A group whose result is then uncertain, as when it has lost its maximum, is computed again.
  */
 export async function foldGroups(
   run: ModelRun,

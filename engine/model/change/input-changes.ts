@@ -6,7 +6,7 @@ import { difference, type RowChange } from '../state/difference.js';
 import { continues, isSameState, rowCount } from '../state/table-state.js';
 import { Recompute, SMALL_TABLE } from './update.js';
 
-/** By name, what has happened to each source and table that a table reads, if anything has. */
+/** The rows that each source or table read by `table` has lost and gained in this run. Omits unchanged inputs. */
 export async function inputChanges(run: ModelRun, table: BoundTable): Promise<Map<string, RowChange>> {
   const changes = new Map<string, RowChange>();
   for (const name of table.reads.sources) changes.set(name, await run.silverChange(name));

@@ -12,10 +12,10 @@ import { partsWith } from '../state/ranges.js';
 import { isSameState, type Part, type TableState } from '../state/table-state.js';
 import { Recompute } from './update.js';
 
-/** A change in a dimension under which some of a table's rows may have to point to another key. */
+/** A change in a dimension's keys, after which some rows of a referring table may need another key. */
 export interface Move {
   dimension: string;
-  /** Given a query for rows of the table, a query for those that the change concerns. */
+  /** Narrows a query for rows of the referring table to those whose key may have changed. */
   concerned(rows: string): string;
   /** The parts of the table's state that may hold such rows. */
   parts: Part[];
@@ -32,7 +32,7 @@ export async function movesUnder(
     const [before, after] = [run.published[dimension], run.builds[dimension]!.state];
     if (!before || matchedBy(before) !== matchedBy(after)) throw new Recompute(`the keys of ${dimension} changed`);
     if (isSameState(before, after)) continue;
-    // A tracked reference follows its parent through time, even where it names no time of its own.
+    // A reference under `history` is matched as of each version's time, even if it has no `as_of` of its own.
     const matched = table.tracked?.find(({ column }) => column === reference.column) ?? reference;
     const move = await moveOf(run, table, matched, before, after);
     if (move) moves.push(move);
@@ -41,8 +41,8 @@ export async function movesUnder(
 }
 
 /**
- * Queries for the rows that the moves concern. A table with a natural key or grain has them in its state. Any other
- * lacks the helper columns that it matched by, and takes them from its SQL, whose inputs must be exposed whole.
+ * Queries for the rows whose keys the moves may change. A table with a natural key or grain finds them in its state.
+ * Other tables do not store the helper columns that they matched on, so their SQL is run, over whole inputs.
  */
 export async function concernedRows(run: ModelRun, table: BoundTable, moves: Move[]): Promise<string[]> {
   const own = table.kind === 'dimension' ? `where ${KIND} in ('member', 'observed')` : '';
@@ -74,7 +74,7 @@ async function moveOf(
   const change = await states.change(before, after);
   const state = run.published[table.name]!;
   const hasUnmatched = state.unmatched.includes(reference.column);
-  // Rows that only come change no match, unless a value had no member or one of them is a member's new first version.
+  // New dimension rows alone change no key, unless a value had no member or, with `as_of`, a version came earlier.
   if (!change.gone && !hasUnmatched && !reference.asOf) return undefined;
 
   const { name: touched } = await session.materialize(`select distinct ${naturalKey} from (${bothSides(change)})`);
@@ -98,7 +98,7 @@ async function moveOf(
   const same = values.map((value, index) => `${value} is not distinct from m.${ident(identity[index]!)}`);
   let bound = 'true';
   let { parts } = state;
-  // A dimension's versions have no one time, so all the rows of a moved member count.
+  // A fact's rows from before `__since` keep their keys. In a dimension, all rows of a moved member are rematched.
   if (reference.asOf && table.kind === 'fact') {
     const time = ident('r', reference.asOf);
     same.push(`coalesce(${time} >= m.__since, true)`);

@@ -29,7 +29,7 @@ export async function planUpdate(run: ModelRun, table: BoundTable): Promise<Upda
   const onlyAdds = onlyGrew && (!changes.size || !rowByRowObstacle(parsed.catalog, parsed.tree, changed));
   const situation = { ...parsed, changes, moves, cause };
   if (table.snapshots && changes.size) return redoSnapshots(run, table, situation, onlyAdds);
-  // A partial row may belong between two earlier ones, which the state does not keep.
+  // With `partial`, a new row may fall between two earlier rows and need their values, which the state has not kept.
   const adds = onlyAdds && !(table.partial && changes.size);
   if (!adds || (!table.identity.length && (await concernsAnyRow(run, table, moves))))
     return redoSlice(run, table, situation);

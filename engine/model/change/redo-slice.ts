@@ -23,13 +23,13 @@ export interface Situation {
   tree: Query;
   changes: Map<string, RowChange>;
   moves: Move[];
-  /** What has changed, in the summary's words. */
+  /** What has changed, as the run's summary words it, such as "new rows in orders". */
   cause: string;
 }
 
 /**
- * Finds stored columns whose values tell the rows that a change can reach from all others, and computes the rows with
- * those values again.
+ * Updates a table by computing one slice again. It finds stored columns whose values mark off the rows that the change
+ * can reach, such as a group's keys, and computes only the rows with those values.
  */
 export async function redoSlice(run: ModelRun, table: BoundTable, situation: Situation): Promise<Update> {
   const { session, states } = run;
@@ -39,7 +39,7 @@ export async function redoSlice(run: ModelRun, table: BoundTable, situation: Sit
   const changedRows = new Map([...changes].map(([name, change]) => [name, bothSides(change)]));
   if (roles) await exposeReads(run, table.reads, changedRows);
   const folds = roles && (await canFold(run, table, roles, by));
-  // To adjust totals, the changed rows are enough.
+  // Adjusting totals needs only the changed rows. Any other way needs the whole inputs.
   if (!folds || moves.length) await exposeReads(run, table.reads);
   await exposeChangedRows(run, table, changedRows);
 
@@ -61,8 +61,8 @@ export async function redoSlice(run: ModelRun, table: BoundTable, situation: Sit
 }
 
 /**
- * Those of the `candidates` to which a change can be followed, and a query for their `values` in the rows that it may
- * have touched. Throws a Recompute if there are none.
+ * Follows a change in the inputs through a table's SQL. Returns the `candidates` that can slice the table (`by`), and a
+ * query for their `values` in the rows that may have changed. Throws a Recompute if no candidate can.
  */
 export async function followChange(run: ModelRun, table: BoundTable, situation: Situation, candidates: Column[]) {
   const { catalog, tree, changes, cause } = situation;
@@ -86,7 +86,7 @@ export async function followChange(run: ModelRun, table: BoundTable, situation: 
   return { query, columns, changed, by, values: await printQuery(run.session, touched.of(query, namesOf(by))) };
 }
 
-/** Gives the query of `followChange` the rows that each input has lost or gained. */
+/** Creates the views that the query of `followChange` reads: the rows that each input has lost or gained. */
 export async function exposeChangedRows(
   { session }: ModelRun,
   { reads }: BoundTable,
@@ -96,7 +96,7 @@ export async function exposeChangedRows(
     await exposeSource(session, changedRowsOf(name), rows, reads.bare && reads.sources.includes(name));
 }
 
-/** The columns that may slice a table. With a natural key or grain, a slice must hold all the rivals for each. */
+/** The columns that may slice a table. If it has a natural key or grain, only those: no slice may split a key. */
 function candidatesOf(table: BoundTable): Column[] {
   const stored = table.queryColumns.filter(({ name }) => typeOf(table.stateColumns, name));
   return (table.identity.length ? identityOf(table) : stored).filter(({ type }) => isExact(type));

@@ -61,7 +61,7 @@ export async function redoSnapshots(
     [...changes].map(([name, change]) => [name, bothSides(change) + (rejects.get(name) ?? '')]),
   );
 
-  // A deletion can hide a row of its own snapshot whose values a later null would keep.
+  // Not with both `partial` and `deleted`: a deletion may have displaced a row whose values later nulls inherit.
   if (onlyAdds && !state.hasRejectsAhead && !(table.partial && table.deleted)) {
     const added = new Map([...changes].map(([name, { came }]) => [name, came!]));
     await exposeReads(run, table.reads, added);

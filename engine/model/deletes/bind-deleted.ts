@@ -51,7 +51,7 @@ export async function bindDeleted(
   }
 
   const among = (names: string[], { name }: Column) => names.some((each) => each.toLowerCase() === name.toLowerCase());
-  // The flag that a dimension gains takes the place of one that its rows bring.
+  // A dimension gets its own `is_deleted` column, which replaces a selected column of the same name.
   const flag = selected.filter((column) => table.kind === 'dimension' && among([validityOf(table).is_deleted], column));
   const others = selected.filter((column) => !flag.includes(column));
   const blanked = others

@@ -13,9 +13,9 @@ import { limitDeletedBySnapshots } from './limit-deleted.js';
 import { doubtsOf, refuseHiddenRejects } from './rejected-records.js';
 
 /**
- * Given one row per key and snapshot, adds a deletion wherever a later snapshot lacks a key, and leaves out the rows that
- * say nothing new. What remains grows with the changes, not with the snapshots. A slice has all rows from its snapshot
- * `since` on, and before that what remained of them.
+ * Turns snapshots into change events. Given one row per key and snapshot, it adds a deletion wherever a later snapshot
+ * lacks a key, and drops the rows that change nothing, so the result grows only with the changes. For a slice, `rows`
+ * has whole snapshots after `since`, and the stored events up to then.
  */
 export async function compareSnapshots(
   run: ModelRun,
@@ -23,7 +23,7 @@ export async function compareSnapshots(
   rows: Materialized,
   slice?: Slice,
 ): Promise<{ events: Materialized; warning?: string; hasRejectsAhead?: boolean }> {
-  // Only a dimension that the table refers to has changed.
+  // No snapshot has changed, only a dimension that the table refers to, so there is nothing to compare.
   if (slice && !slice.snapshots) return { events: rows, hasRejectsAhead: run.published[table.name]!.hasRejectsAhead };
   const { session } = run;
   const { identity } = table;
@@ -46,8 +46,8 @@ export async function compareSnapshots(
     ? `exists (from ${doubts.present} d where d.${time} = p.__time and ${sameValues('d', 'e', identity)})`
     : 'false';
   const isUnsure = doubts ? `p.__time in (from ${doubts.unsure})` : 'false';
-  // The first snapshot is the slice's `since`, whose deletions are stored, or else has nothing before it.
-  // An `offset` must not stand for that test: DuckDB 1.5 at times pushes the join's filter below it.
+  // Finds the first snapshot that lacks each key. The earliest is skipped: nothing precedes it or, in a slice, its
+  // deletions are stored. Do not skip it with `offset`: DuckDB 1.5 at times pushes the join's filter below that.
   const absences = await session.materialize(`select ${idents(identity, 'e')},
       min(p.__time) filter (not ${isUnsure}) as ${time}, min(p.__time) filter (${isUnsure}) as __unsure
     from (select e.* from ${withNext(rows.name, idents([...identity, timeOf(table).name, DELETED]))}
@@ -58,7 +58,7 @@ export async function compareSnapshots(
   const deletions = `select ${idents(identity)}, ${time}, true as ${DELETED} from ${absences.name} where ${time} is not null`;
   if (await hasRows(session, deletions)) await refuseHiddenRejects(run, table, slice?.snapshots);
   const all = `(${noRows(table.queryColumns)} union all by name from ${rows.name} union all by name ${deletions})`;
-  // A key's last row before a snapshot without it is kept too, as it has the last values if later snapshots are undone.
+  // Also keeps a key's last row before its deletion, whose values are needed if later snapshots are undone.
   const ownTimes = (table.tracked ?? []).flatMap(({ asOf }) => (asOf === MOMENT ? [] : asOf!));
   const startsVersion = table.history.length ? startsAnew(table, [...table.history, ...ownTimes, DELETED]) : 'false';
   const events = await session.materialize(`select ${idents(namesOf(table.queryColumns), 'e')}

@@ -4,12 +4,12 @@ import type { Materialized, Session } from '../../duckdb/session.js';
 import { ident, idents, literal } from '../../sql/quote.js';
 import { sameValues } from '../relations.js';
 
-/** A temporary table of distinct values, by which rows are picked out. */
+/** A temporary table of distinct values of the columns `by`, with which rows are filtered. */
 export interface Keys extends Materialized {
   by: Column[];
   /**
-   * Conditions on a row `s` that spell the values out. DuckDB pushes a list, unlike a join, through groups and windows
-   * and down to the files, where it skips the row groups without those values.
+   * The same values as `in (...)` conditions on a row `s`. DuckDB pushes a list, unlike a join, through groups and
+   * windows and down to the files, where it skips the row groups without those values.
    */
   lists: string[];
 }
@@ -45,7 +45,7 @@ async function listsOf(session: Session, { name: keys, rows }: Materialized, by:
     `select to_json([${names.map((name) => `list(distinct ${ident(name)}::varchar)`).join()}]) as lists from ${keys}`,
   );
   return (JSON.parse(found!.lists) as (string | null)[][]).flatMap((values, index) => {
-    // A zero byte would end the SQL.
+    // A NUL character in a literal would cut the SQL short.
     if (values.length > MAX_LISTED || values.some((value) => value?.includes('\0'))) return [];
     const column = ident('s', names[index]!);
     const listed = values.flatMap((value) => (value === null ? [] : literal(value)));

@@ -4,7 +4,7 @@ import { ADDRESS, PART_INDEX, ROWS_PER_PART, type Part, type TableState } from '
 
 const MAX_REMOVALS = 4;
 
-/** A part is written again once it has lost a fifth of its rows, so that each removal pays for at most four copies. */
+/** A part is rewritten once a fifth of its rows are removed, which copies at most four rows per removed row. */
 const isWorn = ({ rows, removed = 0 }: Part) => removed * 4 > rows;
 
 /**

@@ -12,8 +12,8 @@ export interface RowChange {
 type Difference = Record<keyof RowChange, { query: string; rows: number }>;
 
 /**
- * A change in these columns alone, without the rows that both go and come. The rows that go keep their values of the
- * column `carried`, which is not compared.
+ * The net change in `columns`: a row that is both removed and added cancels out. The removed rows also keep the column
+ * `carried`, which is not compared.
  */
 export async function difference(
   session: Session,

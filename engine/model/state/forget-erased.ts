@@ -1,4 +1,4 @@
-// A state remembers more than its table shows: removed rows until it is compacted, and the members of retired keys.
+// Erases values from a state, which holds more than its table shows: removed rows, and retired members' keys.
 import { validityOf } from '../../definition/validity.js';
 import { namesOf, typeOf } from '../../duckdb/column.js';
 import { hasDigest, type Erasures } from '../../rules/erased-values.js';
@@ -8,18 +8,18 @@ import { sameValues } from '../relations.js';
 import type { States } from './states.js';
 import { hasKinds, isVisible, type TableState } from './table-state.js';
 
-/** The state with `rows` in files of their own, so that no other row is left in them. */
+/** Writes `rows` to new files that replace all of the state's files, so that no other row stays on disk. */
 const rewritten = (states: States, table: string, state: TableState, rows: string) =>
   states.add(table, { ...state, parts: [], removals: undefined }, rows);
 
-/** The same rows, in files that hold no removed ones. */
+/** Rewrites the state, if need be, so that its files no longer hold the rows that were removed. */
 export async function withoutRemoved(states: States, table: string, state: TableState): Promise<TableState> {
   return state.removals?.length ? rewritten(states, table, state, await states.all(state)) : state;
 }
 
 /**
- * The state of a table that an erasure has recomputed, without the retired keys of erased members: those that were in
- * the table `before`, those that have an erased value, and those whose natural key is among the `traces`.
+ * Drops erased members' retired keys from a table that an erasure has recomputed. A retired member counts as erased if
+ * it was visible `before`, holds an erased value, or has a natural key whose digests are among the `traces`.
  */
 export async function forgetErased(
   states: States,
@@ -42,7 +42,7 @@ export async function forgetErased(
   return rewritten(states, table, after, `from (${all}) s where ${KIND} <> 'retired' or not ${isErased}`);
 }
 
-/** Of a table that is no longer loaded, keeps just the keys of the members that do not have an erased value. */
+/** For a table that is no longer loaded: keeps only its keys, and drops the members that hold an erased value. */
 export async function keepOnlyKeys(
   states: States,
   table: string,

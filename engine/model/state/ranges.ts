@@ -1,4 +1,4 @@
-// A part's ranges say which rows it cannot hold, so that a run need not download it to find that out.
+// Each part records the minimum and maximum of some columns, so that a run can skip it without downloading it.
 import type { Column } from '../../duckdb/column.js';
 import type { Session } from '../../duckdb/session.js';
 import { ident, literal, scanParquet } from '../../sql/quote.js';
@@ -23,7 +23,7 @@ export async function rangesOf(session: Session, state: TableState, file: string
   );
 }
 
-/** The parts that may hold a wanted value of a column. `test` gives SQL for whether one lies between two values. */
+/** The parts that may hold a wanted value of a column. `test` gives SQL for whether one is in a part's range. */
 export async function partsWith(
   session: Session,
   state: TableState,

@@ -4,8 +4,8 @@ import type { States } from './states.js';
 import { emptyState, hasKinds, type TableState } from './table-state.js';
 
 /**
- * A state from which a recompute can take a table's keys, made of the `rows` that its target has. Inferred members count
- * as members, which gives them their keys too. Without rows, it only keeps the old keys from being given again.
+ * Rebuilds a lost state from the `rows` in the table's target, so that a recompute keeps the surrogate keys. Inferred
+ * members count as members, and so keep theirs too. Without `rows`, it only keeps old keys from being reused.
  */
 export async function recoverState(
   states: States,

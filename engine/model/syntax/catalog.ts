@@ -163,7 +163,7 @@ export const tableNameOf = (table: Node): string => (table.table_name ?? '').toL
 
 export const aliasOf = (table: Node): string => table.alias || table.table_name || '';
 
-/** Searches a select's own columns and ordering, and not the subqueries in them. */
+/** Whether `test` holds for a node in a select's columns or modifiers, such as `order by`. Skips subqueries. */
 export function inOwnExpressions(query: Query, test: (node: Node) => boolean): boolean {
   return someNode([query.select_list, query.modifiers], test, isOwn);
 }

@@ -40,7 +40,7 @@ export function columnsBehind(catalog: Catalog, tree: Query, outputs: string[]):
 const picksRows = ({ type, distinct_on_targets }: Query['modifiers'][number]) =>
   type === 'DISTINCT_MODIFIER' ? !!distinct_on_targets?.length : type !== 'ORDER_MODIFIER';
 
-/** The columns of a select, and of the subqueries that it reads, which count only if something names them. */
+/** The selected items of a query and its subqueries that affect the result only if something names them. */
 function namedItemsOf({ select_list = [], from_table }: Query): Expression[] {
   const isPlainStar = (item: Expression) =>
     item.class === 'STAR' && !item.columns && !item.replace_list?.length && !item.rename_list?.length;

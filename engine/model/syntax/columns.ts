@@ -14,7 +14,7 @@ export interface Origin {
   name: string;
 }
 
-/** Stands for a column that a `*` gives but no name reaches, since another column has its name. It is never followed. */
+/** Stands for a column that `*` selects but that cannot be named, since another column has the same name. */
 const HIDDEN: Expression = { class: 'STAR', type: 'STAR' };
 
 const lower = (name: string) => name.toLowerCase();
@@ -49,7 +49,7 @@ export class Columns {
     }
     const lists = query.select_list?.map((value) => {
       if (value.class === 'STAR') return this.expand(value, query.from_table!);
-      // One such item can stand for several columns.
+      // An `unnest`, or an expression over `*` or `columns(...)`, can expand to several columns.
       if (isUnnest(value) || someNode(value, (node) => node.class === 'STAR', isOwn)) return undefined;
       return [{ name: lower(value.alias || value.column_names?.at(-1) || ''), value }];
     });

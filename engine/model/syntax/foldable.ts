@@ -11,8 +11,8 @@ export type Role = 'key' | 'rows' | 'count' | 'sum' | 'min' | 'max';
 const ROLES: Record<string, Role> = { count_star: 'count', count: 'count', sum: 'sum', min: 'min', max: 'max' };
 
 /**
- * The role of each column, if the query has one row per value of its keys, and that row can be worked out from the
- * stored one and the `changed` rows alone. `query` must have been inlined.
+ * The role of each column of a grouped query whose stored totals can be adjusted from the changed rows alone. Undefined
+ * for any other query. `query` must have been inlined.
  */
 export function foldableRoles(
   catalog: Catalog,
@@ -22,7 +22,7 @@ export function foldableRoles(
 ): Role[] | undefined {
   const { select_list: items, from_table: from, group_expressions: groups = [] } = query;
   if (!items || !catalog.groups(query) || query.having || query.qualify || query.modifiers.length) return undefined;
-  // What is subtracted must be exactly what was once added.
+  // Subtracting removed rows is right only if `from` and `where` give the same rows as when they were added.
   const isRepeatable = catalog.isPlain([from, query.where_clause]);
   const hasSubquery = someNode(items, (node) => node.class === 'SUBQUERY');
   if (!isRepeatable || hasSubquery || rowByRowObstacle(catalog, select([], from!, query.where_clause), changed))
@@ -38,7 +38,7 @@ export function foldableRoles(
   const isSelected = (group: Expression) =>
     group.value?.type.id === 'INTEGER' ||
     items.some((item) => columns.areSame(query, columns.withoutAlias(query, group), item));
-  // Without a column among its keys, a query has its one row even when its input has none.
+  // A query that groups by no column returns one row even over no input, so its group can never be dropped.
   const hasGroups = items.some(
     (item, index) => roles[index] === 'key' && someNode(item, (node) => !!node.column_names),
   );

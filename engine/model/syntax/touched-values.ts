@@ -5,17 +5,17 @@ import { rowByRowObstacle } from './row-by-row.js';
 import { isPerRow, sliceObstacle } from './stable-columns.js';
 import { copyTree, findNodes, someNode, type Expression, type From, type Node, type Query } from './tree.js';
 
-/** What keeps a change from being followed through a query. Its message completes "its query has". */
+/** Thrown where a change cannot be followed through a query. The message completes "its query has ...". */
 export class Obstacle extends Error {}
 
 function stop(obstacle: string): never {
   throw new Obstacle(obstacle);
 }
 
-/** The name under which the rows that an input has lost or gained are to be found. */
+/** The name of the view that holds the rows which an input has lost or gained. */
 export const changedRowsOf = (input: string): string => `__changed_${input.toLowerCase()}`;
 
-/** A column of a query by its place, and the name that it is to get. */
+/** A column of a query by its position, and the alias to select it under. */
 interface Wanted {
   index: number;
   alias: string;
@@ -44,7 +44,7 @@ export class TouchedValues {
     const outputs = this.columns.outputsOf(query)!;
     if (query.left && query.right) {
       if (query.modifiers.some(({ type }) => type === 'DISTINCT_MODIFIER')) stop('a distinct on');
-      // Set operations compare whole rows, so any column slices them. Both sides stay, since both decide the types.
+      // Set operations compare whole rows, so any column can slice them. Both sides are kept, as both decide the types.
       const inSide = (side: Query) => {
         const names = this.columns.outputsOf(side)?.map(({ name }) => name) ?? stop('columns that cannot be followed');
         const byName = query.setop_type === 'UNION_BY_NAME';
@@ -92,7 +92,7 @@ export class TouchedValues {
     return touched.length ? unionAll(touched.map((rows) => select(values, rows))) : select(values, from, FALSE);
   }
 
-  /** Stand-ins for `from` that have the `needed` columns, and between them all its rows that may have changed. */
+  /** Replacements for `from` that have the `needed` columns, and together hold all its rows that may have changed. */
   private inFrom(from: From, needed: Origin[]): From[] {
     if (!this.changes(from) && this.catalog.isPlain(from)) return [];
     const whole = this.wholeRows(from);
@@ -100,7 +100,7 @@ export class TouchedValues {
     if (from.type === 'JOIN') return this.inJoin(from, needed);
     if (!from.subquery || !needed.length) stop('a clause that cannot be followed');
 
-    // An unchanged subquery is looked at too, since only a stable column is sure to give the same values again.
+    // An unchanged subquery is checked too: if it picks or aggregates rows, a second run may give other values.
     const names = this.columns.namesOf(from)!;
     const wanted = [...new Set(needed.map(({ name }) => name))].map((alias) => ({
       alias,
@@ -110,13 +110,13 @@ export class TouchedValues {
     return this.changes(from) ? [asSubquery(values, from.alias)] : [];
   }
 
-  /** The changed rows of the side that has the columns, and its rows that match a changed row of the other side. */
+  /** From the join's side that has the `needed` columns: its changed rows, and those that join a changed row. */
   private inJoin(join: From, needed: Origin[]): From[] {
     const isOf = (side: From, origins?: Origin[]) =>
       !!origins?.every(({ relation }) => relationsOf(side).includes(relation));
     const isLeft = isOf(join.left!, needed);
     const [own, other] = isLeft ? [join.left!, join.right!] : [join.right!, join.left!];
-    // A row that an outer join fills with nulls has none of the values of the rows that it lacks.
+    // The columns must not be from a side that an outer join pads with nulls, since those rows lack the values.
     const kinds = isLeft ? ['INNER', 'LEFT', 'SEMI', 'ANTI'] : join.ref_type === 'ASOF' ? [] : ['INNER', 'RIGHT'];
     if (
       !isOf(own, needed) ||
@@ -128,7 +128,7 @@ export class TouchedValues {
     const touched = this.inFrom(own, needed);
     if (!this.changes(other)) return touched;
 
-    // Leaving out a condition only finds more rows.
+    // Only the equalities that can be followed are kept. That is safe, as dropping a condition only finds more rows.
     const follows = (origins?: Origin[]) => !!origins?.length && !obstacleOf(() => this.inFrom(other, origins));
     const merged = (join.using_columns ?? []).slice(0, join.ref_type === 'ASOF' ? -1 : undefined);
     const pairs = [
@@ -157,7 +157,7 @@ export class TouchedValues {
     return [...touched, ...partners.map((right) => ({ ...matching, right }))];
   }
 
-  /** `from` over the changed rows alone, if each of its rows comes of one such row and is the same each time. */
+  /** `from` with each changed input replaced by its changed rows. Undefined unless it is row by row and repeatable. */
   private wholeRows(from: From): From | undefined {
     if (
       !this.changes(from) ||

@@ -122,7 +122,7 @@ export function someNode(root: unknown, test: (node: Node) => boolean, enter?: (
   return test(root) || ((enter?.(root) ?? true) && childrenOf(root).some((child) => someNode(child, test, enter)));
 }
 
-/** Keeps a search out of subqueries. */
+/** An `enter` test that keeps a search out of subqueries. Only query nodes have a `cte_map`. */
 export const isOwn = (node: Node): boolean => !node.cte_map;
 
 /** The nodes at or below `root` for which `test` holds. */
@@ -132,7 +132,7 @@ export function findNodes(root: unknown, test: (node: Node) => boolean, enter?: 
   return found;
 }
 
-/** A copy of a tree. Where `swap` gives a node, that stands in for the one that it was shown. */
+/** A deep copy of a tree, in which each node for which `swap` returns something is replaced by that. */
 export function copyTree<T>(root: T, swap: (node: Node) => object | undefined): T {
   if (typeof root !== 'object' || root === null || root instanceof LosslessNumber) return root;
   if (Array.isArray(root)) return root.map((child: unknown) => copyTree(child, swap)) as T;
@@ -140,7 +140,7 @@ export function copyTree<T>(root: T, swap: (node: Node) => object | undefined): 
   return (swap(root) ?? Object.fromEntries(children())) as T;
 }
 
-/** Whether two expressions are written alike, whatever they are called. */
+/** Whether two expressions are the same apart from their aliases and their positions in the SQL. */
 export function isWrittenAlike(a: Expression, b: Expression): boolean {
   const text = (node: Expression) => stringify(node, (name, value) => (name === 'query_location' ? undefined : value));
   return text({ ...a, alias: '' }) === text({ ...b, alias: '' });
