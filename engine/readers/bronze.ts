@@ -23,7 +23,7 @@ export const BRONZE_COLUMNS: Column[] = [
   { name: '_raw', type: 'VARCHAR' },
   // Why the line was skipped, or why the reader could not split the record into fields; else null.
   { name: '_error', type: 'VARCHAR' },
-  // CSV and Excel: the file's headers and the record's fields. A record that has both fields and an error holds a NUL.
+  // CSV and Excel: the file's headers and the record's fields. A reject has fields only if its fault is a NUL.
   { name: '_header', type: 'VARCHAR[]' },
   { name: '_values', type: 'VARCHAR[]' },
   // XML: the record as a JSON object. Where this and _values are null, _raw is that object.

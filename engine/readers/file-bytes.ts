@@ -86,7 +86,7 @@ async function firstBytes(path: string, count: number): Promise<Buffer> {
 async function* unpack(file: InputFile): AsyncGenerator<Buffer> {
   const gunzip = createGunzip({ chunkSize: Math.min(CHUNK_BYTES, 1024 + file.size * 16) });
   try {
-    // A fault in either stream reaches the loop that reads the last one.
+    // The callback is empty because an error in either stream is also thrown by this iteration.
     yield* pipeline(createReadStream(file.localPath, { highWaterMark: CHUNK_BYTES / 4 }), gunzip, () => {});
   } catch (cause) {
     if (!codeOf(cause)?.startsWith('Z_')) throw cause;

@@ -14,7 +14,7 @@ interface Traits {
   binary?: boolean;
   /** A table whose cells have types: numbers come with a decimal point, and only text is quoted in the raw record. */
   typedCells?: boolean;
-  /** Its records and skipped lines, written one below the other, read as the file did. */
+  /** A file's text can be rebuilt from its records and skipped lines in bronze. See `rebuildFile`. */
   rebuilds?: boolean;
   /** For a format that needs the setting `record`: the likeliest value for each file, which `profile` uses. */
   guessRecords?(files: InputFile[], encoding?: string): Promise<Map<InputFile, string>>;

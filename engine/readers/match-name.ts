@@ -20,7 +20,7 @@ export function foldName(name: string): string {
  * wins.
  */
 export function matchName(names: readonly string[], wanted: string, chosen: boolean): string[] {
-  // A header such as "File" is not the file's path.
+  // The built-in names for the file and the sheet match exactly, so that a header such as "File" is not mistaken.
   if (wanted === FILE || wanted === SHEET) return names.filter((name) => name === wanted);
   const fold = foldName(wanted);
   const matches = names.filter((name) => foldName(name) === fold);

@@ -11,7 +11,7 @@ export interface Reading {
   /** Reports a finding about the file, whose path is put in front. */
   warn: (finding: string) => void;
   advise: (advice: Advice) => void;
-  /** This is a second pass, which only adds the records up. */
+  /** Set on the second pass over a file, which only sums its columns to test a suspected total. */
   isTally?: boolean;
   /** Lets timers run, reports progress, and throws once the step is cancelled. Readers call it between chunks. */
   pause: () => Promise<void>;

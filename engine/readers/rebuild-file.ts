@@ -13,8 +13,8 @@ import { isPositional } from './table/header-row.js';
 type Named = Pick<InputFile, 'id' | 'path'>;
 
 /**
- * Writes a file's text again from its records and skipped lines in the bronze `parts`, each on its own line number.
- * Returns it with the settings that stand for `now` on that text. Undefined if bronze lacks something that they need.
+ * Rebuilds a file's text from its bronze `parts`, with every row on its original line, so that it can be read again
+ * under the settings `now`. Returns it with those settings adapted. Undefined if bronze lacks something they need.
  */
 export async function rebuildFile(
   session: Session,
@@ -26,7 +26,7 @@ export async function rebuildFile(
   if (!formatOf(file.path, before).rebuilds || (before.record && before.record !== now.record)) return undefined;
   const first = BigInt(file.id) * BigInt(ROWS_PER_FILE);
   const rows = `(from ${scanParquet(parts)} where _row between ${first} and ${first + BigInt(ROWS_PER_FILE - 1)})`;
-  // Bronze has the text as it was decoded, and spells out the bytes that could not be.
+  // Bronze holds decoded text, so the original is lost for bad bytes, and beyond ASCII if the encoding has changed.
   const isInexact = `contains(_error, '${SPELLED}') ${before.encoding === now.encoding ? '' : 'or strlen(_raw) > length(_raw)'}`;
   if (await session.number(`select count(*) from ${rows} where ${isInexact}`)) return undefined;
 
@@ -54,7 +54,7 @@ export async function rebuildFile(
   return { file: { ...file, localPath, size: (await stat(localPath)).size }, settings };
 }
 
-/** A table's header as a line of text, and a free line for it above the first record. Undefined if none is missing from the rows. */
+/** Rebuilds a table's header line from `_header`, with a free line number for it. Undefined if none is needed. */
 async function headerOf(session: Session, rows: string, reading: Parameters<typeof givenDelimiter>[0]) {
   const [record] = await session.all<{ names: string[] | null; raw: string; values: string[] | null; line: number }>(
     `select _header as names, _raw as raw, _values as values, (select min(_line) from ${rows} where ${IS_RECORD})::double as line

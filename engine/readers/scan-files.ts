@@ -23,7 +23,7 @@ export interface Scan {
 export interface Scanned {
   /** The number of records in each file, by its id. */
   records: Map<number, number>;
-  /** The same of the skipped lines and of the records that the reader rejected, for the files that have any. */
+  /** The numbers of skipped lines and of rejected records, by the id of each file that has any. */
   skipped: Map<number, number>;
   rejected: Map<number, number>;
   advice: Map<number, Advice>;
@@ -76,7 +76,7 @@ export async function scanFiles(
   return { records, skipped, rejected, advice, warnings: warnings.list(), widestRecords: writer.widestRecords };
 }
 
-/** Readers may scan on the thread that sends heartbeats, so they give it up at short intervals. */
+/** Makes a reader's `pause`. A reader may run on the thread that sends heartbeats, so it must yield often. */
 function pacer(signal: AbortSignal, onTurn: () => void): () => Promise<void> {
   let turnStart = performance.now();
   return async () => {

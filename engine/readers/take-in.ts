@@ -12,7 +12,7 @@ import type { ReadSettings } from './read-settings.js';
 
 /** Below this size, opening a file again would cost more than keeping it in memory. */
 const SMALL_BYTES = 256 * 1024;
-/** More than a batch of the usual size holds. */
+/** The most bytes of small files to keep in memory. A batch of the usual size holds less. */
 const MAX_KEPT_BYTES = 64 * 2 ** 20;
 
 export interface TakenIn<T> {
@@ -20,7 +20,7 @@ export interface TakenIn<T> {
   files: { id: number; size: number; sha256: string }[];
 }
 
-/** Has `read` read a batch's files, and gives the size and hash of the very bytes that it read. A file may be at another `place` than its path. */
+/** Calls `read` on a batch's files, fetched from `place` or else `path`, and hashes the very bytes that it read. */
 export async function takeIn<T>(
   settings: ReadSettings,
   listed: { file_id: number; path: string; size: number; place?: string }[],

@@ -3,12 +3,12 @@ const MAX_FILES = 5;
 const MAX_NAMES = 100;
 
 const QUOTED = /"(?:\\.|[^"\\])*"/g;
-/** The end of a warning that others have been folded into. */
+/** Matches the end of a warning that already lists others: ` Likewise "b.csv" and 3 more.` */
 const FOLDED = / Likewise (.*?)(?: and (\d+) more)?\.$/s;
 
 /**
- * Folds warnings of one kind into one line: the first in full, and of the others the file or the name that they are
- * about. Lines that are folded already may be folded again, as those of a run's batches are.
+ * Merges warnings of one kind into one line: the first in full, then just the files or columns of the others. Merged
+ * lines can be merged again, as those of a run's batches are.
  */
 export function foldWarnings(warnings: string[]): string[] {
   const kinds = new Map<string, { first: string; subjects: Set<string>; more: number }>();

@@ -40,14 +40,14 @@ export async function writeBronze(
   }
   let scanned: Scanned;
   if (batchReaders.size) {
-    // Each reader adds its records to those written so far. DuckDB's session cannot pass to a thread.
+    // Each batch reader adds its records to those written so far. No thread is used, as a session cannot pass to one.
     const stages = [...Array.from(batchReaders, () => session.scratchFile('parquet')), out];
     scanned = await scanFiles({ ...scan, out: stages[0]! }, signal, onProgress, batchReaders);
     for (const [index, reader] of [...batchReaders.values()].entries()) {
       await reader.writeWith(stages[index]!, scanned.widestRecords, stages[index + 1]!);
     }
   } else {
-    // Unpacking holds its thread for long, however small the file.
+    // bzip2 blocks its thread for long, however small the file, so it always goes to another thread.
     const bytes = files.some(({ path }) => isSlowToUnpack(path))
       ? Infinity
       : limit

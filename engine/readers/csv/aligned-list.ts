@@ -6,7 +6,7 @@ import { skipLines } from '../table/skip-lines.js';
 import { afterBreak, lineEnd } from '../text/ascii.js';
 import type { TextWindow } from '../text/text-window.js';
 
-/** How many lines at the top are searched for the rule. */
+/** How many lines at the top are searched for the line of dashes under the header. */
 const TOP_LINES = 12;
 
 /**

@@ -17,7 +17,7 @@ import { RowScanner } from './row-scanner.js';
 /** As a delimiter, this leaves each line one field. */
 export const NO_DELIMITER = '\n';
 
-/** What a rule or a count of rows starts with. */
+/** How a line of dashes, or a row count such as "(3 rows)", starts. */
 const MAY_DECORATE = /^\s*([-=|+:(]|\d+ rows? |Completion)/;
 
 /** The result of splitting the file's first rows with one candidate delimiter. */
@@ -78,7 +78,7 @@ export function tryDelimiter(reading: Reading, bytes: Buffer, last: boolean, at:
   };
 }
 
-/** Without a header, the rows say how many fields a record has. The columns break a tie. */
+/** Names the fields of a headerless table by position. The rows give the width, and declared columns break a tie. */
 function withoutHeader(rows: string[][], { columns, short_rows }: ReadSettings, delimiter: string): HeaderChoice {
   const expected = expectedWidth(columns);
   const counts = rows

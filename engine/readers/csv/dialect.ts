@@ -20,7 +20,7 @@ export interface Dialect {
   /** Whether the file was typed with a space after each delimiter. */
   spaced: boolean;
   quoting: Pick<ReadSettings, 'quote' | 'escape'>;
-  /** A rule underlines the header, so the file is a printed list: rules and headers further down are no records. */
+  /** Dashes underline the header, as in psql's output. Later lines of dashes and repeated headers are skipped. */
   ruled: boolean;
   /** Spaces pad the values to the width of their columns. */
   padded: boolean;
@@ -31,7 +31,7 @@ export interface Dialect {
   /** The most fields that a row may have, if those past the header are empty. */
   paddedWidth: number;
   dataStart: number;
-  /** The first records, and the line of the first. */
+  /** The first records, and the line on which the first of them starts. */
   sample: string[][];
   firstLine: () => number;
 }
@@ -46,7 +46,7 @@ export function findDialect(reading: Reading, window: TextWindow): Dialect | und
   const start = hint ? afterBreak(bytes, firstEnd) : 0;
   const attempt = (delimiter: string) => tryDelimiter(reading, bytes, last, start, delimiter);
   const tried = (given ? [given] : DELIMITERS.filter((mark) => bytes.includes(mark, start))).map(attempt);
-  // A header of one field names one column at most.
+  // Also tries the file as one column, unless a delimiter has already found two of the declared columns.
   if (!given && tried.every((trial) => trial.matches < 2)) tried.push(attempt(NO_DELIMITER));
   const trials = tried.filter((trial) => trial.rows.length > 0 || !trial.complete);
   if (!trials.length || tried.some((trial) => trial.isBlank)) {
@@ -91,7 +91,7 @@ export function findDialect(reading: Reading, window: TextWindow): Dialect | und
   };
 }
 
-/** Checks the header, and returns where its first row lies, where the row after its last one starts, and whether that is a rule. */
+/** Checks the header. Returns its first row's span, where the data starts, and whether dashes underline it. */
 function takeHeader(reading: Reading, window: TextWindow, trial: Trial) {
   const { sink, file } = reading;
   const span = trial.spans[trial.index];

@@ -1,4 +1,4 @@
-// Fields in which a character, most often a backslash, takes the special meaning from the one after it.
+// Reads fields with an escape character, most often a backslash, which makes the next character literal.
 import type { ByteBuilder } from '../../parquet/byte-builder.js';
 import { isBreak } from '../text/ascii.js';
 
@@ -24,8 +24,8 @@ export function endOfEscaped(bytes: Buffer, at: number, mark: Buffer, escape: nu
 }
 
 /**
- * As `ByteBuilder.sized`, for a value in `quote`s, or in none if that is -1. `\N` alone is null. Before a letter or digit
- * that spells no control character the escape stays, as in `C:\Users`.
+ * Like `ByteBuilder.sized`, but resolves escapes. `quote` is -1 for a value without quotes, where `\N` alone is null.
+ * Before a letter or digit that spells no control character the escape stays, as in `C:\Users`.
  */
 export function copyUnescaping(
   bytes: Buffer,

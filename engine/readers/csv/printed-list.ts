@@ -1,10 +1,10 @@
 import { A_RULE, isRowCount, isRuleFor } from '../table/report-lines.js';
 import type { Dialect } from './dialect.js';
 
-/** Tells the rows of a list that psql, sqlcmd, mysql or SAP has printed from the lines around them. */
+/** In the printed output of psql, sqlcmd, mysql or SAP, tells records from dashes, titles and row counts. */
 export class PrintedList {
   private readonly headerLine: string;
-  /** The length of psql's rule. 0 in other lists. */
+  /** The length of the line of dashes under psql's header. 0 if another tool printed the list. */
   private psqlWidth = 0;
   private continues = false;
 
@@ -25,7 +25,7 @@ export class PrintedList {
     return isFramed && !line.includes('|') ? 'outside the frame' : undefined;
   }
 
-  /** Whether a line is one of several that psql has made of one row. It ends each part of a value but the last with a +. */
+  /** Whether a line is part of a row that psql has wrapped. psql marks a value that continues with a `+`. */
   isWrapped(line: string): boolean {
     const isRest = this.continues;
     this.continues =

@@ -38,7 +38,7 @@ export async function readCsv(reading: Reading): Promise<void> {
 
 class CsvSplitter {
   private readonly row: RowScanner;
-  /** Looks at other rows while `row` keeps its place. */
+  /** A second scanner, for looking at later rows without overwriting what `row` has found. */
   private readonly ahead: RowScanner;
   private readonly width: number;
   private readonly list?: PrintedList;
@@ -153,7 +153,7 @@ class CsvSplitter {
         ? 'It may be a note, or the rest of a value that a line break cut from the line above.'
         : `It ends before ${this.describeField(row.count)}.`;
     const reason = `The record has too few fields: ${found}. ${hint} ${remedy()}`;
-    // Joined to a line that is to be skipped, a short record would be skipped too.
+    // With `footer`, `skip` or `only`, lines are not joined: a short record could be skipped along with the next line.
     const { settings, sink } = this.reading;
     return (settings.footer || sink.filter ? undefined : this.takeFragments(start)) ?? this.reject(start, row, reason);
   }
@@ -163,7 +163,7 @@ class CsvSplitter {
     return this.reject(start, span, `${finding} ${quoteRemedy(this.reading, this.dialect, text)}`);
   }
 
-  /** Rejects this line and the next few as one record, if their fields add up to one. */
+  /** Rejects this line and the next few as one record split by line breaks, if their fields add up to one row. */
   private takeFragments(start: number): number | undefined {
     const { row, ahead, width } = this;
     const { bytes, last } = this.window;

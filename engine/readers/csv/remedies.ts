@@ -1,4 +1,4 @@
-// What a rejected row suggests about the file's dialect. Each function names the setting, and advises it for `init`.
+// Remedies for the message of a rejected row. Each also passes the setting to `advise`, for `init` to try.
 import type { Reading } from '../reading.js';
 import type { Dialect } from './dialect.js';
 import type { RowScanner } from './row-scanner.js';
@@ -15,7 +15,7 @@ export function quoteRemedy({ advise, settings }: Reading, { headerBytes }: Dial
   return `${usual} If the file does not quote its values, set quote: none.`;
 }
 
-/** For a row that has more or fewer fields than it should. */
+/** The remedy for a row that has more or fewer fields than the header. */
 export function widthRemedy(
   { advise, settings }: Reading,
   { delimiter, header }: Dialect,
@@ -28,7 +28,7 @@ export function widthRemedy(
     return usual ? `${usual} ${ESCAPE}` : ESCAPE.replace('them', 'line breaks');
   }
   if (!usual) {
-    // A last line without a line break is more likely cut off.
+    // No advice for a last line without a line break, which is more likely cut off than short.
     if (count > 1 && next > end) advise({ short_rows: 'pad' });
     return 'Set short_rows: pad if rows omit their empty last fields, or footer or skip if it is no record.';
   }

@@ -32,7 +32,7 @@ export class RowScanner implements Fields {
   private readonly quoted: boolean[] = [];
   private bytes: Buffer = Buffer.alloc(0);
   private readonly mark: Buffer;
-  /** Each is -1 if the file has none. */
+  /** The bytes that quote and escape. Each is -1 if the file has none. */
   private readonly quote: number;
   private readonly escape: number;
 

@@ -15,7 +15,7 @@ export interface Layout {
   ranges: [number, number][];
   /** The header's line, if the file has one, to recognise a repeat of it further down. */
   headerLine?: string;
-  /** A line that ends before the last value begins is a record all the same. */
+  /** Accepts a line that ends before its last column begins, as `short_rows: pad` does. */
   pads: boolean;
 }
 

@@ -15,7 +15,7 @@ import {
 import type { TextWindow } from '../text/text-window.js';
 import { INCOMPLETE, ValueScanner } from './value-scanner.js';
 
-/** Sibling objects that go on for this many bytes are taken to be records, and not a list inside the broken record. */
+/** A run of sibling objects this long is taken for real records, and not for a list inside the broken record. */
 const CONVINCING_BYTES = 2 ** 19;
 
 const BEFORE_A_VALUE = new Set<number | undefined>([COLON, COMMA, OPEN_BRACKET]);
@@ -131,7 +131,7 @@ function judgeSiblings({ bytes, last }: TextWindow, start: number, afterArray?: 
     if (comma) at = skipSpace(bytes, at + 1);
     if (at - start > CONVINCING_BYTES && bytes[at] === OPEN_BRACE) return { verdict: 'records', end };
     if (inArray && comma && bytes[at] !== CLOSE_BRACKET && !isKeyAt(bytes, at)) {
-      // Past an element that is no object, the run goes on.
+      // An array element that is not an object does not end the run of siblings.
       const other = bytes[at] === OPEN_BRACE ? at : scanner.scan(bytes, at);
       if (other < 0 && at < bytes.length) return { verdict: 'records', end };
       if (other > at)

@@ -37,7 +37,7 @@ export async function readJson(reading: Reading): Promise<void> {
 class JsonSplitter {
   hasUnwrapped = false;
   private inArray = false;
-  /** The array is the list at `path`. */
+  /** The current array is the list of records at `path`, inside a wrapping object. */
   private isWrapped = false;
   private readonly path?: string[];
   /**
@@ -60,7 +60,7 @@ class JsonSplitter {
       return start + (last ? 0 : LOOKAHEAD_BYTES) < bytes.length ? this.take(start) : INCOMPLETE;
     });
     if (last && this.inArray && !this.reading.sink.full) throw this.cutOff(bytes.length);
-    // The next record's indentation stays in view, in case it turns out to be broken.
+    // Keeps the next record's indentation in the window, since recovering from a broken record relies on it.
     return lineStart(bytes, taken, skipSeparators(bytes, taken));
   }
 
@@ -199,7 +199,7 @@ class JsonSplitter {
   }
 }
 
-/** Byte-order marks come between records where files were joined with `cat`. */
+/** Skips commas, white space, record separators, and the byte-order marks left where `cat` joined files. */
 function skipSeparators(bytes: Buffer, at: number): number {
   while (at < bytes.length) {
     const byte = bytes[at];

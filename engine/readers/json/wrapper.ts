@@ -1,4 +1,4 @@
-// An object around the list of records, as in {"data": {"items": [...]}, "next": null}.
+// Finds the list of records inside a wrapping object, such as {"data": {"items": [...]}, "next": null}.
 import { DataError } from '../../errors.js';
 import { foldName } from '../match-name.js';
 import type { Reading } from '../reading.js';
@@ -81,7 +81,7 @@ export function checkForWrapper({ file, settings, advise }: Reading, text: strin
   ) as JsonObject;
   const lists = listsIn(object).sort((a, b) => b.items.length - a.items.length);
   if (!settings.columns) {
-    // An order with its lines is a record itself: it has an id of its own.
+    // An object with an id of its own, such as an order with its lines, is a record and not a wrapper.
     const hasId = Object.keys(object).some(
       (key) => /(^|[_ ])id$|[a-z]Id$/.test(key) && !/request|trace|job/i.test(key),
     );

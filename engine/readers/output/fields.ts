@@ -28,7 +28,7 @@ export function cellsOf(fields: Fields, count: number): string[] {
   return Array.from({ length: count }, () => bytes.toString('utf8', at + 4, (at += 4 + bytes.readUInt32LE(at))));
 }
 
-/** A scanner's fields last only until its next row. These stay. */
+/** A copy of the fields that outlives the row, since a scanner overwrites them with its next one. */
 export function copyOfFields(fields: Fields, count: number): Fields {
   const bytes = Buffer.from(bytesOf(fields, count));
   return { copyFields: (_, into) => into.append(bytes) };

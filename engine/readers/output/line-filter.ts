@@ -1,6 +1,6 @@
 import type { ReadSettings } from '../read-settings.js';
 
-/** A source's `skip` and `only`. */
+/** Applies a source's `skip` and `only` patterns to the text of its rows. */
 export class LineFilter {
   private constructor(
     private readonly skip: RegExp[],

@@ -16,7 +16,7 @@ const LAST_ROWS = 8;
 const SKIPPED = 'Skipped: ';
 /** The `_error` of a header that is kept as it was written. */
 export const HEADER = 'The header.';
-/** What the `_error` of a record says if its `_raw` has bytes spelled out. */
+/** Appears in a record's `_error` if its `_raw` has unstorable bytes written as `\xNN`. */
 export const SPELLED = 'shown as \\x';
 
 /** A row that is not written yet, because it may turn out to be one of the file's last. */
@@ -24,9 +24,9 @@ export interface HeldRow {
   line: number;
   raw: Buffer;
   parsed?: Uint8Array | Fields;
-  /** Why it is rejected. */
+  /** The reason, if the row is rejected. */
   error?: string;
-  /** Why it is no record. */
+  /** The reason, if the row is skipped. */
   skipped?: string;
 }
 
@@ -39,7 +39,7 @@ export class RecordSink {
   rejected = 0;
   skipped = 0;
   readonly filter?: LineFilter;
-  /** The latest rows. They may be marked as skipped until `release`. */
+  /** The latest rows, held back so that a footer or total among them can still be marked as skipped. */
   readonly held: HeldRow[] = [];
   private readonly origin: Origin;
   private readonly footer: number;
@@ -75,7 +75,7 @@ export class RecordSink {
     if (!this.footer) this.holdFrom = position;
   }
 
-  /** Has the record that will come on this line skipped. */
+  /** Marks the record on `line`, which has not been added yet, to be skipped. */
   skipLine(line: number, why: string): void {
     this.unwanted = { line, why };
   }
@@ -94,21 +94,21 @@ export class RecordSink {
     this.writer.end(this.origin, '', parsed);
   }
 
-  /** Pass the `fields` of a record whose only fault is its bytes. If those are NULs, a `clean` may yet remove them. */
+  /** Adds a reject. Pass `fields` if its only fault is its bytes: a `clean` rule may still remove NULs. */
   reject(line: number, bytes: Buffer, start: number, end: number, error: string, fields?: HeldRow['parsed']): void {
     const raw = bytes.subarray(start, end);
     const parsed = fields instanceof Uint8Array || !isUtf8(raw) ? undefined : fields;
     this.take({ line, raw, error, parsed }, end);
   }
 
-  /** Keeps a line that is no record. `why` completes "it is". */
+  /** Stores a line that is not a record. `why` completes the sentence "Skipped: it is ...". */
   skip(line: number, bytes: Buffer, start: number, end: number, why: string): void {
     this.take({ line, raw: bytes.subarray(start, end), skipped: why }, end);
   }
 
   /**
-   * Keeps a header's text in bronze, if it `isNeeded` because its names are not enough to write it again, or if all rows
-   * below it are skipped, since only records have the names. It does not count as skipped.
+   * Remembers the header's text. It goes to bronze if it `isNeeded` to rebuild the file, or if every row below it is
+   * skipped, since only records carry the column names. It does not count as a skipped line.
    */
   keepHeader(line: number, bytes: Buffer, start: number, end: number, isNeeded = true): void {
     this.header = { line, text: Buffer.from(bytes.subarray(start, end)), isNeeded };
@@ -132,7 +132,7 @@ export class RecordSink {
     this.writer.end(this.origin, HEADER);
   }
 
-  /** One check of a whole buffer usually answers for all the records in it. */
+  /** Whether the bytes are UTF-8 without NULs. One cached check of the whole buffer usually answers for all. */
   isStorable(bytes: Buffer, start: number, end: number): boolean {
     if (bytes !== this.checked) {
       this.checked = bytes;

@@ -18,7 +18,7 @@ export const isFigure = (cell = ''): boolean =>
 
 export const looksLikeData = (cells: string[]): boolean => cells.some((cell) => /^\s*-?\d[\d.,:/ -]*$/.test(cell));
 
-/** The columns in which most of these rows that have a value have a figure. */
+/** The columns in which most of the values are figures. */
 export function figureColumns(rows: string[][]): number[] {
   return [...(rows[0]?.keys() ?? [])].filter((column) => {
     const values = rows.map((cells) => cells[column]).filter(hasValue);

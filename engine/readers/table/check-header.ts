@@ -43,7 +43,7 @@ export function checkHeader(reading: Reading, rows: string[][], choice: HeaderCh
   const figures = figureColumns(data);
   if (hasTwoRows(rows, index, figures)) advise({ header: 2 });
   else if (isLikeRecords(header, data, figures)) advise({ header: false });
-  // Where columns go by position, nothing but names above figures shows that the first row is no record.
+  // With no declared name to match, only words above columns of figures show that the first row is a header.
   const isInDoubt =
     looksLikeData(header) || (!!settings.columns?.length && !figures.some((column) => isName(header[column])));
   if (isInDoubt) {
@@ -57,7 +57,7 @@ export function checkHeader(reading: Reading, rows: string[][], choice: HeaderCh
 
 const isName = (cell?: string): boolean => hasValue(cell) && !isFigure(cell);
 
-/** Whether a header has figures or codes where the records do. Years and numbers that count up are names of columns. */
+/** Whether a header looks like a record, with figures or codes where records have them. Years and 1, 2, 3 do not. */
 function isLikeRecords(header: string[], data: string[][], figures: number[]): boolean {
   const isYear = (column: number) => /^\s*(19|20)\d\d(-\d\d){0,2}\s*$/.test(header[column] ?? '');
   const shapeOf = (cell = '') => cell.replace(/\p{Lu}/gu, 'A').replace(/\d/g, '9');

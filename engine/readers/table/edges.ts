@@ -7,7 +7,7 @@ import { isRowCount } from './report-lines.js';
 import { addsUp } from './totals.js';
 
 const A_TOTAL = 'a total';
-/** More rows would seldom change the idea of what a record looks like. */
+/** How many of the first records a row is compared with. More would seldom change the verdict. */
 const COMPARED_ROWS = 20;
 /** How many rows that look like records may stand below a total, as a mean and a count do. */
 const ROWS_BELOW_TOTAL = 3;
@@ -15,7 +15,7 @@ const ROWS_BELOW_TOTAL = 3;
 /** Looks at a table's first and last rows, where exporters put totals, units and notes. */
 export class Edges {
   private readonly sample: string[][];
-  /** How many rows between the first and the last are labelled as totals, if an edge has given cause to count them. */
+  /** How many rows labelled as totals have not been judged. Counted only once a first or last row has such a label. */
   private unjudgedTotals?: number;
 
   /** `read` reads the table from its start. `sample` has its first records. */
@@ -27,7 +27,7 @@ export class Edges {
   ) {
     const fit = (cells: string[]) =>
       cells.length === width ? cells : Array.from({ length: width }, (_, column) => cells[column] ?? '');
-    // With `footer: 0` the user vouches for every row.
+    // `footer: 0` says that every row is a record, so no row is compared. Nor is any on the pass that sums columns.
     this.sample = reading.isTally || reading.settings.footer === 0 ? [] : sample.slice(0, COMPARED_ROWS).map(fit);
   }
 
@@ -63,7 +63,7 @@ export class Edges {
         row.skipped = 'a count of rows';
         continue;
       }
-      // Above a record, only a row that says "Total" and no more is looked at.
+      // Once an ordinary record has been seen below, only a row with a bare label such as "Total" is still suspected.
       const isLookedAt = !ordinary.length || cells?.some(isBareLabel);
       const oddity =
         isLookedAt && (cells ? oddityOf(cells, this.othersThan(cells)) : isNote(raw, this.sample) && 'other');
@@ -80,7 +80,7 @@ export class Edges {
         break;
       }
       if (await this.judge(row.line, cells ?? [raw], oddity, row.line)) row.skipped = A_TOTAL;
-      // A row of figures or of a few words may be a record that lacks its other values.
+      // Advises `footer` only for clear cases: a row of figures or a few words may be a record with missing values.
       else if (oddity === 'other' || cells!.some(isBareLabel)) footer = below + 1;
     }
     if (this.unjudgedTotals)

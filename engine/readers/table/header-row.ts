@@ -7,7 +7,7 @@ import { commonest, filledCount, filledWidth, isFilled, looksLikeData } from './
 /** The header is looked for among this many rows that are not blank. */
 export const SAMPLE_ROWS = 200;
 
-/** What stands between the parts of a name that comes from several header rows. */
+/** Joins the parts of a column name that spans several header rows. */
 export const PART_BREAK = '\n';
 
 export interface HeaderChoice {
@@ -61,8 +61,8 @@ function matcherOf(columns?: ColumnRule[]) {
 }
 
 /**
- * Gives a test, to be put to a table's rows in order, of whether one may be the header or a record. `skip` and `only`
- * speak of records, so they do not take the header away.
+ * Returns a test of whether a row may be the header or a record, to be called on the rows in order. `skip` and `only`
+ * are written for records, so the test lets the header through even where they would drop it.
  */
 export function sampleFilter(
   settings: ReadSettings,
@@ -112,7 +112,7 @@ function firstFullRow(rows: string[][]): number {
   );
 }
 
-/** Of equally good places the first is taken, which loses no record, unless its top row is plainly a title. */
+/** Finds a header of several rows. The first of equal candidates wins, unless its top row is plainly a title. */
 function chooseTallHeader(rows: string[][], height: number, columns?: ColumnRule[]): HeaderChoice {
   const { matchesOf } = matcherOf(columns);
   const choices = Array.from({ length: Math.max(1, rows.length - height + 1) }, (_, index) => {
@@ -130,7 +130,7 @@ function chooseTallHeader(rows: string[][], height: number, columns?: ColumnRule
   return choices.find((choice) => choice.matches === most && !startsWithTitle(choice))!;
 }
 
-/** A name in an upper row also stands over the empty cells to its right, as long as they have a name below them. */
+/** Joins header rows into one name per column. An upper name spreads over empty cells to its right, as if merged. */
 function joinRows(rows: string[][]): string[] {
   const width = Math.max(0, ...rows.map((cells) => cells.length));
   const spread = rows.map((cells, row) => {

@@ -21,7 +21,10 @@ export function labelColumn(cells: string[]): number {
   return cells.findIndex((cell, column) => isLabel(cell) && (column === first || !MARK.test(cell)));
 }
 
-/** A row calls itself a total, has figures without the names beside them, has words that are no values, or is a remark. */
+/**
+ * Why a row is unlike the records. `label`: it says "Total". `figures`: it has amounts, but lacks the name before them.
+ * `other`: it has units, a trailer or a note. `remark`: it has one cell of prose, and may yet be a record.
+ */
 export type Oddity = 'label' | 'figures' | 'other' | 'remark';
 
 const kindOf = (cell: string) => (isFigure(cell) ? 'figure' : hasValue(cell) ? 'words' : 'nothing');
@@ -29,7 +32,7 @@ const kindOf = (cell: string) => (isFigure(cell) ? 'figure' : hasValue(cell) ? '
 export function oddityOf(cells: string[], others: string[][]): Oddity | undefined {
   if (others.length && isLabelled(cells, others)) return 'label';
   if (others.length < 2) return undefined;
-  // Most rows are like the first records, which is far quicker to see than what all the records have in common.
+  // A shortcut: most rows resemble the second and third sample rows, which is far quicker to test than the rest.
   const kinds = cells.map(kindOf);
   const isAlike = (other?: string[]) => other?.every((cell, column) => kindOf(cell) === kinds[column]);
   if (!TRAILER.test(cells[0]!) && isAlike(others[1]) && isAlike(others[2])) return undefined;
@@ -43,7 +46,7 @@ export function oddityOf(cells: string[], others: string[][]): Oddity | undefine
     (column) => !hasValue(cells[column]) && others.every((other) => hasValue(other[column])),
   );
   if (figures.some((column) => isFigure(cells[column]))) {
-    // Before the missing name there may be values that all records share, such as the year.
+    // Skips the leading values that all records share, such as the year. A total lacks the first value after them.
     const own = cells.findIndex((cell, column) => others.some((other) => other[column] !== cell));
     const hasOnlyFigures = cells.slice(own).every((cell) => !hasValue(cell) || isFigure(cell));
     return others.length > 2 && gaps.includes(own) && hasOnlyFigures ? 'figures' : undefined;
@@ -57,7 +60,9 @@ export function oddityOf(cells: string[], others: string[][]): Oddity | undefine
   return / .* /.test(alone) ? 'remark' : undefined;
 }
 
-/** The word is no label if most records have it too, if no figure follows it, or if it is part of a sentence among others. */
+/**
+ * Whether a row is labelled as a total. Not if most records have the word too, no figure follows, or it is in prose.
+ */
 function isLabelled(cells: string[], others: string[][]): boolean {
   const label = labelColumn(cells);
   if (label < 0 || others.filter((other) => isLabel(other[label]!)).length * 2 > others.length) return false;

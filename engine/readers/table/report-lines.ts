@@ -1,6 +1,6 @@
-// The lines that database shells and SAP print around their rows.
+// Recognises the lines that database shells and SAP print around their rows.
 
-/** Why a line such as `-----+---` is skipped. */
+/** The reason given for skipping a horizontal rule, such as `-----+---`. */
 export const A_RULE = 'a rule';
 
 const COUNT = /^\s*(\(\d+ (rows?|row\(s\))( affected)?\)|\d+ rows? (selected\.|in set.*)|Completion time: .*)\s*$/i;
@@ -11,13 +11,13 @@ export const isDashes = (line: string): boolean =>
 
 export const isRowCount = (line: string): boolean => COUNT.test(line);
 
-/** Why a line that does not fit the table is no record either. Undefined if it may be a broken one. */
+/** Why a line is skipped, if it is a line of dashes or a row count. Undefined if it may be a broken record. */
 export function whyDecoration(line: string): string | undefined {
   if (isDashes(line) && /[-=]{3}/.test(line)) return A_RULE;
   return isRowCount(line) ? 'a count of rows' : undefined;
 }
 
-/** Whether a line underlines these names. Dashes for "no value" in a record are fewer than the name above them has letters, or just two. */
+/** Whether a line of dashes underlines these names. A record with `--` for missing values has shorter dashes. */
 export function isRuleFor(line: string, delimiter: string, names: string[]): boolean {
   if (!isDashes(line)) return false;
   const parts = line.split(delimiter).map((part) => part.trim().length);

@@ -3,7 +3,7 @@ const TAIL_BYTES = 800;
 
 const FILLER = new Set(Buffer.from('\r\n\t ,;|+-='));
 
-/** Where the rows begin that may be the last of a file, if this window of its text turns out to be the last that has any. */
+/** Where to start holding rows back in this window, in case they turn out to be the file's last. */
 export function tailStart(bytes: Buffer): number {
   let end = bytes.length;
   while (end > 0 && FILLER.has(bytes[end - 1]!)) end--;

@@ -41,7 +41,7 @@ class Tally {
     }
   }
 
-  /** Where the values have decimals, each may have been rounded for show. */
+  /** Whether `cell` equals the column's sum. If it has decimals, each value may have been rounded for display. */
   equals(column: number, cell: string): boolean {
     return readingsOf(cell).some((total, reading) => {
       const decimals = (reading ? /,(\d+)\D*$/ : /\.(\d+)\D*$/).exec(cell)?.[1]?.length;
@@ -79,14 +79,14 @@ export async function addsUp(
   sink.release();
   if (label < 0) tally.add(cells, -1);
 
-  // A number before the label is an id or a year, and one that continues 1, 2 or 0, 1, 2 may be an id too.
+  // Ids are not amounts: skips the numbers before the label, and distrusts one that continues a count such as 1, 2.
   const isCounting = (cell: string) => /^\s*\d\s*$/.test(cell) && [0, 1].includes(Number(cell) - tally.records);
   const lastName = label >= 0 ? label : cells.findIndex((cell) => !hasValue(cell));
   const amounts = [...cells.keys()].filter((column) => column > lastName && isAmount(cells[column]!));
   const equal = amounts.filter((column) => tally.equals(column, cells[column]!));
   const isTelling = equal.some((column) => /[1-9]/.test(cells[column]!) && !isCounting(cells[column]!));
   const allAgree = equal.length > 0 && equal.length === amounts.length;
-  // A labelled total may hold means and shares beside its sums. The less plain the label, the more has to agree.
+  // After a bare "Total", one matching sum is enough, as others may be means. Any other row must match in every amount.
   const isTotal = isBareLabel(cells[label])
     ? tally.records > 0 && (isTelling || allAgree || cells.some(isSumFormula))
     : tally.records > (label >= 0 ? 1 : 2) &&

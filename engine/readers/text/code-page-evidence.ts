@@ -26,7 +26,7 @@ function isWestern(word: string): boolean {
   const accents = new Set(word.match(ACCENTED)).size;
   if (/^([äöüß]+|[æøåäö]+)$/i.test(word)) return true;
   if (/[a-z]/i.test(word)) return accents < 4 || word.length > 6;
-  // Without a plain letter: "à", "€", "«" and "°", but not two different accents or an accent and a sign.
+  // A word without ASCII letters may be "à", "€", "«" or "°", but not two different accents or an accent and a sign.
   return (
     new Set(word.replaceAll('\xa0', '')).size < 2 ||
     (!accents && /^[\x80\x84\x85\x91-\x94\x96\x97\xa0\xab\xb0\xb1\xb5\xbb]+$/.test(word))
@@ -63,7 +63,7 @@ export class CodePageEvidence {
     return this.unassigned || this.oddLetters * 4 > strayBytes || (foreignWords > 2 && foreignWords * 16 > strayBytes);
   }
 
-  /** Returns the position of the first byte that is not UTF-8, or else of the first that is not ASCII. */
+  /** Adds a chunk's evidence. Returns the position of its first byte that is not UTF-8, or else not ASCII. */
   weigh(bytes: Buffer): number {
     let firstStray: number | undefined;
     for (let at = 0; at < bytes.length; at++) {

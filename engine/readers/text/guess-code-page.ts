@@ -4,16 +4,16 @@ import iconv from 'iconv-lite';
 /** The code pages that Windows uses in place of those that `chardet` names, and which hold more characters. */
 const WINDOWS_FORMS: Record<string, string> = { 'euc-kr': 'cp949', 'iso-8859-2': 'windows-1250' };
 const SAMPLE_WORDS = 2000;
-/** What `chardet` gives every code page in which a few words are merely valid. */
+/** The confidence that `chardet` gives to any code page in which the bytes are merely valid. */
 const UNSURE = 10;
 
-/** The code page that an error's message advises. Only the message passes from the thread that read the file. */
+/** Parses the advised encoding out of an error's message, which is all that survives from a reader's thread. */
 export const encodingAdvisedIn = (message: string): string | undefined =>
   / With encoding: (\S+) it reads "/.exec(message)?.[1];
 
-/** A sentence, to end a message, on the likeliest code page of text that is neither UTF-8 nor Windows-1252. It may be empty. */
+/** A sentence for an error message that suggests the likeliest code page of the text. Empty if none fits. */
 export function adviseCodePage(bytes: Buffer): string {
-  // Headers, numbers and delimiters would outweigh the few words that tell.
+  // Samples only the words with bytes beyond ASCII, which headers, numbers and delimiters would outweigh.
   const words =
     bytes
       .toString('latin1')

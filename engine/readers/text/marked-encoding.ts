@@ -46,7 +46,7 @@ export function markedEncoding(head: Buffer): { encoding: string; skip: number }
  */
 function wideEncoding(sample: Buffer): string | undefined {
   if (sample.length < 4 || !sample.includes(0)) return undefined;
-  // Line feeds without a NUL beside them show narrow text that merely holds some NULs.
+  // UTF-16 and UTF-32 put a NUL beside each line feed. Without one, this is UTF-8 that merely holds some NULs.
   if (sample.includes(0x0a) && !sample.includes('\n\0') && !sample.includes('\0\n') && isUtf8(sample)) return undefined;
   const nuls = [0, 0, 0, 0];
   for (let at = 0; at < sample.length; at++) if (sample[at] === 0) nuls[at % 4]!++;

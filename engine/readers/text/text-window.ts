@@ -134,7 +134,7 @@ export class TextWindow {
     this.nextCr = this.endsLinesWithCr ? this.find(CR, 0) : Infinity;
   }
 
-  /** Returns the file's first bytes without their byte-order mark. */
+  /** Sets the decoder for the file, and returns `head` without its byte-order mark. */
   private async chooseDecoder(head: Buffer): Promise<Buffer> {
     const { file, settings, warn } = this.reading;
     refuseBinary(file.path, head);
@@ -153,7 +153,7 @@ export class TextWindow {
   }
 }
 
-/** A line break inside quotes says nothing of how the lines end. */
+/** Whether the first line ends with a lone CR. Line breaks inside quotes are ignored. */
 function firstLineEndsWithCr(bytes: Buffer, quote = '"'): boolean {
   if (!bytes.includes(CR)) return false;
   if (!bytes.includes(LF)) return true;

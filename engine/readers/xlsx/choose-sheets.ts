@@ -15,7 +15,7 @@ export interface Sample extends HeaderChoice {
   rows: SheetRow[];
 }
 
-/** The sheets that the source's `sheet` names. Without it, and by a glob, hidden ones are left out. */
+/** The sheets that the source's `sheet` selects, or all if it is unset. A hidden one is read only by its name. */
 export function namedSheets({ file, settings }: Reading, sheets: Sheet[]): Sheet[] {
   const wanted = settings.sheet;
   const visible = sheets.filter((sheet) => !sheet.hidden);
@@ -36,7 +36,7 @@ export function namedSheets({ file, settings }: Reading, sheets: Sheet[]): Sheet
   throw new DataError(`${file.path} has no sheet named "${wanted}". Set the source's sheet to one of ${names}.`);
 }
 
-/** Of the named sheets that have data, those to read. */
+/** Picks the sheets to read, among the selected ones that have data. */
 export function chooseSheets({ file, settings, warn, advise }: Reading, samples: Sample[]): Sample[] {
   if (samples.length < 2) return samples;
   const namesOf = (some: Sample[]) => quoteRow(some.map(({ sheet }) => sheet.name));

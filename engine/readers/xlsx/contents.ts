@@ -11,7 +11,7 @@ export interface Sheet {
 export interface Contents {
   sheets: Sheet[];
   dateSystem: 1900 | 1904;
-  /** The writer asks Excel to calculate on opening, so a formula's stored 0 is only a stand-in. */
+  /** The workbook asks Excel to calculate on opening, so a formula's stored result of 0 is not a real one. */
   recalculates: boolean;
   strings: string[];
   styles: NumberStyle[];

@@ -71,7 +71,7 @@ async function sampleOf(
   };
 }
 
-/** Bronze has one header for a file, so it gets every sheet's columns, and last the sheet's name if that is wanted. */
+/** Merges the sheets' headers, since bronze has one per file. The sheet's name comes last, if it is needed. */
 function alignHeaders({ settings }: Reading, samples: Sample[]): { header: string[]; sheets: Placed[] } {
   const header = new Map<string, string>();
   const keysBySheet = samples.map(({ rows, index, names }) => {

@@ -8,7 +8,7 @@ interface Range {
   bottom: number;
 }
 
-/** What a sheet says about its rows only after the last of them, or in other parts. */
+/** Merged cells and totals rows. They are read ahead, since a workbook stores them after or apart from the rows. */
 export interface SheetLayout {
   /** The cells that are merged down a column, from the top of the sheet on. */
   merges: Range[];

@@ -67,7 +67,7 @@ function cellText(stored: string, { t: type = 'n', s: style }: Attributes, conte
   return unescapeText(stored);
 }
 
-/** `C7` is in column 2. */
+/** The index of a cell reference's column, from 0: `C7` gives 2. */
 export function columnOf(reference: string): number {
   let column = 0;
   for (let at = 0; reference.charCodeAt(at) >= 0x41; at++) column = column * 26 + (reference.charCodeAt(at) & 0x1f);

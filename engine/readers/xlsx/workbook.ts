@@ -131,7 +131,7 @@ export class Workbook {
     return entry;
   }
 
-  /** Ends with null, which tells the parser that there is no more. */
+  /** A part's text in chunks. It ends with null, which tells the parser that there is no more. */
   private async *textOf(entry: yauzl.Entry): AsyncGenerator<string | null> {
     try {
       const stream = await new Promise<Readable>((resolve, reject) =>

@@ -4,11 +4,11 @@ import { usesQuickPath } from '../../tuning.js';
 import type { XmlFault } from './parse-record.js';
 import { job, parseRecords, type Unparsed } from './parse-records.js';
 
-/** Up to here, starting threads takes longer than the work. */
+/** A file's first this many characters are parsed on this thread, since starting others would take longer. */
 const INLINE_CHARACTERS = 2 * 2 ** 20;
-/** Less is not worth the trip to a thread. */
+/** The fewest characters that are worth sending to another thread. */
 const MIN_SHARE = 2 ** 15;
-/** The thread that finds the records cannot feed more than this. */
+/** How many threads parse at once. The one that finds the records cannot keep more than four busy. */
 const SHARES = Math.max(2, Math.min(4, availableParallelism()));
 
 /** Parses the records of one file that the quick converter gave up on. If they are many, other threads help. */
@@ -17,7 +17,7 @@ export class FullParser {
 
   constructor(private readonly signal: AbortSignal) {}
 
-  /** Results after a bomb mean nothing. */
+  /** The JSON or the fault of each record. Ignore the results that follow an entity bomb. */
   async parse(unparsed: Unparsed): Promise<(string | XmlFault)[]> {
     const length = unparsed.records.reduce((sum, record) => sum + record.length, 0);
     this.characters += length;
@@ -32,7 +32,7 @@ export class FullParser {
   }
 }
 
-/** Shares of more than `length` characters, and then the rest, which may be nothing. */
+/** Splits the records into groups of just over `length` characters. The last has the rest, and may be empty. */
 function divide(records: string[], length: number): string[][] {
   const shares: string[][] = [[]];
   let filled = 0;

@@ -4,7 +4,7 @@ export const OVERSHOOT = 4;
 /** A short text that is compared and written four bytes at a time. */
 export class Literal {
   readonly length: number;
-  /** The words before the last. */
+  /** The text as 32-bit words. The last may be partly filled, so it is kept apart, with a mask. */
   private readonly words: number[];
   private readonly last: number;
   private readonly lastMask: number;

@@ -27,7 +27,7 @@ function after(bytes: Buffer, closer: string, from: number): number {
   return at < 0 ? INCOMPLETE : at + closer.length;
 }
 
-/** A tag never holds `<`, so one that lacks a quote or its `>` ends before the next. */
+/** The position after a tag. XML allows no `<` in one, so a tag that lacks a quote or its `>` ends at the next `<`. */
 function tagEnd(bytes: Buffer, at: number): number {
   for (let quote = 0; ++at < bytes.length;) {
     const byte = bytes[at]!;
@@ -60,7 +60,7 @@ export class ElementEnds {
 
   constructor(private readonly bytes: Buffer) {}
 
-  /** `at` is the position after the element's start tag. Calls must come in rising order. */
+  /** The position after the end tag of `name`, given `at` after its start tag. Calls must come in rising order. */
   find(name: Buffer, at: number): number {
     const { bytes } = this;
     for (let depth = 1, hit = -1; at !== INCOMPLETE;) {

@@ -54,7 +54,7 @@ export class Outline {
   private root = new OutlineNode('', '', false);
   private nodes = 0;
 
-  /** The parent of the next record. */
+  /** The root node, to which the next record is attached. The outline starts afresh once it is full. */
   document(): OutlineNode {
     if (this.nodes >= MAX_NODES) [this.root, this.nodes] = [new OutlineNode('', '', false), 0];
     return this.root;

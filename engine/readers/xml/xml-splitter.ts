@@ -17,10 +17,10 @@ export interface Block {
   bytes: Buffer;
   /** The JSON of the records that `QuickConverter` took. The next block of any file on this thread overwrites it. */
   json: Uint8Array;
-  /** A record that needs the full parser has an empty stretch of `json`. */
+  /** `jsonStart` equals `jsonEnd` for a record that needs the full parser. */
   records: { line: number; start: number; end: number; jsonStart: number; jsonEnd: number }[];
   entities: Entities;
-  /** How many of the window's bytes are done with. */
+  /** How many of the window's bytes have been consumed. */
   taken: number;
 }
 
