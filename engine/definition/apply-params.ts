@@ -15,7 +15,7 @@ export interface GivenParams {
 }
 
 export interface ParamOptions extends GivenParams {
-  /** Values given earlier, to a deploy or a run, the first winning. They count where `params` is silent. */
+  /** Values given earlier, to a deploy or a run, for the params that `params` lacks. The first that has one wins. */
   inherited?: GivenParams[];
   /** Lets a param without a value pass, for checks that read no data. */
   lenient?: boolean;
@@ -24,7 +24,7 @@ export interface ParamOptions extends GivenParams {
 const SQL_SETTING =
   /^((dimensions|facts)\/[^/]*\/(sql|deleted)|(views|checks)\/[^/]*|sources\/[^/]*\/columns\/.*\/(clean|check))$/;
 const PATH_SETTING = /^(output|sources\/[^/]*\/(path|archive)|(dimensions|facts)\/[^/]*\/output)$/;
-/** One of these is a path only if it starts with a param, as the source's own path may. */
+/** An `exclude` glob is resolved as a path only if it starts with a param, as the source's own path may. */
 const EXCLUDE_SETTING = /^sources\/[^/]*\/exclude(\/\d+)?$/;
 const TYPED_SETTINGS: PropertyKey[] = [
   'max_rejected',

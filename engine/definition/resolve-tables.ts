@@ -9,7 +9,7 @@ type Dimension = PipelineDocument['dimensions'][string];
 type Fact = PipelineDocument['facts'][string];
 type Fail = (setting: string[], finding: string, remedy: string) => never;
 
-/** The settings that say which of a key's rows counts. */
+/** The settings that decide which row wins for a key. A fact can have them only with a grain. */
 const PER_KEY_SETTINGS = ['order_by', 'snapshots', 'deleted', 'partial'] as const;
 
 /** Dimensions and facts in one shape, with their defaults, once their settings are known to fit together. */
@@ -117,7 +117,7 @@ function resolveReference(document: PipelineDocument, table: Dimension | Fact, c
   if (dimension.calendar && missing === 'infer') {
     fail(at, 'a calendar has no inferred days.', 'Set missing to unknown or fail, or widen the calendar.');
   }
-  // Without history there is one version, which is the valid one at any time.
+  // `as_of` is dropped for a dimension without history, where a member has only one row to match.
   const asOf = dimension.history ? as_of : undefined;
   return { column, dimension: name, match, asOf, missing: missing ?? (dimension.calendar ? 'unknown' : 'infer') };
 }

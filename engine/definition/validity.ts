@@ -8,7 +8,7 @@ export interface Validity {
   open_end: string | null;
 }
 
-/** Those of a table, or of its stored state. */
+/** The validity settings of a table or of its stored state, with the defaults filled in. */
 export const validityOf = ({ validity }: { validity?: Partial<Validity> }): Validity => ({
   valid_from: 'valid_from',
   valid_to: 'valid_to',

@@ -51,7 +51,7 @@ export class YamlText {
     });
   }
 
-  /** The line of the deepest key of `path` that is written. */
+  /** The line of the key at `path`, or of its nearest ancestor that the file has. */
   line(path: KeyPath): number {
     let node: unknown = this.document.contents;
     let offset = 0;

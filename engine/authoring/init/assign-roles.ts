@@ -12,7 +12,7 @@ import {
 } from './entity.js';
 import { CHANGED_AT, isEventNoun, isThingNoun } from './vocabulary.js';
 
-/** An order has a few payments or shipments, while an account has many transactions. */
+/** Up to this many dated rows per row, as an order has payments, suggest an event. An account has far more. */
 const MAX_LINES_PER_EVENT = 5;
 
 const targetsOf = (entity: Entity) => entity.links.map(({ target }) => target).filter((target) => target !== entity);
@@ -46,7 +46,7 @@ function roleOf(entity: Entity, all: Entity[]): Entity['role'] {
   if (isAlone && !changes && (count < 3 || !all.some(({ links }) => links.length))) return 'wide';
   const noun = entity.noun.at(-1);
   const isDated = eventDatesOf(entity).length > 0;
-  // Nothing refers to it yet, but it reads as a list of people, places or things.
+  // No file refers to this one, but it looks like a list of people, places or things.
   const isList =
     !isEventNoun(noun) && (isThingNoun(noun) || (!isDated && (hasNames(entity) || (isAlone && !!changes))));
   const isOfEvent = targetsOf(entity).some((target) => holdsEvents(target, all));
@@ -54,15 +54,15 @@ function roleOf(entity: Entity, all: Entity[]): Entity['role'] {
   return isAlone && !changes ? 'wide' : 'fact';
 }
 
-/** Files that are referred to are dimensions, unless they hold events. Those and the rest are mostly facts. */
+/** Picks dimensions and facts. A file that others refer to is a dimension, unless it holds events, such as orders. */
 export function assignRoles(entities: Entity[]): void {
   const all = withItems(entities);
   for (const entity of entities) entity.role = roleOf(entity, all);
 }
 
 /**
- * Dimensions are built one after another, so they cannot refer to each other in a circle. The link with the least
- * evidence gives way, as does one from a dimension to a fact. Its column stays, as a plain value.
+ * Drops the weakest link of each cycle among dimensions, since they are built one after another, and any link from a
+ * dimension to a fact. The column of a dropped link stays, as a plain value.
  */
 export function breakCircles(entities: Entity[]): void {
   const links = entities

@@ -16,7 +16,7 @@ import { studyFiles } from './study-files.js';
 export interface Draft {
   name: string;
   yaml: string;
-  /** Sentences on the records that cannot load, on what was decided, and on what is unsure. */
+  /** Sentences for the user: on the records that cannot load, on what was decided, and on what is unsure. */
   broken: string[];
   decisions: string[];
   doubts: string[];

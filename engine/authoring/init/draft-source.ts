@@ -1,7 +1,7 @@
 import { READER_SETTINGS } from '../../readers/read-settings.js';
 import type { Entity } from './entity.js';
 
-/** The settings by which a source reads its files. `spell` is given each text that comes from the user's files. */
+/** A source's reader settings and column rules. `spell` escapes each text that comes from the user's files. */
 export function readingOf({ group, columns }: Entity, spell = (text: string) => text) {
   const rules = columns.map(({ name, type, from, needs_from, format, at, null_words, clean }): [string, unknown] => {
     const settings = { from: needs_from ? spell(from) : undefined, at, format, nulls: null_words, clean };
@@ -21,7 +21,7 @@ const inInput = (pattern: string) => (pattern ? `\${input}/${verbatim(pattern)}`
 /** One pattern for each source that the group needs. */
 export const patternsOf = ({ group }: Entity): string[] => (group.glob ? [group.glob.path] : group.patterns);
 
-/** `max_rejected`, where its default could stop a run on the very files that were profiled. */
+/** A `max_rejected` that lets the profiled files load. Undefined if the default is sure to do. */
 export function toleratedOf(entity: Entity): number | undefined {
   const { broken, records } = entity.group;
   return broken && (broken > records / 10 || patternsOf(entity).length > 1) ? broken : undefined;

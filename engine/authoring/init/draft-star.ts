@@ -46,7 +46,9 @@ export const calendarDatesOf = ({ columns, role, changes }: Entity): Column[] =>
       (role === 'wide' || !(isCalled(CHANGED_AT)(column) || changes?.clock.includes(column))),
   );
 
-/** A fact's own references, then its header's, and the header's header's. `joined` has the aliases of what it reads. */
+/**
+ * Adds a fact's references, then those of the facts above it, as a line takes its order's. `joined` has the aliases.
+ */
 function addReferences(joined: Map<Entity, string>, list: SelectList, calendar: string): void {
   const [entity] = joined.keys();
   for (const [event, alias] of joined) {
@@ -65,7 +67,7 @@ function addReferences(joined: Map<Entity, string>, list: SelectList, calendar: 
     const links = event.links
       .filter(({ target }) => target.role === 'dimension')
       .sort((a, b) => event.columns.indexOf(a.columns[0]!) - event.columns.indexOf(b.columns[0]!));
-    // Where a line and its header both name a customer, the line's own counts.
+    // If a line and its order both refer to a customer, only the line's reference is kept.
     const fresh = links
       .map((link) => ({ link, id: `${link.target.group.name} ${list.roleOf(link)}` }))
       .filter(({ id }) => !taken.has(id));
@@ -134,7 +136,7 @@ export function draftStar(entity: Entity, catalog: Catalog) {
 function draftItems(entity: Entity, column: Column, title: string, fact: DraftTable, catalog: Catalog): DraftTable {
   const names = new Names();
   const stored = column.fields!.map((field) => names.claim(field));
-  // Of the records of one grain, only one is in the fact.
+  // Joins to the fact, so that only the items of the record that won each grain are kept.
   const current = fact.settings.grain ? `\nsemi join ${ident(fact.name)} as f on f._row = s._row` : '';
   const list = new SelectList(entity, catalog, stored, [current, `\ncross join unnest(${valueOf(column)}) as t(item)`]);
   const items = entity.items.get(column);

@@ -42,7 +42,7 @@ export function draftTables(entities: Entity[], relations: Names, views: Map<str
   return { dimensions, facts, main };
 }
 
-/** A header that is delivered twice must not double the lines that are joined to it. */
+/** SQL for the latest record per key, so that an order delivered twice does not double the lines joined to it. */
 function latestOf({ group, changes, columns: all }: Entity, columns: Column[]): string {
   const order = [...(changes?.clock ?? []).map((column) => valueOf(column)), 's._file', 's._row'];
   const [by, newestFirst] = [

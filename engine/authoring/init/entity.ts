@@ -6,11 +6,11 @@ import { CHANGED_AT, isMeasure, isName, isPeriod, LIFE_DATE, SNAPSHOT_AT, starts
 /** A natural key is indexed, and Postgres limits the size of an index entry. */
 const MAX_KEY_LENGTH = 200;
 
-/** A column, with what its name says. */
+/** A profiled column, with its name split into words. */
 export interface Column extends ColumnProfile {
   /** The words of its name, without a prefix that all of the file's columns have. */
   words: string[];
-  /** The same in the singular, and without the word that marks an id. */
+  /** Those words in the singular, and without the one that marks an id: `customer` for `customer_id`. */
   stem: string[];
   isId: boolean;
 }
@@ -23,13 +23,13 @@ export interface Link {
   to: Column[];
   /** How good the evidence is. */
   score: number;
-  /** Only the values vouch for it. */
+  /** The link rests on matching values alone, and not on the column's name. */
   isGuess?: boolean;
 }
 
 /** How several records of one key are versions of one row. */
 export interface Changes {
-  /** What orders them. Without any, the later file wins. */
+  /** The columns that order a key's versions. Without any, the later file wins. */
   clock: Column[];
   snapshots?: boolean;
   partial?: boolean;
@@ -63,7 +63,7 @@ export interface Entity {
   links: Link[];
   /** The items of each list of structs. */
   items: Map<Column, Entity>;
-  /** A `wide` file is related to no other, and gets dimensions out of its own columns. */
+  /** A `wide` file is related to no other. It becomes a fact, with dimensions made from its own columns. */
   role: 'dimension' | 'fact' | 'wide';
   doubts: string[];
 }

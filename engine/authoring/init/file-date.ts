@@ -23,7 +23,7 @@ export function fileDateOf({ group: { files }, columns }: Entity, root: string):
     const pattern = `.*\\D(${format.replace('%Y', '\\d{4}').replace(/%\w/g, '\\d\\d')})\\D`;
     const found = files.map((file) => isoOf(new RegExp(pattern).exec(`/${below(root, file) || file}`)?.[1]));
     const dates = found.filter((date) => date !== undefined).sort();
-    // The full export that dated changes build on often has no date.
+    // One file may lack a date, as the full export that dated changes build on often does.
     if (found.length - dates.length > 1 || new Set(found).size < 2) continue;
     return columnOf({
       name: new Names(columns.map(({ name }) => name)).claim('file_date'),
@@ -43,7 +43,7 @@ export function fileDateOf({ group: { files }, columns }: Entity, root: string):
   return undefined;
 }
 
-/** Undefined if the digits are no plausible date, as those of a serial number may not be. */
+/** A date from a path, in ISO form. Undefined if the digits are no plausible date, as in a serial number. */
 function isoOf(text = ''): string | undefined {
   const [century, year, month, day = '01', ...time] = text.replace(/\D/g, '').match(/../g) ?? [];
   const date = `${century}${year}-${month}-${day}`;

@@ -16,9 +16,9 @@ import {
 import type { Signs } from './signs-of-change.js';
 import { CHANGED_AT, isEventNoun } from './vocabulary.js';
 
-/** How the records that follow another of their key compare with it. */
+/** How each record compares with the previous record of the same key. */
 interface Comparison {
-  /** How many there are, how many equal the one before, and how many lack a value that it has. */
+  /** The number of such pairs, of those that are equal, and of those in which the later record lacks a value. */
   pairs: number;
   same: number;
   sparse: number;
@@ -58,15 +58,15 @@ export async function findChanges(
   return { clock, deleted, changing };
 }
 
-/** Ids that start again in each file, and a reading of each meter on each day, also make a key recur. */
+/** Whether a key recurs because its row changes, and not as ids do that restart in each file, or a meter's readings. */
 function areVersions(entity: Entity, { pairs, same, attributes }: Comparison, isOwnKey: boolean, isClocked: boolean) {
   const unsteady = attributes.filter(({ changed }) => changed * 2 > pairs).map(({ column }) => column);
   const [date] = eventDatesOf(entity);
-  // An event at another time is another event.
+  // If the event's date differs between records of one id, they are separate events and not versions.
   if (date && unsteady.includes(date)) return false;
   if (isOwnKey && isClocked) return true;
   const isMostlySteady = unsteady.length * 2 <= attributes.length;
-  // Two regions may each have a customer 1. Then nothing that tells customers apart is the same in both records.
+  // Two regions may each have a customer 1. Such records differ in every column that tells customers apart.
   const telling = attributes.filter(({ column }) => column.distinct * 2 > entity.count - pairs);
   const isAnother = !same && telling.length > 0 && telling.every(({ column }) => unsteady.includes(column));
   if (hasNames(entity) && !isEventNoun(entity.noun.at(-1)))
@@ -107,7 +107,7 @@ async function compareVersions(
   return { pairs, same, sparse, attributes };
 }
 
-/** Wrongly taking files for full snapshots deletes rows, so each must repeat most of the one before, unchanged rows too. */
+/** Whether dated files are full snapshots. A wrong yes deletes rows, so each must repeat most of the one before. */
 async function areSnapshots(session: Session, entity: Entity, key: Column[], snapshot: Column, unchanged: number) {
   const age = eventDatesOf(entity).find(isTime) ?? key[0]!;
   const [steps] = await session.all<{ least: number; kept: number; gone: number; aged: number; undated: number }>(

@@ -21,7 +21,7 @@ import { isCode, isSequence } from './vocabulary.js';
 
 const MAX_CANDIDATES = 8;
 const MAX_PARTS = 6;
-/** The share of records that may break a key which its name vouches for. */
+/** The share of records that may lack or repeat a column's value, if its name still marks it as the key. */
 const MAX_CLASHES = 0.4;
 
 /** How strongly a column's name and place say that it is its file's key. */
@@ -31,7 +31,7 @@ function rankOf(entity: Entity, column: Column, isFirst: boolean, isLog: boolean
   const own = column.isId || isFirst ? namesEntity(column, entity) : 0;
   const other = Math.max(0, ...all.filter((other) => other !== entity).map((other) => namesEntity(column, other)));
   const isRole = column.stem.length > entity.noun.length && !isFirst;
-  // Further back, the item_id of order_items is more likely a reference.
+  // Unless it is the first column, the item_id of order_items is more likely a reference than the key.
   if (own >= Math.max(other, isFirst ? 1 : NAMED.exactly) && !isRole)
     return RANK.own + (column.words.at(-1) === 'id' ? 0.5 : 0) + own / 100;
   // In a log of changes, `id` may number the changes.
@@ -65,7 +65,7 @@ export async function findKey(session: Session, entity: Entity, signs: Signs, al
     .sort((a, b) => b.rank - a.rank);
   for (const { column, rank } of candidates.slice(0, MAX_CANDIDATES)) {
     const isVouchedFor = rank >= RANK.code;
-    // An id further back that happens to be unique so far is no key to rely on.
+    // An id that is not the first column may be unique only by chance, so it needs more evidence to be the key.
     const isPlausible = rank > RANK.foreign && (hasNames(entity) || namesEntity(column, entity));
     if (!isVouchedFor && column !== first && !isPlausible) continue;
     const { empty, repeats, differing } = await measure(session, entity, [column], isVouchedFor);

@@ -6,13 +6,13 @@ import { isMeasure, isPreposition, isSequence } from './vocabulary.js';
 
 /** About how many of a column's distinct values are looked up. */
 const SAMPLED_VALUES = 5000;
-/** Fewer ids than this, counted from 1, hold the values of many a column by luck. */
+/** With fewer ids than this, such as 1 to 12, many an unrelated column fits them by chance. */
 const MANY_IDS = 20;
 /** Ratings, weekdays and the like run from 1 to at most this. */
 const SCALE = 7;
-/** The lowest score of a reference that its name vouches for. */
+/** The lowest score of a reference that is backed by its column's name. */
 const BY_NAME = 10;
-/** What databases export for no value. A text column would take them for values, and a reference for members. */
+/** What databases export for null. Left as text, these would count as values and become inferred members. */
 const NULLS = `('NULL', 'null', '\\N')`;
 
 /** How the values of a column fit a unique column of `target`. */
@@ -25,18 +25,18 @@ interface Fit {
   found: number;
   ofValues: number;
   ofRecords: number;
-  /** The share of the key's values that are used, and for numbers of the key's range that is spanned. */
+  /** The share of the key's values that the column uses, and for numbers the share of the key's range that it spans. */
   coverage: number;
   reach: number;
 }
 
-/** Some writers give whole numbers as 7.0 in a column that has empty values. */
+/** Whether a column could be a reference. Decimals count, as some writers give 7 as 7.0 in a column with nulls. */
 const mayRefer = (column: Column) => mayBeKey(column) || (/^decimal\(\d+,1\)$/.test(column.type) && !isCounted(column));
 const textOf = (column: Column) =>
   mayBeKey(column) ? `${sqlOf([column])}::varchar` : `regexp_replace(${sqlOf([column])}::varchar, '\\.0$', '')`;
 const strideOf = ({ distinct }: Column) => Math.ceil(distinct / SAMPLED_VALUES);
 
-/** Finds the references of one column: first those that their names suggest, and then those that only values do. */
+/** Finds single-column references: first those that names suggest, and then those that only values do. */
 export async function findLinks(session: Session, entities: Entity[]): Promise<void> {
   const fits = await measureFits(session, entities);
   const linkBest = (scoreOf: (fit: Fit) => number) => {
@@ -45,7 +45,7 @@ export async function findLinks(session: Session, entities: Entity[]): Promise<v
       .sort((a, b) => b.score - a.score)
       .flatMap(({ fit, score }) => {
         const { source, column, target, key } = fit;
-        // A name or code beside the id is a copy, and a one-to-one reference goes one way only.
+        // Skips a name or code that duplicates an id's reference, and the reverse of a one-to-one reference.
         const isCopy =
           key !== target.key![0] && source.links.some((link) => link.target === target && link.to[0] !== key);
         if (linkOf(source, column) || isCopy || linkOf(target, key)?.target === source) return [];
@@ -113,13 +113,13 @@ async function measureFits(session: Session, entities: Entity[]) {
 const isPlural = ({ isId, words, stem }: Column) =>
   !isId && words.at(-1)!.endsWith('s') && words.at(-1) !== stem.at(-1);
 const rangeOf = ({ min, max }: Column) => Number(max) - Number(min) + 1;
-/** The values that a target's broken records have are missing from it, through no fault of the reference. */
+/** Raises a share of matched values to allow for the target's broken records, whose keys could not be matched. */
 const allowingForBroken = (share: number, { target }: Fit) =>
   Math.min(1, (share * (target.count + target.group.broken)) / target.count);
-/** Of two files with one key, the one that describes it or has more of its values is referred to. */
+/** Breaks ties between files with the same key: the one with names, or else with more records, is the target. */
 const standingOf = (entity: Entity) => (hasNames(entity) ? 0.04 : 0) + Math.log10(entity.count + 1) / 1000;
 
-/** 0 if the fit is no reference. */
+/** Scores a fit whose column is named after the target. 0 if it is no reference. */
 function scoreByName(fit: Fit): number {
   const { source, column, target, key } = fit;
   const strength = namesKey(source, column, target, key);
@@ -128,7 +128,7 @@ function scoreByName(fit: Fit): number {
   if (isKey && (source === target || namesEntity(column, source) >= (namesEntity(column, target) || 1))) return 0;
   if (source === target && (strength >= NAMED.likeKey || source.otherKeys.includes(column))) return 0;
   if (isNumber(column) && !column.isId && column.words.join() !== key.words.join()) {
-    // Such as `rating` beside ratings.csv, or `products` for a number of products.
+    // Rules out numbers that only sound like references: `rating` beside ratings.csv, or `products` for a count.
 
     const isLookup = strength >= NAMED.exactly && hasNames(target) && fit.coverage >= 0.75;
     if ((isCounted(column) && !isLookup) || isPlural(column) || (fit.reach < 0.3 && Number(key.min) < 100)) return 0;
@@ -138,21 +138,21 @@ function scoreByName(fit: Fit): number {
   return share < needed ? 0 : BY_NAME + strength + share / 2 + standingOf(target);
 }
 
-/** 0 if the fit is no reference. `isNamed` says that some column refers to the target by name. */
+/** Scores a fit by its values; 0 if it is no reference. `isNamed`: some column refers to the target by name. */
 function scoreByValues(fit: Fit, isNamed: boolean): number {
   const { source, column, target, key, found, coverage, reach } = fit;
   const share = allowingForBroken(fit.ofRecords, fit);
   if (share < 0.8 || allowingForBroken(fit.ofValues, fit) < 0.5) return 0;
   const isDigits = isNumber(column) || isNumber(key);
   if (key !== target.key![0] && (isDigits || !(key.isId || column.isId) || source === target)) return 0;
-  // Two files number their records alike by habit, but they share long ids only if they are about the same things.
+  // A file's own key refers to another file only if the ids are long: any two files may count 1, 2, 3.
   if (source.key?.[0] === column && (isDigits || key.max_length < 16 || source === target)) return 0;
   const hint = suits(source, column, target);
   const score = 1 + hint * 2 + share + reach / 2 + coverage / 2 + standingOf(target);
   if (!isDigits) return key.max_length > 3 || hint || found >= 5 || (found > 2 && coverage >= 0.5) ? score : 0;
 
   if (isCounted(column) || isPlural(column) || (!mayBeKey(column) && fit.ofValues < 1)) return 0;
-  // Few of the staff are managers, but a column for the origin or the item should range over most of those.
+  // A reference to staff, such as a manager, may use few of the ids. Any other should span half of their range.
   if (hint && (reach >= 0.5 || source === target || (hint >= 1 && holdsPeople(target)))) return score;
   if (isMeasure(column.stem.at(-1)) || isSequence(column.stem.at(-1))) return 0;
   const isSparse = key.distinct < rangeOf(key) / 2;
@@ -173,7 +173,7 @@ function scoreByValues(fit: Fit, isNamed: boolean): number {
   return isLikely ? score : 0;
 }
 
-/** Finds the references to keys of several columns. These must have the same names, perhaps after that of a role. */
+/** Finds references to composite keys. The columns must be named like the key's, perhaps with a role in front. */
 export async function findCompositeLinks(session: Session, entities: Entity[]): Promise<void> {
   for (const target of entities.filter(({ key }) => key && key.length > 1)) {
     const to = target.key!;
@@ -185,7 +185,7 @@ export async function findCompositeLinks(session: Session, entities: Entity[]): 
       );
       const isPeer =
         source.key?.every((column) => columns.includes(column)) && standingOf(source) >= standingOf(target);
-      // A product and a store, or a place and a time, are found in many files that have no more to do with each other.
+      // A key such as product and store, or place and time, occurs in many unrelated files, so it is no target.
       const isPair = to.every((key) => linkOf(target, key)?.target.role === 'dimension') || to.some(isWhen);
       if (new Set(columns).size < to.length || isPeer || isPair) continue;
       const share = await session.number(`select avg((k.id is not null)::integer)

@@ -1,4 +1,4 @@
-// How strongly a column's name points to a file, apart from any values.
+// Scores how strongly a column's name points to a file, without looking at values.
 import { hasNames, type Column, type Entity } from './entity.js';
 import {
   isCode,
@@ -19,7 +19,7 @@ export const NAMED = { exactly: 5, likeKey: 4, inRole: 3, loosely: 2 };
 const endsWith = (stem: string[], name: string) =>
   stem.some((_, index) => stem.slice(index).join('') === name) || (name.length > 4 && stem.join('').endsWith(name));
 
-/** As `cust` and `dept` are short for customer and department. */
+/** Whether `short` abbreviates `word`, as `cust` and `dept` do customer and department. */
 const isShortFor = (short: string, word: string) =>
   short.length >= 3 &&
   short.length < word.length &&
@@ -28,7 +28,7 @@ const isShortFor = (short: string, word: string) =>
 /** A name's words without a preposition at the end, as in `airport_from`. */
 const coreOf = ({ stem }: Column) => (stem.length > 1 && isPreposition(stem.at(-1)) ? stem.slice(0, -1) : stem);
 
-/** 0 if the column is not named after the entity. */
+/** How strongly a column is named after the entity, as one of `NAMED`. 0 if it is not. */
 export function namesEntity(column: Column, { noun, prefix }: Entity): number {
   const [stem, name] = [coreOf(column), noun.join('')];
   const last = stem.at(-1);
@@ -45,7 +45,7 @@ export function namesKey(source: Entity, column: Column, target: Entity, key: Co
   const isMain = key === target.key![0];
   const isSame = column.words.join('') === key.words.join('');
   const byEntity = namesEntity(column, target);
-  // Of order_statuses and payment_statuses, the orders' status_id means the first.
+  // Given order_statuses and payment_statuses, the status_id of orders prefers the first.
   const bonus = (isMain ? 0.1 : 0) + (byEntity && target.noun.includes(source.noun.at(-1)!) ? 0.1 : 0);
   const name = key.stem.join('');
   const isTelling = name && (isMain || key.isId || isCode(name));
@@ -79,7 +79,7 @@ export function suits(source: Entity, column: Column, target: Entity): number {
     }
   }
   if (source === target) return 0;
-  // Most words for someone who does a thing end so, as advisor and typist do.
+  // Most words for a person in a role have such an ending, as advisor and typist do.
   const isDoer = /(er|or|ist|ee)$/.test(role) && !isThingNoun(role) && !isEventNoun(role);
   if (isDoer && column.isId && holdsPeople(target)) return 0.75;
   if (role.length >= 4 && role !== end && thing.startsWith(role.slice(0, 4)) && hasNames(target)) return 2.5;

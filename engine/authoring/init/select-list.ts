@@ -57,7 +57,7 @@ export class SelectList {
     this.names = new Names([...kept.map(({ name }) => name), ...reserved]);
   }
 
-  /** Selects a value that is not stored. */
+  /** Selects a value as a helper column, which is not published, and returns its name. */
   helper(name: string, value: string): string {
     const item = `${value} as ${bare(`_${name}`)}`;
     if (!this.helpers.includes(item)) this.helpers.push(item);
@@ -107,7 +107,7 @@ export class SelectList {
     return link.target.key!.includes(to!) && (column.type === to!.type || column.type === 'bigint');
   }
 
-  /** The columns that only tell of changes. Stored, a snapshot's date would rewrite every row with each snapshot. */
+  /** Whether a column only marks or orders changes, and is left out: a stored snapshot date would change every row. */
   isBookkeeping(column: Column): boolean {
     const { changes, fileDate } = this.entity;
     if (column === changes?.deleted?.column) return changes.deleted.test !== 'is not null';

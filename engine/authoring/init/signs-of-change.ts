@@ -23,7 +23,7 @@ export interface Signs {
   clock: Column[];
 }
 
-/** What the columns suggest, before any key is known. */
+/** Looks for the columns that mark deletions, date snapshots or order changes. This needs no key. */
 export async function signsOfChange(session: Session, entity: Entity): Promise<Signs> {
   const { columns, fileDate } = entity;
   const operation = await findOperation(session, entity);
@@ -58,7 +58,7 @@ async function findOperation(session: Session, entity: Entity): Promise<Changes[
     if (seen.length)
       return { column, test: seen.length > 1 ? `in (${seen.map(literal).join(', ')})` : `= ${literal(seen[0]!)}` };
     if (isVague) continue;
-    // No deletion has come yet, so its mark is spelled like the others.
+    // The files hold no deletion yet, so its code is guessed from the length of the others: `d` or `delete`.
     const word = values[0]!.length === 1 ? 'd' : 'delete';
     return { column, test: `ilike ${literal(word)}` };
   }

@@ -12,7 +12,7 @@ import { itemsOf } from './list-items.js';
 import { loadRecords } from './load-records.js';
 import { signsOfChange, type Signs } from './signs-of-change.js';
 
-/** Works out each group's key, its references and the kind of table that it makes. `broken` tells of broken records. */
+/** Works out each group's key, references and kind of table. `broken` has a sentence per group with broken records. */
 export function studyFiles(groups: Group[], root: string): Promise<{ entities: Entity[]; broken: string[] }> {
   return withSession(async (session) => {
     const entities = entitiesOf(groups);
@@ -61,14 +61,14 @@ function describeBroken(entity: Entity, first?: string): string {
 
 /** The decisions that depend on the kind of table. */
 async function settle(session: Session, entity: Entity, { deleted, clock }: Signs): Promise<void> {
-  // That each order has one payment so far does not mean that the next will, and a grain would drop its second.
+  // Drops a grain that is only a reference: orders with one payment each so far may get a second, which would be lost.
   const isBorrowed = entity.links.some(({ columns }) => entity.key?.every((column) => columns.includes(column)));
   if (isBorrowed && entity.role === 'fact' && !entity.changes && eventDatesOf(entity).length) entity.key = undefined;
 
   const { key, role, clashes, fileDate, doubts } = entity;
   if (key && role !== 'wide' && !clashes && !entity.changes) {
-    // No key recurs yet, but the columns say how a later delivery will tell of a change.
-    // A deleted member keeps its row, but a fact's would go, and this flag has not been seen to delete anything.
+    // No key recurs yet, but the columns show how later deliveries will mark changes. The unproven deletion flag is
+    // used only for a dimension, where a deleted member keeps its row. A fact's row would be lost.
     const isFlagged = role === 'dimension';
     const ordering = clock.filter((column) => column !== fileDate && !column.words.includes('version'));
     if (ordering.length || (deleted && isFlagged))

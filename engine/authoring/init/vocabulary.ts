@@ -1,4 +1,4 @@
-// The words by which a modeller reads a column or a file. They are hints: the values have the last word.
+// Words that hint at what a column or a file holds. The values in the data can overrule them.
 import { oneOf } from '../profile/words.js';
 
 /** A column that ends in one of these is counted or measured, however well its values fit a range of ids. */

@@ -19,7 +19,7 @@ export interface FileTraits {
   names: string[];
   /** Whether a dot may be a thousands separator: the file is delimited text, and not by commas. */
   dotMayGroup: boolean;
-  /** What its name says that it holds, if that sets it apart from files with like columns. */
+  /** What the file holds by its name, such as "customer". Set only to part it from files with similar columns. */
   subject?: string;
 }
 
@@ -30,7 +30,7 @@ const isTable = (format: string) => FORMATS[format]!.shape === 'table';
  * apart by exact spelling or position, so its whole header is part of the key.
  */
 function kindOf({ settings, names, subject }: FileTraits): string {
-  // The other settings do no harm to a file that does not need them.
+  // Only these settings split groups. The others do no harm to a file that does not need them.
   const { format, record, header, footer, only, encoding, columns } = settings;
   const named = names.slice(0, names.findLastIndex((name) => name.trim()) + 1).map(foldName);
   const isAwkward = isTable(format) && (named.includes('') || new Set(named).size < named.length);
@@ -52,7 +52,7 @@ function kindOf({ settings, names, subject }: FileTraits): string {
 export class FileGroup {
   readonly root = new Field('');
   readonly files: string[] = [];
-  /** What reads all of the files. */
+  /** The settings under which all of the group's files can be read. */
   readonly settings: FileSettings;
   private readonly kind: string;
   private readonly names: Set<string>;

@@ -3,7 +3,7 @@ import { zipsAbove } from '../../storage/zip.js';
 import { listDataFiles } from './list-data-files.js';
 import type { Group } from './profile.js';
 
-/** The most names that a glob lists, if there is another way. */
+/** The most file names that a glob spells out, as long as there is another way to match them. */
 const MAX_NAMES = 3;
 
 export const fileNameOf = (path: string): string => segmentsOf(path).at(-1)!;
@@ -45,13 +45,13 @@ export async function patternsFor(
   const shapes = [...new Set(names.map((name) => escaped(name).replace(/\d+([-_.T]\d+)*/g, '[0-9]*')))];
   const globs = [
     ...starts.map((start) => `${start}*${ending}`),
-    // order.csv may be followed by order_2.csv, which order_items.csv is not.
+    // For order.csv, also matches a later order_2.csv, but not order_items.csv.
     ...(new Set(stems).size === 1 && !/\d/.test(prefix) ? [`${prefix}{,[-_][0-9]*}${ending}`] : []),
     `*${suffix}${ending}`,
     ...(shapes.length <= MAX_NAMES ? [anyOf(shapes)] : []),
     `${prefix}*${ending}`,
   ];
-  // The next delivery will not be in a folder that is named after this one's date.
+  // Prefers a glob without the dated folder, since the next delivery will be in another one.
   const folders = [
     `${folder.replace(/(?<=^|\/)([^/]*=)?\d{4}.*/, '')}**/`,
     `${folder}**/`,

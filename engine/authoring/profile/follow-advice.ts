@@ -5,12 +5,12 @@ import type { InputFile } from '../../readers/bronze.js';
 import type { Advice } from '../../readers/read-settings.js';
 import { writeBronze, type BronzeResult, type ReadSettings } from '../../readers/write-bronze.js';
 
-/** The order in which settings are tried. Each may put an end to the faults for which a later one was advised. */
+/** The order in which advised settings are tried. An earlier one may cure the faults that prompted a later one. */
 const ORDER = ['sheet', 'record', 'header', 'escape', 'quote', 'footer', 'short_rows'] as const;
-/** These only hide a fault in a record or two of a large file, which is better left a reject. */
+/** Settings that can hide real faults, and so must cure at least five rejects, or a tenth of a file's records. */
 const LENIENT = ['quote', 'short_rows'];
 
-/** Those of the files that read better with one more of the settings that their reader advised, grouped by that setting. */
+/** Groups the files by the next setting that their reader advised, leaving out those that it does not help. */
 export async function followAdvice(session: Session, settings: ReadSettings, files: InputFile[], result: BronzeResult) {
   const better: { advice: Advice; files: InputFile[] }[] = [];
   let open = files.filter(({ id }) => result.advice.has(id));
@@ -30,7 +30,7 @@ export async function followAdvice(session: Session, settings: ReadSettings, fil
   return better;
 }
 
-/** The files of which `settings` leave at most half as many rejects. */
+/** The files whose rejects `settings` cut by half or more. */
 async function mended(
   session: Session,
   settings: ReadSettings,

@@ -54,7 +54,7 @@ async function firstLines(file: InputFile, memory: ByteBuilder): Promise<string[
   return [];
 }
 
-/** Most lines have no delimiter, and spaces or zeros pad their values. A list with a rule is left to the CSV reader. */
+/** Whether most lines are padded and have no delimiter. A list underlined with dashes is left to the CSV reader. */
 function looksFixed(lines: string[]): boolean {
   const isDelimited = [',', ';', '\t', '|'].some(
     (mark) => lines.filter((line) => line.includes(mark)).length > lines.length * 0.8,
@@ -101,7 +101,7 @@ const hasHeader = ([first = '', ...rest]: string[], mustHaveWords: boolean): boo
   rest.every((line) => /\d/.test(line)) &&
   (!mustHaveWords || first.trim().split(/ {2,}/).length > 2);
 
-/** A value ends where every line has a space, or where every line changes between digits and letters. */
+/** Guesses the columns: one ends where every line has a space, or every line changes between digits and letters. */
 function layoutOf(lines: string[], header?: string): Layout {
   const rows = [...lines, ...(header ? [header] : [])].map((line) => [...line]);
   const width = rows.reduce((most, row) => Math.max(most, row.length), 0);
@@ -112,7 +112,7 @@ function layoutOf(lines: string[], header?: string): Layout {
       if (gap < 0) gap = at;
       continue;
     }
-    // A number that stands to the right may grow into the gap before it, and text into the gap after it.
+    // A gap goes to the right-aligned number after it, or else to the text before it, since either may grow into it.
     if (gap > 0) starts.push(all(at, /\S/) ? at : gap + 1);
     else if (gap < 0 && ((all(at - 1, /\d/) && all(at, /\p{L}/u)) || (all(at - 1, /[\p{L} ]/u) && all(at, /\d/))))
       starts.push(at);

@@ -21,7 +21,7 @@ import { wordsOf } from './words.js';
 
 const BATCH_BYTES = 64 * 2 ** 20;
 const BATCH_FILES = 2000;
-/** Leaves room for `fact_` and a suffix. */
+/** Leaves room for `fact_` and a suffix within Postgres's 63 bytes. */
 const MAX_SOURCE_NAME = 40;
 
 /** Describes the files that a file, folder, glob or S3 prefix names. */
@@ -56,7 +56,7 @@ export async function profileFiles(given: string, { sample = 1, ...settings }: P
   );
   await scan(sampled, settings, findings);
   const subjects = tellApart(findings.groups.map((group) => group.describe()));
-  // A group's statistics cannot be divided, so the files of a mixed one are read again. They have given their warnings.
+  // A group's statistics cannot be split, so a mixed group's files are read again, without repeating their warnings.
   findings.groups = findings.groups.filter(({ files }) => !files.some((file) => subjects.has(file)));
   const mixed = sampled.filter(({ path }) => subjects.has(path));
   await scan(mixed, settings, { ...findings, subjects, warnings: [] });
@@ -134,7 +134,7 @@ async function scanBatch(
   let files: InputFile[] = [];
   for (const [index, { path, size }] of batch.entries()) {
     const file = { id: index + 1, path, size, localPath: copies[index]! };
-    // The reader meets the same fault, and has the file skipped.
+    // A failure to unpack is ignored here: the reader meets it again, and the file is then reported as skipped.
     files.push(
       await unpackedCopy(
         file,
@@ -180,7 +180,7 @@ async function describeGroups(
     ...findings.skipped.map(({ file }) => file),
     ...findings.groups.flatMap(({ files }) => files),
   ]);
-  // A glob may take in files that the given path did not.
+  // A drafted glob must not match the other files under `root`, which the given path left out.
   const listed = new Set(all.map(({ path }) => path));
   const unasked = isWhole
     ? []
@@ -210,7 +210,7 @@ async function describeGroups(
   return groups;
 }
 
-/** A setting that is given for all files is passed on only to the groups whose format heeds it. */
+/** The settings that a group's format uses. One that was given for all files may not apply to every format. */
 function heededOf(settings: ReaderSettings & { format: string }) {
   const { format } = settings;
   return { format, ...Object.fromEntries(FORMATS[format]!.settings.map((name) => [name, settings[name]])) };

@@ -21,7 +21,7 @@ export interface ColumnProfile {
   at?: [number, number];
   /** The words that stand for null here, besides those that always do. */
   null_words?: string[];
-  /** What has to be done to the values before they can be stored. */
+  /** A `clean` expression, if the values cannot be stored without one. */
   clean?: string;
   nulls: number;
   distinct: number;

@@ -15,7 +15,7 @@ export interface ScanNotes extends Pick<Profile, 'skipped' | 'warnings'> {
   groups: FileGroup[];
   /** The code page guessed for the first file that needed one. */
   encoding?: string;
-  /** The `subject` of each file that has one. */
+  /** By path, what each file of a mixed group holds. See `tellApart`. */
   subjects?: Map<string, string>;
 }
 
@@ -73,7 +73,7 @@ export async function addFilesToGroups(
   await rm(path);
 }
 
-/** A file in a legacy code page is read in the one that it seems to have, or that an earlier file did. */
+/** Reads a failed file again if its error suggests a code page, and else skips it. The first guess serves for all. */
 async function retryOrSkip(
   session: Session,
   settings: FileSettings,

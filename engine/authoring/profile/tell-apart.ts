@@ -5,13 +5,13 @@ import { parseName, singular, subjectOf } from './words.js';
 
 type Described = Pick<Group, 'files' | 'records' | 'broken' | 'columns' | 'variants'>;
 
-/** Files with more names than this are named by an id or a place, and not by what they hold. */
+/** With more different names than this, files are named after an id or a place, and not after what they hold. */
 const MAX_SUBJECTS = 50;
 const MAX_LOOKUP_COLUMNS = 4;
 
 /**
- * Like columns do not make one source: customers.csv and suppliers.csv hold different things, while sales_north.csv and
- * sales_south.csv do not. Returns what each file of such a mixed group holds, and nothing for the other groups' files.
+ * Finds groups whose files have similar columns but hold different things, as customers.csv and suppliers.csv do, and
+ * sales_north.csv and sales_south.csv do not. Returns what each file of those groups holds, by its path.
  */
 export function tellApart(groups: Described[]): Map<string, string> {
   const ids = groups.flatMap(({ columns }) => columns.map(({ name }) => parseName(name)).filter(({ isId }) => isId));
@@ -38,7 +38,7 @@ export function tellApart(groups: Described[]): Map<string, string> {
   );
 }
 
-/** Each file has columns of its own, or they are lists of codes that use the same ids. */
+/** Whether a group's files look unrelated: their columns differ both ways, or they are code lists that reuse ids. */
 function looksMixed({ columns, variants, records, broken }: Described): boolean {
   const [first] = columns;
   const idsCollide = !!first && /^(id|code|key)$/.test(first.name) && first.distinct < (records - broken) * 0.9;

@@ -8,7 +8,7 @@ export interface Guess {
   decimal?: '.' | ',';
   /** The words for null that the column must declare. */
   nullWords?: string[];
-  /** The type holds only by a reading that the values of lists and structs do not get, such as NULL for null. */
+  /** The type needs lenient parsing, such as of NULL for null, which values inside lists and structs do not get. */
   isLenient?: boolean;
   note?: string;
 }
@@ -116,7 +116,7 @@ export class TypeGuess {
   private readonly dayFirst = new Dates();
   private readonly monthFirst = new Dates();
 
-  /** Returns what the value looks like on its own, unless it may stand for null. */
+  /** Takes in a value, and returns the kind that it looks like on its own. Undefined for a word that may mean null. */
   add(text: string, origin: ValueOrigin): Kind | undefined {
     if (text.length < 20 && origin !== 'number' && this.takeNullWord(text)) return undefined;
     this.seen = true;
@@ -163,7 +163,7 @@ export class TypeGuess {
     return (this.isLenient = true);
   }
 
-  /** As `undecorate` of the rules. */
+  /** Strips a currency sign, and turns (5) and 5- into -5, as `undecorate` in `rules/cast/` does. */
   private undecorate(text: string): string {
     const bare = text
       .replaceAll('−', '-')

@@ -1,7 +1,7 @@
 // What the names of files and columns say about the things in them.
 import { snakeCase } from './names.js';
 
-/** A test for one of these words, which are set apart by white space. */
+/** Makes a test for being one of these words, which are separated by white space. */
 export function oneOf(words: string): (word: string | undefined) => boolean {
   const set = new Set<string | undefined>(words.trim().split(/\s+/));
   return (word) => set.has(word);

@@ -20,7 +20,7 @@ export interface TestReject {
   reason: string;
 }
 
-/** More than a test has files for one source. */
+/** Each source gets a range of this many file ids, which is more than any test needs. */
 const FILE_IDS = 10_000;
 
 /**
