@@ -44,7 +44,7 @@ export async function startWorker(options: WorkerOptions): Promise<RunningWorker
   installRuntime(logger, options.metricsAddress);
 
   const opened: { close(): Promise<void> }[] = [];
-  // A step that ignored its cancellation still holds a connection, and the pool would wait for it for ever.
+  // Waits 2 s at most: a step that ignored its cancellation still holds a connection, so the pool would never close.
   const release = async () => {
     await Promise.race([Promise.allSettled(opened.map((it) => it.close())), sleep(2000, undefined, { ref: false })]);
   };

@@ -8,7 +8,7 @@ export interface TemporalTarget {
 }
 
 export function embeddedTarget(port: number): TemporalTarget {
-  // The server is known to be there, so only a busy machine can delay the answer.
+  // A long timeout, since the server is known to be up and only a busy machine can delay its answer.
   return { namespace: 'default', connection: { address: `127.0.0.1:${port}`, connectTimeout: '60s' } };
 }
 
@@ -47,7 +47,7 @@ type Call = ReturnType<Parameters<Interceptor>[1]>;
 
 const CANCELLED = 1;
 
-/** The SDK repeats a call from a timer. If the connection has been closed meanwhile, that would throw and end the process. */
+/** Cancels a retry on a closed connection. The SDK retries from a timer, where a throw would end the process. */
 function endingWithConnection(retrying: Interceptor): Interceptor {
   const cancelled: Pick<Call, 'start' | 'sendMessage' | 'halfClose'> = {
     start: (metadata, listener) =>

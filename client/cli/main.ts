@@ -30,7 +30,7 @@ import { workerCommand } from './commands/worker.js';
 import { exitCodeOf, explain } from './terminal/failure.js';
 import { hasPrinted, notify, printJson } from './terminal/output.js';
 
-// In the order of the help. Each imports what it needs only when it runs, so that the others start quickly.
+// The commands, in the order of the help. Each imports what it needs only when it runs, for a quick start.
 const COMMANDS = [
   profileCommand,
   initCommand,

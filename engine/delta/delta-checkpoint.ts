@@ -27,7 +27,7 @@ const READ = { ...STATE, sidecar: 'struct(path varchar)' };
 /** One file, one of several numbered parts, or a version 2 checkpoint with a UUID in its name. */
 const CHECKPOINT = /_delta_log[\\/](\d{20})\.checkpoint(?:\.\d{10}\.(\d{10})|\.([\da-f-]{36}))?\.(?:parquet|json)$/;
 
-/** Checkpoints are optional, so a table that asks for statistics in another form gets them from the tool that asked. */
+/** Whether to write a checkpoint. Never if the table asks for statistics in a form that we do not write. */
 export function isCheckpointDue({ version, checkpoint, metaData }: DeltaSnapshot): boolean {
   const isSet = (name: string, value: string) =>
     metaData?.configuration[`delta.checkpoint.${name}`]?.toLowerCase() === value;
@@ -48,7 +48,7 @@ export async function writeCheckpoint(session: Session, folder: string, snapshot
     to ${literal(parquet)} (format parquet)`);
   await (await storeOf(folder)).putIfAbsent(parquet, logFile(folder, version, 'checkpoint.parquet'));
   snapshot.checkpoint = version;
-  // On a local disk, Spark keeps a checksum beside the pointer that it wrote, and would take ours for damaged.
+  // On a local disk, Spark keeps a checksum of its `_last_checkpoint`, and would take ours for damaged.
   await removeFiles([joinPath(folder, LOG_FOLDER, '._last_checkpoint.crc')]);
   // A late writer may point this at an older checkpoint, which costs readers time and nothing else.
   await writeFile(json, JSON.stringify({ version, size: actions.length }));
@@ -79,7 +79,7 @@ async function readActions(session: Session, paths: string[]): Promise<Action[]>
   if (!paths.length) return [];
   const copies = await localCopies(paths, session.scratch, session.signal);
   if (paths[0]!.endsWith('.json')) return parseActions(await readFile(copies[0]!, 'utf8'));
-  // The cast goes by name. It fills in the fields that this checkpoint's writer lacks, and drops those that we do.
+  // The cast matches fields by name. It adds those that this checkpoint lacks, and drops those that we do not read.
   const type = Object.entries(READ).map(([name, fields]) => `"${name}" ${fields}`);
   const rows = await session.all<{ action: string }>(
     `select to_json(t::struct(${type.join(', ')}))::varchar as action from ${scanParquet(copies)} t`,

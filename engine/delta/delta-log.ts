@@ -26,7 +26,7 @@ export async function readLog(session: Session, folder: string): Promise<DeltaSn
   const listed = await listLog(folder);
   const [read] = await Promise.allSettled([readListed(session, folder, listed)]);
   if (read.status === 'fulfilled' && read.value.version >= read.value.latest) return read.value;
-  // The listed files may have been trimmed since, behind a newer checkpoint.
+  // Another writer may have made a newer checkpoint and trimmed the listed files meanwhile. If so, start again.
   if (lastCheckpoint(await listLog(folder)) > lastCheckpoint(listed)) return readLog(session, folder);
   if (read.status === 'rejected') throw read.reason;
   return read.value;
@@ -67,11 +67,10 @@ export async function readEntry(folder: string, version: number): Promise<Action
 }
 
 /**
- * Adds the next entry and advances the snapshot. False if the log has gone on without it, and must be read again.
+ * Adds the next entry and advances the snapshot. False if another writer got ahead, so the log must be read again.
  *
- * A writer that wakes from a long pause may find its version free again, because the log was trimmed. Only what lies
- * behind a checkpoint is trimmed, and no reader looks there. So the entry changes nothing, and that checkpoint tells
- * the writer that it has lost.
+ * A writer that wakes from a long pause may find its version free again, because the log was trimmed. Readers start
+ * from a later checkpoint, so that entry changes nothing, and the checkpoint tells the writer that it has lost.
  */
 export async function commit(
   session: Session,
@@ -88,7 +87,7 @@ export async function commit(
     applyEntry(snapshot, version, actions);
     return true;
   }
-  // After an earlier entry, it was written in time and overtaken since. Removing it then would leave a gap.
+  // If the entry before it is still there, ours was written in time, and removing it would leave a gap in the log.
   if (!entriesIn(listed).includes(version - 1)) await removeFiles([logFile(folder, version, 'json')]);
   return false;
 }

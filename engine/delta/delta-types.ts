@@ -60,7 +60,7 @@ function keepMetadata(now: DeltaType, before: DeltaType): void {
   for (const field of now.fields) {
     const earlier = before.fields.find(({ name }) => name === field.name);
     if (!earlier) continue;
-    // The history of a widened type is about files that leave the table with the old schema.
+    // Drops the record of type widening: it describes old files, which leave the table when its schema changes.
     field.metadata = { ...earlier.metadata, 'delta.typeChanges': undefined };
     keepMetadata(field.type, earlier.type);
   }

@@ -43,7 +43,7 @@ export class SourceTables {
     return this.files.size ? possibleTables(path).find((folder) => this.files.has(folder)) : undefined;
   }
 
-  /** Whether a file lies in a table's folder, and is no part of the table. */
+  /** Whether a file lies in a Delta table's folder, but is not among the table's current files. */
   disowns(path: string): boolean {
     const folder = this.folderOf(path);
     return folder !== undefined && !this.files.get(folder)!.has(path);

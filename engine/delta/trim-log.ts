@@ -9,11 +9,11 @@ const VERSIONED = /_delta_log[\\/]\.?(\d{20})\.[^\\/]+$/;
 const propertyOf = ({ metaData }: DeltaSnapshot, name: string) =>
   metaData?.configuration[`delta.${name}`]?.toLowerCase();
 
-/** Whether a table's properties say that readers follow its entries. They need each entry's files, however far behind they are. */
+/** Whether a table's properties show that it is read as a stream. Such readers need every entry, however old. */
 export const isFeed = (snapshot: DeltaSnapshot): boolean =>
   ['appendOnly', 'enableChangeDataFeed'].some((name) => propertyOf(snapshot, name) === 'true');
 
-/** Removes what lies behind the checkpoint before the last, unless another tool has been told how to keep the log. */
+/** Deletes the log before the second-latest checkpoint, unless the table sets its own retention or is a feed. */
 export async function trimLog(folder: string, snapshot: DeltaSnapshot): Promise<void> {
   const isManaged =
     propertyOf(snapshot, 'logRetentionDuration') ??
@@ -21,7 +21,7 @@ export async function trimLog(folder: string, snapshot: DeltaSnapshot): Promise<
     propertyOf(snapshot, 'enableExpiredLogCleanup') === 'false';
   if (isManaged || isFeed(snapshot)) return;
   const listed = await listLog(folder);
-  // A reader that listed the log just before the last checkpoint is still at work on the one before.
+  // Keeps one older checkpoint, for a reader that listed the log just before the latest was written.
   const kept = wholeCheckpoints(listed).find(({ version }) => version <= snapshot.version - CHECKPOINT_INTERVAL);
   if (kept) await removeFiles(logBefore(kept.version, listed));
 }

@@ -4,7 +4,7 @@ const QUOTE = 0x22;
 const LINE_FEED = 0x0a;
 const LEAST_LINE_BYTES = 2 ** 21;
 
-/** Finds the length of the longest record of a CSV file. DuckDB must be told it, and takes memory by the answer. */
+/** Finds the length of a CSV file's longest record. DuckDB must be told it, and sizes its buffers by it. */
 export class RecordMeter {
   longest = 0;
   private length = 0;

@@ -84,7 +84,7 @@ function chunkOf(chunk: ColumnMetaData): Chunk {
   };
 }
 
-/** A fault in decoding a file as a lasting one. A fault of the file system stays as it is, since it may pass. */
+/** Turns a decoding error into a DataError. A file system error stays as it is, so that it is retried. */
 export function damaged(path: string, cause: unknown): unknown {
   if (cause instanceof Error && 'syscall' in cause) return cause;
   return new DataError(`${path} is damaged (${messageOf(cause)}).\nPut back a whole copy of it.`, { cause });

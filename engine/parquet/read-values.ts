@@ -16,10 +16,7 @@ export interface Values {
   firsts: Int32Array;
 }
 
-/**
- * Reusable buffers for `readValues`; each read overwrites the last. Fresh ones would cost page faults and garbage
- * collections.
- */
+/** Reusable buffers for `readValues`; each read overwrites the last. Fresh ones would cost page faults. */
 export class ColumnMemory {
   readonly out = new ByteBuilder();
   starts = new Int32Array();

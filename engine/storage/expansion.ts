@@ -5,7 +5,7 @@ import { threshold } from '../tuning.js';
 const FREE_BYTES = 2 ** 28;
 const MAX_RATIO = 200;
 
-/** Refuses a file of `packed` bytes that expands to `size`, if that is so far that it would only fill the disk. */
+/** Guards against compression bombs: refuses a file of `packed` bytes that expands to an implausible `size`. */
 export function limitExpansion(path: string, packed: number, size: number): void {
   const limit = threshold('STARLIFT_MAX_UNPACKED_BYTES', Math.max(FREE_BYTES, packed * MAX_RATIO));
   if (size <= limit) return;

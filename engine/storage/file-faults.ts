@@ -15,7 +15,7 @@ const FINDINGS: Record<string, string> = {
   ENAMETOOLONG: 'the name is too long for the file system. Choose a shorter one.',
 };
 
-/** Turns a file system error that no retry mends into an AccessError. */
+/** Turns a file system error that no retry would cure into an AccessError. */
 export function explainLocalFault(error: unknown, action: string, path: string): unknown {
   const finding = FINDINGS[codeOf(error) ?? ''];
   return finding ? new AccessError(`Cannot ${action} ${path}: ${finding}`, { cause: error }) : error;

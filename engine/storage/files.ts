@@ -1,4 +1,4 @@
-// What the engine does with files, whichever stores they are in.
+// The engine's file operations, each of which picks the store from the path.
 import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
@@ -51,7 +51,7 @@ export async function realUrl(path: string): Promise<string> {
   return (await store?.realPath?.(path).catch(() => path)) ?? path;
 }
 
-/** The one name of a folder that can be reached under several, such as by a symbolic link. It need not exist yet. */
+/** The canonical path of a folder, with symbolic links and the like resolved. It need not exist yet. */
 export async function realFolder(folder: string): Promise<string> {
   const file = joinPath(folder, 'file');
   const real = await ((await storeOf(folder)).realPath?.(file) ?? Promise.resolve(file)).catch(() => undefined);
@@ -106,7 +106,7 @@ async function unzipMembers(
   }
   const copies = new Map<string, string>();
   await transferEach([...members], async ([zip, own]) => {
-    // A folder may have such a name too.
+    // The name may be that of a real folder that ends in .zip.
     if (!(await statFile(zip))) return;
     await mkdir(folder, { recursive: true });
     const into = await mkdtemp(join(folder, 'unzipped-'));
@@ -119,7 +119,7 @@ async function unzipMembers(
   return copies;
 }
 
-/** Consumes the local file. The destination appears whole or not at all, and is durable once this returns. */
+/** Moves a local file into any store. The destination appears whole or not at all, and is durable on return. */
 export function putFile(localPath: string, destination: string, signal?: AbortSignal): Promise<void> {
   return putFiles([{ from: localPath, to: destination }], signal);
 }

@@ -3,7 +3,7 @@ import { segmentsOf } from './paths.js';
 /** What Hive, Spark and Delta write for a null. */
 const NO_VALUE = '__HIVE_DEFAULT_PARTITION__';
 
-/** The folders of a path that are named `key=value`, by their keys. Of two with one key the inner counts. */
+/** The values of a path's `key=value` folders, by key. If a key occurs twice, the inner folder wins. */
 export function folderValues(path: string): Map<string, string | null> {
   const pairs = path.includes('=')
     ? segmentsOf(path)
@@ -15,7 +15,7 @@ export function folderValues(path: string): Map<string, string | null> {
   );
 }
 
-/** Writers escape the characters that a folder's name cannot hold as in a URL, and leave the others. */
+/** Decodes %XX. Writers escape only what a folder's name cannot hold, so a stray % must not be an error. */
 function unescape(text: string): string {
   return text
     .replace(/(%[\da-f]{2})+/gi, (escaped) => Buffer.from(escaped.replaceAll('%', ''), 'hex').toString())

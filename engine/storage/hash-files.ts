@@ -11,7 +11,7 @@ const [LF, CR] = [0x0a, 0x0d];
 
 export interface Hashed {
   sha256: string;
-  /** The same of the file's first bytes, and whether they end in the middle of a line. */
+  /** The hash of the file's first `startBytes`, and whether they end in the middle of a line. */
   start?: { sha256: string; cutsLine: boolean };
 }
 

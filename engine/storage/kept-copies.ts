@@ -1,5 +1,5 @@
-// The lake's data files never change, and each has a name of its own. So a worker may keep those that it has written or
-// downloaded, and later steps and runs need not download them. A session gets hard links, which outlive an eviction.
+// A worker's local cache of the lake's data files, which saves later steps and runs from downloading them. It is safe
+// because those files never change, and no name is reused. A session gets hard links, which outlive an eviction.
 import { link, mkdir, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { sharedInstance } from '../duckdb/instance.js';
@@ -9,7 +9,7 @@ import { localCopies } from './files.js';
 import { isWithin } from './paths.js';
 import { storeOf } from './stores.js';
 
-/** By its place in the store, each kept file. The least recently used comes first. */
+/** The cached files, by their path in the store. The least recently used comes first. */
 const kept = new Map<string, { file: string; size: number }>();
 let keptBytes = 0;
 let names = 0;
@@ -36,7 +36,7 @@ export async function fetchImmutable(session: Session, places: string[]): Promis
   return places.map((place) => copies.get(place)!);
 }
 
-/** Keeps a local file as the content of `place`, unless that can be read where it is. */
+/** Caches a local file as the content of `place`. Does nothing if that store is a local disk. */
 export async function keepCopy(place: string, localPath: string): Promise<void> {
   if ((await storeOf(place)).localPath) return;
   const folder = join((await sharedInstance()).folder, 'kept');

@@ -12,7 +12,7 @@ export const hasWildcard = (segment: string): boolean => /[*?[{]/.test(segment);
 
 export const isData = (name: string): boolean => !NOT_DATA.test(name);
 
-/** The places in a pattern that a walk has reached. Empty when nothing below can match. */
+/** The indexes of the pattern's segments that a walk has reached. Empty when nothing below can match. */
 export type Progress = readonly number[];
 
 /** A glob, matched one folder at a time. A folder that it matches is matched with all that is in it. */

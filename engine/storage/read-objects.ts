@@ -4,7 +4,7 @@ import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import type { Store } from './store.js';
 
-/** Gives an object's content to `consume`, and again from its start after a passing fault. Undefined if it is missing. */
+/** Streams an object to `consume`, from its start again after a transient fault. Undefined if it is missing. */
 type GetObject = <T>(
   path: string,
   consume: (body: Readable) => Promise<T>,

@@ -15,8 +15,8 @@ export interface Move {
 }
 
 /**
- * A place that keeps files, such as a disk, S3 or Azure. Every write appears whole or not at all, and is durable once it
- * returns. A fault that no retry mends is an AccessError. `tests/storage/contract.test.ts` holds each store to this.
+ * A place that keeps files, such as a disk, S3 or Azure. Every write appears whole or not at all, and is durable once
+ * it returns. A permanent fault is an AccessError. `tests/storage/contract.test.ts` holds each store to this.
  */
 export interface Store {
   stat(path: string): Promise<FoundFile | undefined>;
@@ -28,9 +28,9 @@ export interface Store {
   read(path: string): Promise<Buffer | undefined>;
   /** Copies a file to this machine. False if it is missing. */
   download(path: string, localPath: string, signal?: AbortSignal): Promise<boolean>;
-  /** Stores local files, and consumes them. */
+  /** Moves local files into the store. */
   put(moves: readonly Move[], signal?: AbortSignal): Promise<void>;
-  /** Consumes the local file. False if the path is taken: of several racing writers, one wins. */
+  /** Moves a local file into the store. False if the path is taken: of several racing writers, one wins. */
   putIfAbsent(localPath: string, path: string): Promise<boolean>;
   /**
    * Overwrites a file with what `fill` writes to the local path that it is given, which may be `spare`. False, with
@@ -56,9 +56,9 @@ export interface Store {
   pruneTree?(folder: string): Promise<void>;
   /** For a store that shows files before they are whole: which of these are still being written. */
   unfinished?(files: Pick<FoundFile, 'path' | 'stamp'>[], signal?: AbortSignal): Promise<Set<string>>;
-  /** What a folder keeps when it is renamed, and no other folder has. Undefined if there is no such folder. */
+  /** An id of a folder that survives a rename, such as its inode. Undefined if there is no such folder. */
   identify?(folder: string): Promise<string | undefined>;
-  /** The one name of a file that can be reached under several. */
+  /** The canonical path of a file that can be reached under several. */
   realPath?(path: string): Promise<string>;
   /** Whether `move` would give this very file its new name in one step, and not by way of a copy. */
   canRename?(from: string, to: string): Promise<boolean>;

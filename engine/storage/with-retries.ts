@@ -8,13 +8,13 @@ const ATTEMPTS = 7;
 export interface Faults {
   /** Removes the fault's cause if it can, and says whether it has. The next attempt then comes at once. */
   mend?(error: unknown): Promise<boolean>;
-  /** The finding and the remedy, if no retry would mend the fault. */
+  /** The finding and the remedy for a permanent fault. Undefined if a retry may succeed. */
   lasting(error: unknown): string | undefined;
-  /** The finding and the remedy for a passing fault that has outlasted every attempt. */
+  /** The finding and the remedy for a transient fault that has outlasted every attempt. */
   persisting(error: unknown): string;
 }
 
-/** Runs `work` again after passing faults, with longer and longer pauses. `task` completes "Cannot ..." in an error. */
+/** Runs `work`, and retries transient faults with backoff. `task` completes "Cannot ..." in an error. */
 export async function withRetries<T>(
   task: string,
   work: () => Promise<T>,
@@ -28,7 +28,7 @@ export async function withRetries<T>(
       return await work();
     } catch (error) {
       signal?.throwIfAborted();
-      // An error with a path comes from the local file.
+      // An error with a `path` comes from the local file system and not from the server, so it is not retried.
       if (error instanceof StarliftError || (error instanceof Error && 'path' in error)) throw error;
       if (attempt < ATTEMPTS && (await faults.mend?.(error))) continue;
       const lasting = faults.lasting(error);

@@ -10,7 +10,7 @@ import { limitExpansion } from './expansion.js';
 import { fileGone } from './file-faults.js';
 import type { FoundFile } from './store.js';
 
-/** Parts a member's stamp from that of its zip file, which ends it. */
+/** A member's stamp is its own size and checksum, then this, then the stamp of its zip file. */
 const STAMP_BREAK = '@';
 
 export const isZip = (path: string): boolean => /\.zip$/i.test(path);
@@ -62,7 +62,7 @@ async function withZip<T>(
   }
 }
 
-/** The files in a zip file. A workbook is such a file too, and is returned as it is. */
+/** The files in a zip file. An Excel workbook is a zip file too, but is returned whole. */
 export function listMembers(file: FoundFile, localPath: string): Promise<FoundFile[]> {
   if (!file.size) return Promise.resolve([]);
   return withZip(file.path, localPath, (_, entries) =>
@@ -77,7 +77,7 @@ export function listMembers(file: FoundFile, localPath: string): Promise<FoundFi
   );
 }
 
-/** Unpacks members of the zip file `path`. `copies` has the local path to write under each member's whole path. */
+/** Unpacks members of the zip file `path`. `copies` maps each member's full path to the local path to write. */
 export function extractMembers(
   path: string,
   localPath: string,

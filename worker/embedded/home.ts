@@ -104,7 +104,7 @@ export async function stopUnusedServers(home: string, known: ProcessMark[] = [])
     const used = new Roster<Claim>(join(home, 'users')).others().flatMap(({ servers }) => servers);
     return SERVERS.filter((name) => !used.includes(name) && running(name));
   };
-  // Taking the lock writes to the home, which gets in the way of someone who is removing it.
+  // Locks only if there is work: the lock writes to the home, which would hinder someone who is deleting it.
   if (unused().length > 0) {
     const stop = (name: ServerName) => (name === 'postgres' ? stopPostgres(home) : stopTemporal(home));
     await withLock(join(home, 'lock'), () => Promise.all(unused().map(stop)));

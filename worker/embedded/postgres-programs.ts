@@ -38,7 +38,7 @@ function installedFolder(): string {
   }
 }
 
-/** npm packs no symbolic links. The package's install script makes them, unless scripts were skipped. */
+/** Restores the package's symbolic links, which npm does not pack. Its install script may have been skipped. */
 function restoreLinks(folder: string): boolean {
   for (const link of readState<{ source: string; target: string }[]>(join(folder, 'pg-symlinks.json')) ?? []) {
     const [source, target] = [

@@ -46,7 +46,7 @@ function startOf(pid: number): string | undefined {
     if (process.platform === 'linux') {
       const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
       const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-      // A dying process keeps its ports and files until its last thread has gone.
+      // A zombie counts as alive while it has other threads, since it keeps its ports and files until they end.
       const [state, threads, startTicks] = [fields[0], fields[17], fields[19]];
       return (state === 'Z' || state === 'X') && Number(threads) <= 1 ? undefined : `${bootId()} ${startTicks}`;
     }

@@ -11,7 +11,7 @@ export function readState<State>(file: string): State | undefined {
   }
 }
 
-/** Readers see the old state or the new one, whenever the writer dies. */
+/** Writes by way of a rename, so that readers see the old state or the new one, even if the writer dies. */
 export function writeState(file: string, state: unknown): void {
   writeFileSync(`${file}.new`, JSON.stringify(state), { mode: 0o600 });
   renameSync(`${file}.new`, file);

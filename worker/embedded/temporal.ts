@@ -9,7 +9,7 @@ const DYNAMIC_CONFIGURATION = {
   // The server reads its task queues at most 20 times a second, which would add 50 ms to every step.
   'history.transferProcessorMaxPollRPS': 1000,
   'history.visibilityProcessorMaxPollRPS': 1000,
-  // The server deletes a history only once it has noted the workflow's end, by default every 30 s. An erasure waits for that.
+  // An erasure waits for a history to be deleted, which needs the workflow's end acknowledged: by default every 30 s.
   'history.transferProcessorUpdateAckInterval': '"1s"',
   // One partition per task queue, so that no task has to be forwarded to the partition where a worker polls.
   'matching.numTaskqueueReadPartitions': 1,
@@ -33,7 +33,7 @@ export async function ensureTemporal(
   const folder = join(home, 'temporal');
   const created = join(folder, 'created');
   for (let attempt = 0; attempt < 5; attempt++) {
-    // The server sets up only a database that does not exist, so one from a first start that was cut short must go.
+    // Removes the database of a first start that was cut short, since the server sets up only one that does not exist.
     if (!existsSync(created)) rmSync(folder, { recursive: true, force: true });
     mkdirSync(folder, { recursive: true, mode: 0o700 });
     const { port, uiPort } = attempt < 2 ? preferred : { port: 0, uiPort: 0 };
@@ -58,7 +58,7 @@ export async function ensureTemporal(
   throw server.failure();
 }
 
-/** The server answers a call only after SQLite has committed it, so a kill loses nothing and saves a slow shutdown. */
+/** Kills the server, as a clean shutdown is slow. Nothing is lost: it answers a call only after SQLite's commit. */
 export async function stopTemporal(home: string): Promise<void> {
   const server = new ServerProcess(home, 'temporal');
   const record = server.running();

@@ -4,7 +4,7 @@ import { packageRoot } from '../../engine/package-root.js';
 import type { ProcessMark } from './process-mark.js';
 
 export interface Watchdog {
-  /** Names the servers to end if the home, with its records, is gone by then. */
+  /** Tells the watchdog which server processes to end, in case the home and its records have been deleted by then. */
   watch(servers: ProcessMark[]): void;
   dismiss(): void;
 }

@@ -16,7 +16,7 @@ export function eraseCommand(): Command {
     .option('-y, --yes', 'erase without asking');
   return addRunOptions(command).action(
     (pipeline: string, source: string, match: string, { yes, json }: { yes?: boolean; json?: boolean }) => {
-      // Commander's own message would repeat the value.
+      // Checked here, because Commander's own message would print the value that is to be erased.
       const split = match.indexOf('=');
       if (split < 1) command.error('error: write the last argument as column=value');
       const [column, value] = [match.slice(0, split), match.slice(split + 1)];

@@ -1,6 +1,6 @@
 import { notify } from './output.js';
 
-/** npm passes on the Ctrl-C that the terminal has already sent, so one press can arrive twice. */
+/** A second Ctrl-C within this time is ignored: npm forwards the one that the terminal has already sent. */
 const ECHO_MS = 500;
 
 /** Aborts at the first Ctrl-C or SIGTERM. A second one ends the process. */

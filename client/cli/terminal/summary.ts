@@ -51,7 +51,7 @@ function nextSteps({ pipeline, run_id, sources, tables }: RunSummary): string[] 
   for (const [name, table] of Object.entries(tables)) {
     if (isAbsolutePath(table.location)) lines.push(`${name} is in ${table.location}`);
   }
-  // Facts come last, and are what people ask about first.
+  // Suggests a query on the last table, since facts come last and are what people ask about first.
   const [name, table] = Object.entries(tables).at(-1) ?? [];
   if (name && table) {
     const inPostgres = !isAbsolutePath(table.location);

@@ -1,6 +1,6 @@
 const MONTHS = ['Jan', 'Feb', 'Mar', 'Apr', 'May', 'Jun', 'Jul', 'Aug', 'Sep', 'Oct', 'Nov', 'Dec'];
 
-/** The page runs no script that could measure text. This many labels such as "28 May" fit under the narrowest chart. */
+/** The most date labels under a chart. This many fit under the narrowest, and no script is there to measure text. */
 const MOST_LABELS = 6;
 
 /**

@@ -67,7 +67,7 @@ function assignLanes(nodes: FlowNode[]): Map<string, number> {
     return lanes.get(id)!;
   };
   for (const { id } of nodes) laneOf(id);
-  // What nothing feeds, such as a calendar, moves up to its first use, which keeps its lines short.
+  // A node without inputs, such as a calendar, moves next to its first use, which keeps its lines short.
   for (const { id, feeds } of nodes)
     if (laneOf(id) === 0 && feeds.length > 0) lanes.set(id, Math.min(...feeds.map(laneOf)) - 1);
   return lanes;

@@ -2,10 +2,10 @@ import { NULL_WORDS } from '../../readers/null-words.js';
 import { literal } from '../../sql/quote.js';
 import { hasFamily, type TypeTree } from '../type-tree.js';
 
-/** A pattern for words that often mean no value, but too often mean something to be taken so unasked. */
+/** Words that often mean null, but not always. They are only suggested, and count once listed under `nulls`. */
 export const OTHER_NULL_WORDS = String.raw`[-–—.?*]{1,3}|none|nil|nan|nat|missing|unknown|undefined|empty|\(blank\)|\(null\)|<null>|<na>|n\.[ad]\.?|n/?d|k\. ?a\.?|#[a-z/0]+[!?]`;
 
-/** Whether none of the `NULL_WORDS` could be a value of the type. */
+/** Whether `NULL_WORDS` are read as null for a type. They are unless they could be real values, as in text. */
 export const takesNullWords = (type: TypeTree): boolean =>
   type.kind !== 'leaf' || !(hasFamily(type, 'text', 'json') || ['varchar', 'blob'].includes(type.stored));
 

@@ -15,13 +15,10 @@ export const TWO_WAY_NUMBER = String.raw`[+-]?[1-9]\d{0,2}[.,]\d{3}`;
 
 /** A currency's sign, as in `$`, `€` or `US$`. Cents are left out, because 50¢ is not 50. */
 export const CURRENCY = String.raw`[A-Z]{0,2}[^\P{Sc}¢]`;
-/** Matches where a number has a currency's sign, or shows in another way than by a leading hyphen that it is negative. */
+/** Matches a number with a currency sign, or a negative one written as `(5)`, `5-` or `−5`. */
 export const DECORATION = String.raw`\p{Sc}|^\(|−|-$`;
 
-/**
- * SQL that takes the currency's sign from an amount if `oneCurrency`, and writes `(5)`, `5-` and `−5` as `-5`.
- * Other text stays no number.
- */
+/** SQL that writes `(5)`, `5-` and `−5` as `-5`, and strips the currency sign if the condition `oneCurrency` holds. */
 export function undecorate(text: string, oneCurrency: string): string {
   const space = String.raw`[ \x{a0}\x{202f}]*`;
   const rewrite = (value: string, pattern: string, form: string) =>

@@ -15,7 +15,7 @@ const SPELLED =
   String.raw`(\d+|[a-z]+)(?:st|nd|rd|th)?[-/. ]+(\d+|[a-z]+)(?:st|nd|rd|th)?[-/., ]+(\d+)` +
   String.raw`(?:(?:T|,? +)(\d\d?):(\d\d)(:\d\d(?:[.,]\d+)?)? ?([ap]m)? ?(Z|UTC|GMT)? ?(${OFFSET})?)?$`;
 
-/** Respells a common date spelling as ISO 8601. `dayFirst` is SQL that settles 03/04/2024. */
+/** Rewrites a common date spelling as ISO 8601. `dayFirst` is SQL that decides how 03/04/2024 is read. */
 export function toIsoMoment(text: string, dayFirst: string): string {
   const names = MONTHS.flatMap((name) => [name, name.slice(0, 3), name === 'september' ? 'sept' : name]);
   const month = (part: string) =>
@@ -76,7 +76,7 @@ export function castTemporal(text: string, leaf: Leaf, format?: string): string 
     leaf.stored === 'timestamp_ns'
       ? `make_timestamp_ns(epoch_ns(wall) + (epoch_us(${instant}) - epoch_us(wall::timestamp)) * 1000)`
       : `make_timestamp(epoch_us(${instant}))`;
-  // A time that the clocks skipped comes back as another.
+  // A local time that daylight saving skipped does not survive the round trip through UTC, and so becomes null.
   const exists = `timezone(${literal(zone)}, ${instant}) = wall::timestamp`;
   return `(${bind('wall', written, `case when ${isAbsolute} then wall when ${exists} then ${utc} end`)})::${leaf.stored}`;
 }
@@ -121,7 +121,7 @@ function readFormat(text: string, format: string): string {
     const digits = format === 'epoch' ? 6 : 3;
     const micros = `case when ${matches(text, `-?\\d{1,${18 - digits}}`)} then ${text}::bigint * ${10 ** digits}
       when ${matches(text, `-?\\d{1,${18 - digits}}\\.\\d{1,${digits}}0*`)} then (${text}::decimal(24, 6) * ${10 ** digits})::bigint end`;
-    // The years 1 to 9999: milliseconds taken for seconds land far outside them.
+    // Accepts only the years 1 to 9999. Milliseconds that are mistaken for seconds land far outside them.
     return bind(
       'n',
       micros,

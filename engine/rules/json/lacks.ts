@@ -27,8 +27,7 @@ export class MissingKeys {
     for (const column of columns) {
       for (const { path, records } of lacking.filter((file) => file.columns.includes(column.index))) {
         if (column.inPath && valueInPath(column, path) !== undefined) continue;
-        // A file of one record without the key gives a reject. Only with several records is the column missing from the
-        // file.
+        // If a file's only record lacks the key, it is rejected. The run stops only if several records all lack it.
         if (records > 1 && column.required && column.default === undefined && !column.clean) {
           throw new DataError(
             `${path}: the required column "${column.name}" is missing: no record has "${column.from ?? column.name}".\n` +

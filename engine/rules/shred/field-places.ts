@@ -6,7 +6,7 @@ import { isPlainColumn } from './lay-out.js';
 
 /** Finds each column's field in one CSV file's records, and tells when a number's decimal mark is in doubt. */
 export class FieldPlaces {
-  /** The number columns that the shredder types. The SQL rules see every value of the others, and so can vote. */
+  /** The number columns that the shredder casts. For the others, the SQL rules see every value and infer the mark. */
   private readonly numbers: ColumnPlan[];
 
   constructor(

@@ -11,7 +11,7 @@ import { plainType } from './plain-types.js';
 /**
  * What the shredder writes. `silver`: finished rows, typed and with defaults, for the records whose values all fit.
  * `text`: the values as extracted, to which the SQL rules are then applied. `mixed`: as `text`, except that the plain
- * columns are typed, in their `ready` slots, which spares the SQL rules their casts.
+ * columns are already typed (their `ready` slots), which spares the SQL rules their casts.
  */
 export type OutputForm = 'silver' | 'text' | 'mixed';
 
@@ -34,7 +34,7 @@ const PROVENANCE: Field[] = [
 
 /** The Parquet columns of shredded records: those of `sinkOf`'s leaves in order, and then the provenance. */
 export function fieldsOf(columns: ColumnPlan[], form: OutputForm): Field[] {
-  // Silver's Delta log declares every timestamp an instant, with or without a zone in its own type.
+  // Silver's Delta log declares all timestamps as instants, so the files must mark them as UTC too.
   const inUtc = form === 'silver' && { isLocal: false };
   const fieldOf = (name: string, type: TypeTree, typed: boolean): Field => {
     if (type.kind === 'leaf') return { name, ...((typed && plainType(type)?.stored) || TEXT), ...inUtc };

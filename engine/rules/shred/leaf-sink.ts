@@ -70,14 +70,14 @@ export class LeafSink implements ColumnSink {
     } else if (settings.plain) {
       const quote = first === 0x22 ? 1 : 0;
       end = quote ? cursor.afterString(at) : cursor.afterBare(at);
-      // A fraction in quotes helps to settle the file's decimal mark, so the rules must see it.
+      // A quoted number with a fraction goes to the SQL rules, which need it to infer the file's decimal mark.
       if (end === GIVE_UP || !settings.plain.write(cursor.bytes, at + quote, end - quote, !quote, column))
         return GIVE_UP;
     } else {
       end = first === 0x22 ? this.copyString(at) : this.copyBare(at);
       if (settings.size !== undefined && this.exceeds(start + 4, settings.size)) return GIVE_UP;
     }
-    // -Infinity is no number in JSON.
+    // The last argument says that the value is a JSON number, which -Infinity is not.
     this.endEntry(repetition, true, first > 0x22 && first <= 0x39 && cursor.bytes[at + 1] !== 0x49);
     return end;
   }

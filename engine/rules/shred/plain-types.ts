@@ -123,7 +123,7 @@ function pairAt(bytes: Buffer, at: number): number {
   return tens >= 0 && tens <= 9 && ones >= 0 && ones <= 9 ? tens * 10 + ones : 10_000;
 }
 
-/** Neither a day, a second nor a microsecond that can be spelled plainly. */
+/** Returned in place of a day, second or microsecond that is not plain. No real one has this value. */
 const NOT_PLAIN = -1_000_000;
 
 /** The days from 1970 to the first of each month since the year 1000, filled in as they are needed. */

@@ -47,7 +47,7 @@ export async function shredBronze(
       left: session.scratchFile('parquet'),
     };
   });
-  // No thread may outlive the scratch folder that it writes to.
+  // Waits for all jobs even if one fails, so that no thread outlives the scratch folder that it writes to.
   const jobs = slices.map((slice) => runJob(job, slice, { bytes, signal: session.signal }));
   await Promise.allSettled(jobs);
   const results = await Promise.all(jobs);

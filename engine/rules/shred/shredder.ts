@@ -13,10 +13,10 @@ import { sinkOf, type OutputForm } from './lay-out.js';
 import type { LeafSink } from './leaf-sink.js';
 import { ObjectReader, WantedKey } from './object-reader.js';
 
-/** What the accepted records of one file have shown. */
+/** Counts and drift for the records of one file that the shredder has accepted. */
 export interface FileTally {
   id: number;
-  /** In an array, so that equal paths can be known by their identity. */
+  /** In an array, because `DictionaryColumn` recognises a repeated value by the array's identity. */
   path: [string];
   records: number;
   /** By column, the number of records without its key. */
@@ -142,7 +142,7 @@ export class Shredder {
   }
 }
 
-/** Empties a list of columns, and counts each. */
+/** Empties a list of column indexes, and adds one to the count of each, if `counts` is given. */
 function drain(columns: number[], counts?: number[]): void {
   while (columns.length > 0) {
     const column = columns.pop()!;

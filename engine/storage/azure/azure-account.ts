@@ -2,13 +2,13 @@ import { BlobServiceClient, type StoragePipelineOptions } from '@azure/storage-b
 import { AccessError } from '../../errors.js';
 import { parseAzurePath } from './azure-path.js';
 
-/** A storage account, and how the worker gets into it: by the connection string, or else by Azure's chain of credentials. */
+/** A storage account, and how the worker signs in: by a connection string, or else by Azure's credential chain. */
 export type AzureAccount = { name: string } & ({ connectionString: string } | { endpoint: string });
 
-/** The SDK repeats a request once, at once. `callAzure` does the waiting. */
+/** The SDK retries only once, without a pause. `callAzure` does the further retries, with backoff. */
 const OPTIONS: StoragePipelineOptions = { retryOptions: { maxTries: 2 } };
 
-/** The SDK insists on these two, which Azure's other tools let a connection string leave out. The first value counts. */
+/** Defaults that the SDK requires and Azure's other tools do not. They are appended, so the user's values win. */
 const DEFAULTS = 'DefaultEndpointsProtocol=https;EndpointSuffix=core.windows.net';
 
 const accounts = new Map<string, AzureAccount>();
@@ -59,7 +59,7 @@ function readConnectionString(connectionString: string): AzureAccount {
     const name = /(?:^|;)\s*AccountName=([^;]+)/.exec(connectionString)?.[1] ?? accountName;
     if (/^https?:/.test(url)) return { name, connectionString };
   } catch {
-    // The SDK's error may quote the string, and with it the secret.
+    // The SDK's error is dropped, since it may quote the connection string and with it the secret.
   }
   throw new AccessError(
     'AZURE_STORAGE_CONNECTION_STRING is not valid.\nIt needs AccountName and AccountKey, or BlobEndpoint and ' +

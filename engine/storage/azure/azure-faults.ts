@@ -2,7 +2,7 @@ import { RestError } from '@azure/storage-blob';
 import { messageOf } from '../../errors.js';
 import { parseAzurePath } from './azure-path.js';
 
-/** The last comes when another writer's commit to the same blob has discarded this writer's blocks. */
+/** Codes of transient faults. `InvalidBlockList` comes when another writer's commit has discarded our blocks. */
 const PASSING_CODES = ['OperationTimedOut', 'RequestBodyTooSmall', 'InvalidBlockList'];
 
 const CREDENTIAL_ERRORS = /^(CredentialUnavailable|(Aggregate)?Authentication(Required)?)Error$/;
@@ -12,20 +12,20 @@ export function faultCode(error: unknown): string {
   return error instanceof RestError ? (error.response?.headers.get('x-ms-error-code') ?? error.code ?? '') : '';
 }
 
-/** A bare 404 does not count: it may come from a wrong endpoint, and a missing file can take rows out of a table. */
+/** Whether a blob is missing. A bare 404 does not count: a wrong endpoint gives one too, and rows could be removed. */
 export const isMissing = (error: unknown): boolean => ['BlobNotFound', 'PathNotFound'].includes(faultCode(error));
 
 /** Whether a write was refused because of its `ifMatch` or `ifNoneMatch`. */
 export const isOvertaken = (error: unknown): boolean =>
   /^((Blob|Path)AlreadyExists|(Target)?ConditionNotMet)$/.test(faultCode(error));
 
-/** The first line of the message. The others have a request id and a time. */
+/** A fault in one line: its status, code and the first line of its message. The rest is a request id and a time. */
 export function describeFault(error: unknown): string {
   const [line = ''] = messageOf(error).split('\n');
   return statusOf(error) ? [`HTTP ${statusOf(error)}`, faultCode(error), line].filter(Boolean).join(', ') : line;
 }
 
-/** The finding and the remedy, for a fault that no retry mends. */
+/** The finding and the remedy for a permanent fault. Undefined if a retry may succeed. */
 export function lastingFault(error: unknown, path: string): string | undefined {
   const [code, status] = [faultCode(error), statusOf(error)];
   if (error instanceof Error && CREDENTIAL_ERRORS.test(error.name)) {

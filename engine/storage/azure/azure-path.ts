@@ -1,7 +1,7 @@
 import { AccessError } from '../../errors.js';
 
 export interface AzurePath {
-  /** The path up to its first name, as it is spelt, such as `az://landing`. */
+  /** The path up to and including the container, as the user wrote it, such as `az://landing`. */
   root: string;
   container: string;
   /** Undefined where the path leaves the account to the worker's settings. */
@@ -25,7 +25,7 @@ export function parseAzurePath(path: string): AzurePath {
   return { root, container: (short ?? long)!, account, name };
 }
 
-/** A request's URL would resolve `.` and `..`, and so reach another blob than the one named, or another container. */
+/** Refuses `.` and `..` in a path. A request's URL would resolve them, and so reach another blob or container. */
 export function assertPlainName(path: string): void {
   if (/\/\.\.?(\/|$)/.test(path))
     throw new AccessError(`${path} has "." or ".." as a name, which Azure does not keep.\nWrite the path without it.`);

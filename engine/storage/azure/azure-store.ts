@@ -32,13 +32,13 @@ export const azureStore: Store = {
 
   putIfAbsent: (localPath, path) => uploadBlob(localPath, path, { ifNoneMatch: '*' }),
 
-  // The blob is looked at before `fill` runs, so the write fails if a newer one has come since.
+  // The ETag is read before `fill` runs, so the write fails if another writer has replaced the blob since.
   async replace(path, fill, spare) {
     const etag = (await stat(path))?.stamp.replace(/^\d+:/, '');
     return (await fill(spare)) && uploadBlob(spare, path, etag ? { ifMatch: `"${etag}"` } : { ifNoneMatch: '*' });
   },
 
-  // A copy from another account would need a SAS for its source.
+  // Only within one account, since a copy from another would need a SAS for its source.
   canMove: ({ from, to }) => accountOf(from).name === accountOf(to).name,
 
   move: (moves, signal) => transferEach(moves, (move) => moveBlob(move, signal)),
@@ -48,7 +48,7 @@ export const azureStore: Store = {
     await transferEach(paths.filter(canBeFile), (path) => callAzure('remove', path, removeBlob));
   },
 
-  // Other folders stay, since they may carry access rights that someone has set.
+  // Removes only partition folders (`key=value`). Others may carry access rights that someone has set.
   async pruneFolders(paths) {
     await transferEach([...new Set(paths.map(parentOf))], async (folder) => {
       while (basename(folder).includes('=') && (await removeEmptyFolder(folder).catch(leaveFolder)))
@@ -73,26 +73,26 @@ export const azureStore: Store = {
     );
   },
 
-  // The probe's name is fixed, so the next check takes away what a killed one left.
+  // The probe file has a fixed name, so one that a killed worker left is removed by the next check.
   async checkWritable(folder) {
     const probe = joinPath(folder, '.starlift-probe');
     await callAzure('write', probe, ({ blob, abortSignal }) => blob.upload('', 0, { abortSignal }));
     await azureStore.remove([probe]);
   },
 
-  // So a source whose path is respelt keeps its ledger, as if its folder had been renamed.
+  // A folder is known by its full name, so a source keeps its ledger when its path goes from az:// to abfss://.
   identify: (folder) => Promise.resolve(isUrl(folder) ? fullName(folder) : undefined),
 
   realPath: (path) => Promise.resolve(path).then(fullName),
 };
 
-/** The spelling of a path that names its account. */
+/** The canonical `abfss://` form of a path, which names its account. */
 function fullName(path: string): string {
   const { account = accountOf(path).name, container, name } = parseAzurePath(path);
   return `abfss://${container}@${account}.dfs.core.windows.net/${name}`.replace(/\/+$/, '');
 }
 
-/** A request for a blob without a name would go to the container itself. */
+/** Whether a path ends in a blob's name. A request without one would go to the container itself. */
 const canBeFile = (path: string): boolean => /[^/]$/.test(parseAzurePath(path).name);
 
 async function stat(path: string): Promise<FoundFile | undefined> {
@@ -161,7 +161,7 @@ async function moveBlob({ from, to }: Move, signal?: AbortSignal): Promise<boole
   return true;
 }
 
-/** Azure removes a folder only if it is empty. False if it is not. */
+/** Deletes a blob or an empty folder. False for a folder that is not empty, which Azure refuses to delete. */
 async function removeBlob({ blob, abortSignal }: Attempt): Promise<boolean> {
   try {
     await unlessMissing(blob.delete({ abortSignal }));
@@ -172,13 +172,13 @@ async function removeBlob({ blob, abortSignal }: Attempt): Promise<boolean> {
   }
 }
 
-/** An empty folder that the worker may not remove does no harm. */
+/** Ignores a refusal to remove an empty folder, since leaving it does no harm. */
 function leaveFolder(error: unknown): false {
   if (error instanceof AccessError) return false;
   throw error;
 }
 
-/** The listing is for accounts without real folders, where Hadoop writes the same marks and nothing protects them. */
+/** Lists first: without a hierarchical namespace, Azure would delete Hadoop's folder marker even above files. */
 async function removeEmptyFolder(folder: string): Promise<boolean> {
   const found = await callAzure('read', folder, propertiesOf);
   if (!found || !isFolder(found) || (await listBlobs(`${folder}/`, undefined, 1)).length > 0) return false;

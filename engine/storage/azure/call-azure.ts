@@ -4,17 +4,17 @@ import { accountOf, clientOf } from './azure-account.js';
 import { describeFault, lastingFault } from './azure-faults.js';
 import { assertPlainName, parseAzurePath } from './azure-path.js';
 
-/** What one attempt at a path works with. */
+/** The clients and hooks for one attempt at a request. */
 export interface Attempt {
   service: BlobServiceClient;
   blob: BlockBlobClient;
-  /** For every request. It fires when the caller cancels, and when the connection has stalled. */
+  /** Pass this to every request. It fires when the caller cancels, and when the connection has stalled. */
   abortSignal: AbortSignal;
   /** Says that bytes have moved, so the connection has not stalled. */
   onProgress: () => void;
 }
 
-/** Runs `work` again after passing faults. The SDK has no timeout, and would wait on a silent connection for good. */
+/** Runs `work`, and retries transient faults and stalls. The SDK has no timeout, and would wait for ever. */
 export async function callAzure<T>(
   action: string,
   path: string,

@@ -12,7 +12,7 @@ const MAX_BLOCKS = 50_000;
 const BLOCKS_AT_ONCE = 4;
 const SLICE_BYTES = 2 ** 16;
 
-/** Consumes the local file. False, with nothing written, if the conditions do not hold. */
+/** Uploads a local file, and deletes it. False, with nothing written, if the `conditions` do not hold. */
 export async function uploadBlob(
   localPath: string,
   path: string,
@@ -37,7 +37,7 @@ export async function uploadBlob(
       const winner = await propertiesOf(attempt);
       if (winner && isFolder(winner))
         throw new AccessError(`Cannot write ${path}: a folder has that name. Move it, or choose another path.`);
-      // When the answer to a write is lost, the repeated request is refused because of that very write.
+      // If the answer to our write was lost, the retry is refused because of that same write, which is a success.
       return winner?.metadata?.starlift_write === id;
     }
   };

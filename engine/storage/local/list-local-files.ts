@@ -14,8 +14,8 @@ interface Place {
 }
 
 /**
- * Synchronous calls are several times faster than promises, so the walk makes them in slices. These are short, because
- * work beside the walk gets one turn, and so at most one query, between two of them.
+ * The walk uses synchronous calls, which are several times faster than promises, and yields after this long. It is
+ * short because other work gets only one turn of the event loop, and so at most one query, each time.
  */
 const SLICE_MILLISECONDS = 0.5;
 
@@ -111,7 +111,7 @@ const within = (folder: string) => (folder.endsWith(sep) ? folder : folder + sep
 
 const contains = (folder: string, path: string) => path === folder || path.startsWith(within(folder));
 
-/** The change time gives away a rewrite that kept the size and put the old modification time back. */
+/** The stamp includes the ctime, which reveals a rewrite that kept the size and restored the modification time. */
 export function foundFile(path: string, stats: BigIntStats): FoundFile {
   const stamp = `${stats.size}:${stats.mtimeNs}:${stats.ctimeNs}`;
   return { path, size: Number(stats.size), stamp, modified: Number(stats.mtimeMs) };

@@ -69,7 +69,7 @@ export const localStore: Store = {
     });
   },
 
-  // For thousands of small files, trips to the thread pool would cost more than reading them.
+  // Synchronous, because for thousands of small files the thread pool would cost more than reading them.
   localPath(path) {
     try {
       accessSync(path, constants.R_OK);
@@ -81,7 +81,7 @@ export const localStore: Store = {
 
   async pruneFolders(paths) {
     for (const folder of new Set(paths.map((path) => dirname(path)))) {
-      // A user's `output` or lake folder may be empty too, so only partition folders take their parents with them.
+      // Goes up only through partition folders, since a user's `output` or lake folder may be empty too.
       await removeEmpty(folder, (current) => current === folder || basename(current).includes('='));
     }
   },
@@ -94,7 +94,7 @@ export const localStore: Store = {
 
   unfinished: unfinishedFiles,
 
-  // A new folder may get the inode of a deleted one, so the time of its making is needed too.
+  // A new folder may reuse the inode of a deleted one, so the creation time is needed too.
   async identify(folder) {
     const stats = await unlessMissing('read', folder, stat(folder, { bigint: true }));
     return stats?.isDirectory() && stats.birthtimeNs ? `${stats.ino}:${stats.birthtimeNs}` : undefined;

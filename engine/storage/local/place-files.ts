@@ -10,8 +10,8 @@ import { transferEach } from '../transfer-each.js';
 export type Publish = (from: string, to: string) => Promise<void>;
 
 /**
- * Gives local files their new names, durably, and says of each whether it was there to move. The folders are flushed
- * when all have arrived: each once, and in few commits of the file system's journal.
+ * Moves local files durably, and says of each whether it was there to move. The folders are flushed only after the last
+ * move, so each is flushed once, and in few commits of the file system's journal.
  */
 export async function placeFiles(moves: readonly Move[], publish: Publish = rename): Promise<boolean[]> {
   const changed = new Set(moves.map(({ to }) => dirname(to)));
@@ -43,7 +43,7 @@ export async function makeFolder(folder: string): Promise<void> {
   await transferEach([...changed], flush);
 }
 
-/** A hidden name, which readers skip, that still tells whose file it is. */
+/** A temporary path beside a file. It is hidden, so readers skip it, and contains the file's name. */
 export function temporaryBeside(path: string): string {
   return join(dirname(path), `.${basename(path)}.${randomBytes(4).toString('hex')}.tmp`);
 }

@@ -41,14 +41,14 @@ export async function unfinishedFiles(
   return unfinished;
 }
 
-/** By file name, the links in /proc to files that are open for writing. Only Linux has them, and hides other users'. */
+/** The /proc links to files that are open for writing, by file name. Linux only, and only this user's processes. */
 async function openForWriting(): Promise<Map<string, string[]>> {
   const writers = new Map<string, string[]>();
   for (const pid of (unlessRefused(() => readdirSync('/proc')) ?? []).filter((name) => /^\d+$/.test(name))) {
     await setImmediate();
     for (const descriptor of unlessRefused(() => readdirSync(`/proc/${pid}/fd`)) ?? []) {
       const link = `/proc/${pid}/fd/${descriptor}`;
-      // A link's own permissions say how its file was opened.
+      // The mode of a /proc link shows whether its file was opened for writing.
       const name = unlessRefused(() => lstatSync(link).mode & constants.S_IWUSR && basename(readlinkSync(link)));
       if (name && !writers.get(name)?.push(link)) writers.set(name, [link]);
     }
@@ -64,7 +64,7 @@ function hasWriter(writers: Map<string, string[]>, path: string, { dev, ino }: B
   });
 }
 
-/** Processes end, and files go, at any moment. */
+/** Ignores any error, since processes end and files vanish at any moment. */
 function unlessRefused<T>(look: () => T): T | undefined {
   try {
     return look();

@@ -21,7 +21,7 @@ interface Account {
   clients: Map<string, S3Client>;
 }
 
-/** By the settings in the environment that they were made from. */
+/** The cache of accounts, by the AWS_* and STARLIFT_S3_* variables that each was made from. */
 const accounts = new Map<string, Promise<Account>>();
 
 /** Whether a setting, which is a list of names or of `s3://` URLs, has this bucket. */
@@ -93,7 +93,7 @@ function createClient(bucket: string, config: S3ClientConfig): S3Client {
   // Directory buckets take no MD5, and Node makes none in FIPS mode.
   const takesMd5 = !bucket.endsWith('--x-s3') && !getFips();
   const client = new S3Client({ ...config, ...(isPublic && UNSIGNED) });
-  // Done here, since the SDK makes the requests of a multipart upload itself. The signature is added after this step.
+  // A middleware, so that it also covers the multipart requests that the SDK makes itself. Signing comes after it.
   client.middlewareStack.add(
     (next, { commandName = '' }) =>
       (args) => {
@@ -112,7 +112,7 @@ interface Request {
   body?: string | Uint8Array;
 }
 
-/** A bucket with Object Lock wants a checksum of each upload, and any bucket of a delete. Older servers know only MD5. */
+/** Sends an MD5 as the checksum, as older servers know no other. Deletes need one, as do uploads with Object Lock. */
 function useMd5({ headers, body = '' }: Request): void {
   for (const name of Object.keys(headers)) if (/^x-amz-(sdk-)?checksum-/.test(name)) delete headers[name];
   headers['content-md5'] = createHash('md5').update(body).digest('base64');

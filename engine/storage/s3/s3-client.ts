@@ -14,7 +14,7 @@ export function locate(path: string): S3Location {
   return { Bucket, Key: key.join('/') };
 }
 
-/** Runs `work` again after passing faults. The SDK's own retries end where a response's body begins. */
+/** Runs `work`, and retries transient faults. The SDK's own retries do not cover reading a response's body. */
 export async function callS3<T>(
   action: string,
   path: string,
@@ -65,7 +65,7 @@ function remedyForDenial(bucket: string): string {
 function lastingFault(error: unknown, bucket: string): string | undefined {
   const name = nameOf(error);
   const status = statusOf(error) ?? 0;
-  // An answer whose body was cut off has a status too, but has not said what it means.
+  // A response that was cut off may have an error status, but no body to explain it, so it is retried.
   if (/^E(CONNRESET|PIPE|TIMEDOUT)$/.test(codeOf(error) ?? '')) return undefined;
   if (name === 'CredentialsProviderError') {
     return (

@@ -53,7 +53,7 @@ export const s3Store: Store = {
 
   putIfAbsent: (localPath, path) => putIfUnchanged(localPath, path, undefined),
 
-  // The object is looked at before `fill` runs, so the write fails if a newer one has come since.
+  // The ETag is read before `fill` runs, so the write fails if another writer has replaced the object since.
   async replace(path, fill, spare) {
     const seen = await s3Store.stat(path);
     return (await fill(spare)) && putIfUnchanged(spare, path, seen);
@@ -78,7 +78,7 @@ export const s3Store: Store = {
 
   find: findObjects(listObjects, (path) => s3Store.stat(path)),
 
-  // The probe's name is fixed, so the next check takes away what a killed one left.
+  // The probe file has a fixed name, so one that a killed worker left is removed by the next check.
   async checkWritable(folder) {
     const probe = joinPath(folder, '.starlift-probe');
     await callS3('write in', folder, (client) =>
@@ -107,7 +107,7 @@ async function listObjects(prefix: string, signal?: AbortSignal, limit?: number)
   return found;
 }
 
-/** Writes only if the object still is `seen`, or still is absent. Consumes the local file either way. */
+/** Writes only if the object is unchanged since `seen`, or still absent. Deletes the local file either way. */
 function putIfUnchanged(localPath: string, path: string, seen: FoundFile | undefined): Promise<boolean> {
   const condition = seen ? { IfMatch: `"${seen.stamp.slice(seen.stamp.indexOf(':') + 1)}"` } : { IfNoneMatch: '*' };
   return upload(localPath, path, condition);
@@ -153,7 +153,7 @@ async function moveObject({ from, to }: Move, signal?: AbortSignal): Promise<boo
           client.send(new CopyObjectCommand({ ...location, CopySource, RequestPayer, ChecksumAlgorithm }), {
             abortSignal: signal,
           });
-        // A copy has no body to take an MD5 of, and older servers know no other checksum, so one is named only on demand.
+        // A copy has no body to take an MD5 of. CRC32 is asked for only if the server insists, as older ones lack it.
         await copy().catch((error: unknown) => {
           if (statusOf(error) === 400 && /Content-MD5|checksum/i.test(messageOf(error))) return copy('CRC32');
           throw error;
