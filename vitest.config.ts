@@ -2,7 +2,7 @@ import { defineConfig } from 'vitest/config';
 import { LongestFirst } from './tests/support/longest-first.js';
 
 /** The kinds of file that a mode runs, if not only `*.test.ts`. */
-const KINDS: Record<string, string> = { slow: '{test,slow}', record: 'record' };
+const KINDS: Record<string, string> = { ci: '{test,ci}', slow: '{test,ci,slow}', record: 'record' };
 
 export default defineConfig(({ mode }) => ({
   test: {

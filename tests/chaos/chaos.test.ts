@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { ciTest } from '../support/slow.js';
 import { SERVERS, startStores } from './cluster.js';
 import { HEARTBEAT_SECONDS } from './injector.js';
 import { Lane } from './lane.js';
@@ -60,37 +61,33 @@ async function inLanes(shapes: string[], work: (lane: Lane, tally: Tally, index:
   return tally;
 }
 
-test.skipIf(FULL)(
-  'each kind of fault, and a fault in each step, ends in the clean load',
-  { timeout: 600_000 },
-  async () => {
-    const scripts = [
-      [
-        'cancel startControlRun',
-        'postgres ingestBronze',
-        'temporal cleanSilver',
-        'kill loadFact copy',
-        'reset loadFact copy',
-        'commit finishRun',
-      ],
-      ['s3 ingestBronze', 'terminate loadDimensions', 'commit resolveSurrogateKeys', 'pause finishRun'],
-    ];
-    await inLanes(['postgres-disk', 'lake-s3'], async (lane, _, index) => {
-      let waiting = scripts[index];
-      // A fault that is aimed late in a step misses if the step is shorter this time.
-      for (let round = 0; round < 5 && waiting.length > 0; round++) {
-        const aims = waiting.map((text) => text.split(' '));
-        // No run has shown how long a transfer is, so its faults land at its start.
-        const faults = aims.flatMap(([kind, step, on]) =>
-          on ? { kind, step, on, after: 0 } : planFault(kind, step, lane.traffic, lane.random),
-        );
-        const landed = await lane.round(aims.some(([, , on]) => on) ? 'large' : 'moves', faults, HEARTBEAT_SECONDS);
-        const done = landed.map(({ kind, step, inside = '' }) => `${kind} ${step} ${inside}`.trim());
-        waiting = waiting.filter((text) => !done.includes(text));
-      }
-    });
-  },
-);
+ciTest('each kind of fault, and a fault in each step, ends in the clean load', { timeout: 600_000 }, async () => {
+  const scripts = [
+    [
+      'cancel startControlRun',
+      'postgres ingestBronze',
+      'temporal cleanSilver',
+      'kill loadFact copy',
+      'reset loadFact copy',
+      'commit finishRun',
+    ],
+    ['s3 ingestBronze', 'terminate loadDimensions', 'commit resolveSurrogateKeys', 'pause finishRun'],
+  ];
+  await inLanes(['postgres-disk', 'lake-s3'], async (lane, _, index) => {
+    let waiting = scripts[index];
+    // A fault that is aimed late in a step misses if the step is shorter this time.
+    for (let round = 0; round < 5 && waiting.length > 0; round++) {
+      const aims = waiting.map((text) => text.split(' '));
+      // No run has shown how long a transfer is, so its faults land at its start.
+      const faults = aims.flatMap(([kind, step, on]) =>
+        on ? { kind, step, on, after: 0 } : planFault(kind, step, lane.traffic, lane.random),
+      );
+      const landed = await lane.round(aims.some(([, , on]) => on) ? 'large' : 'moves', faults, HEARTBEAT_SECONDS);
+      const done = landed.map(({ kind, step, inside = '' }) => `${kind} ${step} ${inside}`.trim());
+      waiting = waiting.filter((text) => !done.includes(text));
+    }
+  });
+});
 
 /** Ends a lane with rounds of the large file, until each of its transfers has had its share of faults, and every kind. */
 async function aimInside(lane: Lane, tally: Tally) {

@@ -1,9 +1,9 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { IS_SLOW_RUN } from '../support/slow.js';
+import { IS_CI_RUN } from '../support/slow.js';
 import { exampleBox, hasRealData, realData } from './running.js';
 
-test.runIf(hasRealData && IS_SLOW_RUN)('the real file gives the published figures, and a replay brings its rejects in', async () => {
+test.runIf(hasRealData && IS_CI_RUN)('the real file gives the published figures, and a replay brings its rejects in', async () => {
   const box = await exampleBox('canada-jobs');
   const input = box.write('Raw_Dataset.csv', readFileSync(realData('canada-jobs/Raw_Dataset.csv')));
   const summary = await box.run({ input });

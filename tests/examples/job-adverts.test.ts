@@ -1,13 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { IS_SLOW_RUN } from '../support/slow.js';
+import { IS_CI_RUN } from '../support/slow.js';
 import { exampleBox, hasRealData, realData, rowCounts } from './running.js';
 
 const posting = (id, company) =>
   JSON.stringify({ id, company, adverts: { id: `advert-${id}` }, applicants: [{ firstName: 'Ida', age: 30 }] });
 
-test.runIf(hasRealData && IS_SLOW_RUN)('the real adverts load once, and a further file adds only its rows', async () => {
+test.runIf(hasRealData && IS_CI_RUN)('the real adverts load once, and a further file adds only its rows', async () => {
   const box = await exampleBox('job-adverts');
   box.write('in/data-sample.json', readFileSync(realData('job-adverts/data-sample.json')));
   const first = await box.run({ input: 'in' });

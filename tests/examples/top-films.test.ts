@@ -4,7 +4,7 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { withSession } from '../../engine/duckdb/session.js';
 import { literal } from '../../engine/sql/quote.js';
-import { IS_SLOW_RUN } from '../support/slow.js';
+import { IS_CI_RUN } from '../support/slow.js';
 import { exampleBox, hasRealData, realData } from './running.js';
 
 const inputs = (folder) => ({
@@ -28,7 +28,7 @@ test('the top goes to a CSV file of the chosen name, in order', async () => {
   ]);
 });
 
-describe.runIf(hasRealData && IS_SLOW_RUN)('the real files', () => {
+describe.runIf(hasRealData && IS_CI_RUN)('the real files', () => {
   test('tiny gives its expected rows, apart from the company format', async () => {
     const box = await exampleBox('top-films');
     await box.run({ ...inputs('tiny'), target: 'csv', output: 'out' });

@@ -1,11 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { withSession } from '../../engine/duckdb/session.js';
-import { IS_SLOW_RUN } from '../support/slow.js';
+import { IS_CI_RUN, PROPERTY_SEED, propertyCases } from '../support/slow.js';
 import { Days } from './days.js';
-
-const CASES = Number(process.env.PROPERTY_CASES ?? 1);
-const SEED = Number(process.env.PROPERTY_SEED ?? 1);
 
 const SLICED = /computed again$/;
 const FOLDED = /were adjusted$/;
@@ -120,7 +117,7 @@ test('each query is updated in the way that its shape allows', () =>
     await expectClean(days);
   }));
 
-test.runIf(IS_SLOW_RUN || process.env.PROPERTY_CASES)(
+test.runIf(IS_CI_RUN || process.env.PROPERTY_CASES)(
   'after any files come and go, every query equals its clean result',
   { timeout: 0 },
   async () => {
@@ -134,7 +131,7 @@ test.runIf(IS_SLOW_RUN || process.env.PROPERTY_CASES)(
         }
       }),
     );
-    await fc.assert(property, { seed: SEED, numRuns: CASES, endOnFailure: true });
+    await fc.assert(property, { seed: PROPERTY_SEED, numRuns: propertyCases(1, 4), endOnFailure: true });
   },
 );
 
@@ -216,7 +213,7 @@ test(
         }
       }),
     );
-    await fc.assert(property, { seed: SEED, numRuns: CASES * (IS_SLOW_RUN ? 2 : 1), endOnFailure: true });
+    await fc.assert(property, { seed: PROPERTY_SEED, numRuns: propertyCases(1, 3), endOnFailure: true });
   },
 );
 

@@ -2,10 +2,10 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { withSession } from '../../engine/duckdb/session.js';
 import { play, versionAt } from '../promise/deletes-model.js';
+import { PROPERTY_SEED, propertyCases } from '../support/slow.js';
 import { Days } from './days.js';
 
-const CASES = Number(process.env.PROPERTY_CASES ?? 1);
-const SEED = Number(process.env.PROPERTY_SEED ?? 1);
+const CASES = propertyCases(1, 3);
 
 const COLUMNS = { id: 'integer', t: 'integer', x: 'integer', y: 'integer', op: 'text' };
 const isDeletion = (row) => row.op === 'D';
@@ -167,13 +167,13 @@ test(
         }
       }),
     );
-    await fc.assert(property, { seed: SEED, numRuns: CASES, endOnFailure: !process.env.PROPERTY_SHRINK });
+    await fc.assert(property, { seed: PROPERTY_SEED, numRuns: CASES, endOnFailure: !process.env.PROPERTY_SHRINK });
     const uses = (rule) => reasons.filter((reason) => rule.test(reason)).length;
     const rules = [/only the new snapshots/, /compared again$/, /row by row$/, /computed again$/];
     expect(rules.filter((rule) => !uses(rule))).toEqual([]);
     expect(uses(/fails on the/)).toBe(0);
     console.info(
-      `${CASES} scenarios of seed ${SEED} passed.`,
+      `${CASES} scenarios of seed ${PROPERTY_SEED} passed.`,
       Object.fromEntries(rules.map((rule) => [rule.source, uses(rule)])),
     );
   },

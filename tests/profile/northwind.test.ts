@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { hasRealData, realData } from '../examples/running.js';
 import { sandbox } from '../support/sandbox.js';
-import { IS_SLOW_RUN } from '../support/slow.js';
+import { IS_CI_RUN } from '../support/slow.js';
 
-test.runIf(hasRealData && IS_SLOW_RUN)(
+test.runIf(hasRealData && IS_CI_RUN)(
   'init drafts a star from the Northwind files, and says what is broken',
   async () => {
     const box = await sandbox();

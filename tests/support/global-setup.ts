@@ -15,7 +15,7 @@ declare module 'vitest' {
 /** Builds, and makes the home of the suite's servers. The first test that needs them starts them. */
 export default function setup(project: TestProject) {
   execFileSync(process.execPath, ['scripts/build.js'], { stdio: 'inherit' });
-  const folder = makeSuiteFolder(project.vite.config.mode === 'test');
+  const folder = makeSuiteFolder(['test', 'ci'].includes(project.vite.config.mode));
   process.env.TMPDIR = folder;
   const home = join(folder, 'servers');
   mkdirSync(home, { mode: 0o700 });

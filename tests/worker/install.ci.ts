@@ -31,15 +31,14 @@ async function expectInstallToWork(...installArgs: string[]) {
   expect(existsSync(join(project, 'node_modules/starlift/dist/client/index.d.ts'))).toBe(true);
 }
 
-test('npm start alone runs the example on a fresh clone', async () => {
+test('npm start alone runs the example on a fresh clone, whose tarball runs even with install scripts skipped', async () => {
   const clone = temporaryFolder();
   await run(clone, 'git', 'clone', '--quiet', packageRoot, '.');
   expect(await run(clone, 'npm', 'start')).toContain('ft_applicants');
-});
 
-test('the packed tarball runs elsewhere, even with install scripts skipped', async () => {
+  // Packing writes pipeline.schema.json, so in the working tree it would hide a stale one from the test of that file.
   const folder = temporaryFolder();
-  await run(packageRoot, 'npm', 'pack', '--silent', '--pack-destination', folder);
+  await run(clone, 'npm', 'pack', '--silent', '--pack-destination', folder);
   await expectInstallToWork('--ignore-scripts', join(folder, readdirSync(folder)[0]));
 });
 

@@ -4,10 +4,11 @@ import pMap from 'p-map';
 import { expect, onTestFinished, test } from 'vitest';
 import { readDeltaTables } from '../support/python.js';
 import { startS3 } from '../support/s3.js';
+import { IS_SLOW_RUN } from '../support/slow.js';
 import { exampleBox, hasRealData } from './running.js';
 import { expectRealFigures, realFolders } from './sparkify-files.js';
 
-  test.skipIf(!hasRealData)('the real files, from S3 to S3', { timeout: 400_000 }, async () => {
+  test.runIf(hasRealData && IS_SLOW_RUN)('the real files, from S3 to S3', { timeout: 400_000 }, async () => {
     const s3 = await startS3();
     onTestFinished(() => s3.stop());
     for (const [name, folder] of Object.entries(realFolders())) {
