@@ -6,6 +6,7 @@ import { FORMAT_VERSION } from '../control/migrate.js';
 import { withSession, type Session } from '../duckdb/session.js';
 import { AccessError } from '../errors.js';
 import { filesOf } from '../model/state/table-state.js';
+import { explainRowSecurity } from '../postgres/row-security.js';
 import { assertLakeMatches } from '../steps/run/lake-marker.js';
 import { putFile } from '../storage/files.js';
 import { joinPath } from '../storage/paths.js';
@@ -93,7 +94,9 @@ async function copyOneMoment(
   };
 
   for (let snapshots = 0; snapshots < MAX_SNAPSHOTS; snapshots++) {
-    const dump = await dumpTables(database, session);
+    const dump = await dumpTables(database, session).catch(async (error: unknown) => {
+      throw await explainRowSecurity(database, error);
+    });
     const paths = dump.pipelines.flatMap(lakeFilesOf);
     const lost = paths.find((path) => missing.has(path));
     if (lost) {

@@ -2,6 +2,7 @@ import pg from 'pg';
 import { codeOf } from '../errors.js';
 import { Pools } from './connection/pools.js';
 import { LockWaits } from './lock-waits.js';
+import { explainRowSecurity, NO_ROW_SECURITY, queryAllRows } from './row-security.js';
 
 export interface Queryable {
   query<Row>(sql: string, values?: unknown[]): Promise<Row[]>;
@@ -33,7 +34,7 @@ export interface TransactionOptions {
  * Set per transaction, which also works behind a pooler. The time limits of a role or a server would only have a load
  * written again and again. The one that is set frees the locks of a worker that has frozen.
  */
-export const SETTINGS = `set local statement_timeout = 0; set local lock_timeout = 0;
+export const SETTINGS = `set local statement_timeout = 0; set local lock_timeout = 0; ${NO_ROW_SECURITY};
   select set_config('transaction_timeout', '0', true) where current_setting('transaction_timeout', true) <> '0';
   set local standard_conforming_strings = on; set local timezone = 'UTC'; set local datestyle = 'ISO';
   set local extra_float_digits = 1; set local jit = off; set local idle_in_transaction_session_timeout = '20s'`;
@@ -58,12 +59,12 @@ export class Database implements Queryable {
   async query<Row>(sql: string, values?: unknown[]): Promise<Row[]> {
     const client = await this.connect();
     try {
-      const { rows } = await client.query(sql, values);
+      const rows = await queryAllRows<Row>(client, sql, values);
       client.release();
-      return rows as Row[];
+      return rows;
     } catch (error) {
       client.release(true);
-      if (!TIMEOUTS.includes(codeOf(error) ?? '')) throw error;
+      if (!TIMEOUTS.includes(codeOf(error) ?? '')) throw await explainRowSecurity(this, error);
       return this.transaction((tx) => tx.query<Row>(sql, values));
     }
   }
@@ -74,7 +75,7 @@ export class Database implements Queryable {
       try {
         return await this.tryTransaction(work, options, waits);
       } catch (error) {
-        if (codeOf(error) !== LOCK_TIMEOUT || !waits.isLimited) throw error;
+        if (codeOf(error) !== LOCK_TIMEOUT || !waits.isLimited) throw await explainRowSecurity(this, error);
       } finally {
         waits.endTry();
       }
