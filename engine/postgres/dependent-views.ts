@@ -1,7 +1,7 @@
 import { AccessError } from '../errors.js';
 import { idents } from '../sql/quote.js';
 import type { Queryable, Transaction } from './database.js';
-import { grantStatements } from './grants.js';
+import { readGrants, setGrants, type Grant } from './grants.js';
 
 interface View {
   name: string;
@@ -81,21 +81,15 @@ export async function withViewsAside(
   change: () => Promise<unknown>,
 ): Promise<void> {
   const views = await viewsOver(tx, table, columns);
-  const grants = new Map<View, string[]>();
+  const grants = new Map<View, Grant[]>();
   for (const view of views.toReversed()) {
-    grants.set(view, await grantStatements(tx, view.name));
+    grants.set(view, await readGrants(tx, view.name));
     await tx.alter(`drop ${view.kind} ${view.name}`);
   }
   await change();
   for (const view of views) {
-    await tx.query(view.create);
-    // Default privileges may have given the new view grants that the old one lacked.
-    const revokes = await tx.query<{ sql: string }>(
-      `select distinct format('revoke all on %s from %s', $1::text, coalesce(nullif(grantee, 0)::regrole::text, 'public')) as sql
-       from pg_class, aclexplode(relacl) where oid = $1::text::regclass and grantee <> relowner`,
-      [view.name],
-    );
-    for (const sql of [...revokes.map((row) => row.sql), ...(grants.get(view) ?? []), ...view.extras])
-      await tx.query(sql);
+    for (const sql of [view.create, ...view.extras]) await tx.query(sql);
+    // This follows the change of owner, which would hand this role's own privileges to the owner.
+    await setGrants(tx, view.name, grants.get(view)!);
   }
 }

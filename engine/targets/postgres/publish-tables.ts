@@ -4,7 +4,7 @@ import { DataError } from '../../errors.js';
 import type { Transaction } from '../../postgres/database.js';
 import { ensureSchema } from '../../postgres/ensure-schema.js';
 import { fitColumns } from '../../postgres/fit-columns.js';
-import { grantStatements } from '../../postgres/grants.js';
+import { readGrants, setGrants } from '../../postgres/grants.js';
 import { ensureReplicaIdentity } from '../../postgres/replica-identity.js';
 import { ident } from '../../sql/quote.js';
 import { deleteRows, hasPrimaryKey, writeRows } from './change-rows.js';
@@ -68,13 +68,14 @@ async function refit(tx: Transaction, table: StagedTable, owned: string[]): Prom
 /** A first load is written to Postgres once: its staging table becomes the table. */
 async function adoptStage(tx: Transaction, table: StagedTable, stage: Stage): Promise<void> {
   await ensureSchema(tx, table.schema);
-  // The schema's default privileges apply only to tables made in it, so they are read off one.
+  // A table keeps the default privileges of the schema in which it was made, and the staging table was made in `starlift`.
+  // It gets those of an empty table made in its place instead.
   await tx.query(`create table ${nameOf(table)} ()`);
-  const grants = await grantStatements(tx, nameOf(table));
+  const grants = await readGrants(tx, nameOf(table));
   await tx.query(`drop table ${nameOf(table)};
     alter table ${stageTable(stage)} set schema ${ident(table.schema)};
-    alter table ${ident(table.schema, stage.name)} rename to ${ident(table.name)};
-    ${grants.join(';')}`);
+    alter table ${ident(table.schema, stage.name)} rename to ${ident(table.name)}`);
+  await setGrants(tx, nameOf(table), grants);
   const index = `${table.name}_pkey`;
   if (table.key && (await tx.query('select where to_regclass($1) is null', [ident(table.schema, index)])).length) {
     await tx.query(`alter index ${ident(table.schema, `${stage.name}_pkey`)} rename to ${ident(index)}`);
