@@ -6,16 +6,18 @@ import { hashFiles } from '../storage/hash-files.js';
 
 /** Where a file with a delivery's very content is now: at its path, or in the archive. */
 export async function findOriginal(
-  { path: pattern, archive }: Source,
+  source: Source,
   { path, sha256 }: Delivery,
   signal: AbortSignal,
 ): Promise<string | undefined> {
-  for (const place of [path, ...(archive ? await archivedCopies(path, pattern, archive) : [])]) {
+  const isOriginal = async (place: string) => {
     const hashes = await hashFiles([place], signal).catch((error: unknown) => {
       if (error instanceof AccessError || error instanceof DataError) return undefined;
       throw error;
     });
-    if (hashes?.get(place)!.sha256 === sha256) return place;
-  }
+    return hashes?.get(place)!.sha256 === sha256;
+  };
+  if (await isOriginal(path)) return path;
+  for await (const place of archivedCopies(path, source)) if (await isOriginal(place)) return place;
   return undefined;
 }

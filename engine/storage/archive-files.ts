@@ -4,14 +4,20 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { sharedInstance } from '../duckdb/instance.js';
 import { AccessError } from '../errors.js';
-import { isSameFile, statFile } from './files.js';
-import { resolvePath, splitExtension, joinPath, segmentsOf } from './paths.js';
+import { isSameFile, listBelow, statFile } from './files.js';
+import { resolvePath, splitExtension, joinPath, parentOf, segmentsOf } from './paths.js';
 import type { FoundFile } from './store.js';
 import { storeOf } from './stores.js';
 import { transferEach } from './transfer-each.js';
 import { zipOf, zipsAbove } from './zip.js';
 
 type LoadedFile = Pick<FoundFile, 'path' | 'size' | 'stamp'>;
+type ArchivingSource = { path: string; archive?: string };
+/** The numbers of a folder's copies by their plain name, as in `orders.csv` to 2 and 5. */
+type CopyNumbers = Map<string, number[]>;
+
+/** Each step reads its source afresh, so the files of one step share a folder's listing, and no later step sees it. */
+const listings = new WeakMap<ArchivingSource, Map<string, Promise<CopyNumbers>>>();
 
 /**
  * Moves loaded files to the archive, each under its path below the pattern's root. A zip file goes whole.
@@ -58,13 +64,36 @@ export async function archiveFiles(
   }
 }
 
-/** The paths in the archive of all the files that have been archived from a path. */
-export async function archivedCopies(path: string, sourcePattern: string, archiveFolder: string): Promise<string[]> {
-  const whole = zipsAbove(path).at(-1) ?? path;
-  const destination = joinPath(archiveFolder, ...belowRoot(whole, segmentsOf(resolvePath('.', sourcePattern))));
-  const copies: string[] = [];
-  while (await statFile(numbered(destination, copies.length + 1)))
-    copies.push(numbered(destination, copies.length + 1) + path.slice(whole.length));
+/**
+ * The places in a source's archive where a file from `path` may be. The plain name comes first, and needs no listing.
+ * The numbered names are listed, not counted up, since any of them may have been removed.
+ */
+export async function* archivedCopies(path: string, source: ArchivingSource): AsyncGenerator<string> {
+  if (!source.archive) return;
+  const pattern = segmentsOf(resolvePath('.', source.path));
+  const listed = listings.get(source) ?? new Map<string, Promise<CopyNumbers>>();
+  listings.set(source, listed);
+  // A zip file is archived whole. What is named like one may also be a folder, whose files were archived one by one.
+  for (const whole of [...zipsAbove(path).slice(-1), path]) {
+    const destination = joinPath(source.archive, ...belowRoot(whole, pattern));
+    const member = path.slice(whole.length);
+    yield destination + member;
+    const folder = parentOf(destination);
+    if (!listed.has(folder)) listed.set(folder, listCopyNumbers(folder));
+    for (const copy of (await listed.get(folder)!).get(segmentsOf(destination).at(-1)!) ?? [])
+      yield numbered(destination, copy) + member;
+  }
+}
+
+async function listCopyNumbers(folder: string): Promise<CopyNumbers> {
+  const copies: CopyNumbers = new Map();
+  for (const name of await listBelow(folder)) {
+    for (const { 0: mark, index } of name.matchAll(/\.\d+/g)) {
+      const [plain, copy] = [name.slice(0, index) + name.slice(index + mark.length), Number(mark.slice(1))];
+      if (numbered(plain, copy) === name && !copies.get(plain)?.push(copy)) copies.set(plain, [copy]);
+    }
+  }
+  for (const numbers of copies.values()) numbers.sort((a, b) => a - b);
   return copies;
 }
 

@@ -66,6 +66,18 @@ test('a lost lake is made again from sources and archives, and no key moves', as
   expect(dim_day).toMatchObject({ mode: 'unchanged', reason: expect.stringContaining('written afresh') });
 });
 
+test('a numbered copy in the archive is found when earlier ones are gone', async () => {
+  const project = await bench.project(idsAndValues({ archive: 'done' }), {
+    'in/x.csv': csv('3,3'),
+    'done/x.csv': 'an earlier file',
+    'done/x.2.csv': 'another',
+  });
+  await project.run();
+  for (const path of [join(project.dir, 'done/x.csv'), project.lake]) rmSync(path, { recursive: true });
+  await project.run({ repair: true });
+  expect(await valuesOf(project)).toEqual(['3,3']);
+});
+
 test('files that are nowhere are listed, and their rows go only when asked', async () => {
   const project = await bench.project(idsAndValues({ on_change: 'replace' }), {
     'in/a.csv': csv('1,1'),

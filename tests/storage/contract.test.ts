@@ -2,8 +2,8 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import pMap from 'p-map';
-import { beforeAll, describe, expect, test } from 'vitest';
-import { archiveFiles } from '../../engine/storage/archive-files.js';
+import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { archivedCopies, archiveFiles } from '../../engine/storage/archive-files.js';
 import {
   checkWritable,
   listFiles,
@@ -35,6 +35,33 @@ describe.each(KINDS)('on %s', (kind) => {
     expect(await statFile(path)).toBeUndefined();
     await removeFiles([path]);
     await expect(localCopies([path], fresh())).rejects.toEqual(accessError(/gone.csv: the file does not exist/));
+  });
+
+  test('archived copies are found whatever gaps there are, by one listing', async () => {
+    const [source, archive] = [fresh(kind), fresh(kind)];
+    const names = 'x.3.csv x.10.csv x.03.csv x.3.2.csv d/x.4.csv x.5.csv.gz x.6 x.7.zip f.zip/x.2.csv'.split(' ');
+    await pMap(names, (name) => write(`${archive}/${name}`));
+    const settings = { path: `${source}/**`, archive };
+    const copiesOf = async (name) => {
+      const copies = [];
+      for await (const copy of archivedCopies(`${source}/${name}`, settings))
+        if (await statFile(copy.replace(/(?<=x[.\d]*\.zip)\/.*/, ''))) copies.push(copy.slice(archive.length + 1));
+      return copies.join(' ');
+    };
+    const list = vi.spyOn(await storeOf(archive), 'list');
+    onTestFinished(() => list.mockRestore());
+    expect(
+      await pMap(['x.csv', 'x.3.csv', 'd/x.csv', 'x.csv.gz', 'x', 'x.zip/a.csv', 'f.zip/x.csv'], copiesOf),
+    ).toEqual([
+      'x.3.csv x.10.csv',
+      'x.3.csv x.3.2.csv',
+      'd/x.4.csv',
+      'x.5.csv.gz',
+      'x.6',
+      'x.7.zip/a.csv',
+      'f.zip/x.2.csv',
+    ]);
+    expect(list.mock.calls.filter(([folder]) => folder === archive)).toHaveLength(1);
   });
 
   test('one of many racing writers wins', async () => {
