@@ -1,6 +1,7 @@
 // An erased value is known only by a salted hash, so that it is stored nowhere and can still be recognised.
 import { hash } from 'node:crypto';
 import { literal } from '../sql/quote.js';
+import { ownWording } from './own-wording.js';
 
 /** A value whose records stay out of a source. */
 export interface ErasedValue {
@@ -44,27 +45,45 @@ export function isErased({ salt, values }: Erasures, valueOf: (column: string) =
 
 export const erasedColumns = (values: ErasedValue[]): string[] => [...new Set(values.map(({ column }) => column))];
 
+const MARK = '<erased>';
+
 /** A word goes on over these marks, so `42` is not found in `42.50`, nor `ann@x.org` in `jo.ann@x.org`. */
 const WORD_START = /(?<![\p{L}\p{N}][._@+-]?)\S/gu;
 const WORD_END = /(?![._@+-]?[\p{L}\p{N}])/uy;
+const JSON_STRING = /"([^"\\\p{Cc}]|\\["\\/bfnrt]|\\u[\da-f]{4})*"/gu;
 
-/** The text, with a mark in place of each erased value that stands in it as a whole word. */
-export function redact(text: string, erasures?: Erasures): string {
-  if (!erasures?.values.length) return text;
-  const digests = new Set(erasures.values.map(({ digest }) => digest));
-  const lengths = [...new Set(erasures.values.map(({ length }) => length))].sort((a, b) => b - a);
-  let [redacted, done] = ['', 0];
+/** The start and end of each erased value that stands in the text as a whole word. Those that start together come longest first. */
+function* occurrences(text: string, { salt, values }: Erasures): Generator<[start: number, end: number]> {
+  const digests = new Set(values.map(({ digest }) => digest));
+  const lengths = [...new Set(values.map(({ length }) => length))].sort((a, b) => b - a);
   for (const { index } of text.matchAll(WORD_START)) {
-    const isValue = (length: number) => {
+    for (const length of lengths) {
       WORD_END.lastIndex = index + length;
-      return WORD_END.test(text) && digests.has(digestOf(erasures.salt, text.slice(index, index + length)));
-    };
-    const length = index >= done && lengths.find(isValue);
-    if (!length) continue;
-    redacted += `${text.slice(done, index)}<erased>`;
-    done = index + length;
+      if (WORD_END.test(text) && digests.has(digestOf(salt, text.slice(index, index + length))))
+        yield [index, index + length];
+    }
   }
-  return redacted + text.slice(done);
 }
 
-export const holdsErased = (text: string, erasures: Erasures): boolean => redact(text, erasures) !== text;
+export const holdsErased = (text: string, erasures: Erasures): boolean => !occurrences(text, erasures).next().done;
+
+/** A message, with a mark in place of each erased value that it quotes. Starlift's own words and numbers stay. */
+export function redact(message: string, erasures?: Erasures): string {
+  if (!erasures?.values.length) return message;
+  const isOwn = ownWording(message);
+  // A sample row is JSON, whose escapes would hide a value such as O"Neil.
+  return blank(message, erasures, isOwn).replace(JSON_STRING, (quoted) => {
+    const text = JSON.parse(quoted) as string;
+    return quoted.includes('\\') && holdsErased(text, erasures) ? JSON.stringify(blank(text, erasures)) : quoted;
+  });
+}
+
+function blank(text: string, erasures: Erasures, stays?: (start: number, end: number) => boolean): string {
+  let [blanked, done] = ['', 0];
+  for (const [start, end] of occurrences(text, erasures)) {
+    if (start < done || text.slice(start - 1, end + 1) === MARK || stays?.(start, end)) continue;
+    blanked += text.slice(done, start) + MARK;
+    done = end;
+  }
+  return blanked + text.slice(done);
+}

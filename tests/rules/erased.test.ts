@@ -86,3 +86,26 @@ test('a value is redacted only where it stands as a whole word', () => {
     '"<erased>", 42.50, 142, a-42, (<erased>). <erased>; jo.ann@x.org ann@x.org.uk <erased>',
   );
 });
+
+// What stands between « and » is to go.
+test.each([
+  's: 1 file(s) were loaded under earlier rules. "starlift undo shop 1" takes this run\'s files out.',
+  '/in/a.csv: run 1 loaded this file, and its content has changed since.\nSet on_change: replace.',
+  '/in/a.csv: line 1 is skipped, because "«1», «run» «1», «1» «file»" is a total. Likewise "/in/«1»/b.csv" and 1 more.',
+  '/p/pipeline.yaml line 1, sources.s.max_rejected: 1 of 1,001 records were rejected, which is more than max_rejected (1). The first:\n' +
+    '  /in/«the» «file» of ann.csv line 1, column "v": "say "a «run» «1» b"\n«1» «file»" is not an integer\n' +
+    '  /in/b.csv line 1: The record has too few fields: it has 1 and the header has 2.\n' +
+    'Nothing was published. "starlift rejects shop --run 1" lists all the rejects.',
+  '/p/pipeline.yaml line 1, checks.c: the check c returned 1 row(s), such as:\n  {"id":«1»,"who":"«O\\"Neil»","a":"b\\n«1»"}',
+  '/p/pipeline.yaml line 1, facts.f: 1 value(s) of id have no member in d: «1»; 2.\nLoad the members.',
+  '/p/pipeline.yaml line 1, facts.f.sql: «the» «run» «1» has «1» «file».\nMake the SQL handle such values, or add a rule that rejects them.',
+  'Postgres, table "f": «run» «1» is closed.\nFailing row contains («1», «1» «file»).\nCheck the user\'s rights, and the view.',
+  'd: the snapshot of «1» deletes nothing. So 1 missing key will stay until that file is corrected.',
+  'Conversion Error: «the» value «1» is out of range.',
+  'Cannot convert «file» to a BigInt',
+  's: a sentence of a later release names the key «1», and «Nothing».',
+])('only what a message quotes is redacted: %s', (marked) => {
+  const erasures = erasing('1', 'file', 'run', 'the', 'Nothing', 'erased', 'O"Neil');
+  const redacted = marked.replace(/«.*?»/g, '<erased>');
+  expect([redact(marked.replace(/[«»]/g, ''), erasures), redact(redacted, erasures)]).toEqual([redacted, redacted]);
+});
