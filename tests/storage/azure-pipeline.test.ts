@@ -9,7 +9,7 @@ import { abfssRoot } from '../support/azure.js';
 import { STARLIFT, startNode } from '../support/command.js';
 import { readDelta } from '../support/python.js';
 import { sandbox } from '../support/sandbox.js';
-import { IS_SLOW_RUN } from '../support/slow.js';
+import { ciTest, IS_SLOW_RUN } from '../support/slow.js';
 import { usePlaces } from './places.js';
 
 const places = usePlaces(['az']);
@@ -82,7 +82,7 @@ test('two deliveries go from Azure to Azure, however their paths are spelt', asy
   );
 });
 
-test('a lake in Azure is erased from, repaired, backed up, restored and dropped', async () => {
+ciTest('a lake in Azure is erased from, repaired, backed up, restored and dropped', async () => {
   const root = fresh('az');
   const open = async (lake: string) => {
     const box = await azureBox(lake);

@@ -1,7 +1,7 @@
 import { BaseSequencer, type TestSpecification } from 'vitest/node';
 
 /** Short files that take long. Without the times of an earlier run, Vitest goes by size and would start them last. */
-const LONG = /\/(chaos|clean-load|tutorial|own-data|init|worker-process|embedded-run)\.test\.ts$|\.(ci|slow)\.ts$/;
+const LONG = /\/(chaos|clean-load|own-data|worker-process|embedded-run)\.test\.ts$|\.(ci|slow)\.ts$/;
 
 /** Starts the long files first, so that no core is idle while the last of them ends. */
 export class LongestFirst extends BaseSequencer {

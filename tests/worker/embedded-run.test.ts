@@ -1,11 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect } from 'vitest';
 import { isAlive } from '../../worker/embedded/process-mark.js';
 import { connectClient } from '../../worker/temporal-client.js';
 import { embeddedHome } from '../support/embedded-home.js';
 import { query } from '../support/query.js';
-import { slowTest } from '../support/slow.js';
+import { ciTest, slowTest } from '../support/slow.js';
 import { until } from '../support/until.js';
 import { stepsOf } from './history.js';
 import { expectedStar, orderFile, STAR, writeOrders, writePipeline } from './orders-pipeline.js';
@@ -23,7 +23,7 @@ slowTest('two runs at once on a new home both finish, and leave no server up', a
   expect([box.server('postgres'), box.server('temporal')]).toEqual([undefined, undefined]);
 });
 
-test('the worker of dev does the work of other commands, also after both servers were killed', async () => {
+ciTest('the worker of dev does the work of other commands, also after both servers were killed', async () => {
   const box = embeddedHome();
   const folder = writePipeline(box.dir);
   writeOrders(folder, 1);

@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { freePort } from '../../worker/embedded/ports.js';
 import { startS3 } from '../support/s3.js';
 import { sandbox, type Sandbox } from '../support/sandbox.js';
-import { slowTest } from '../support/slow.js';
+import { ciTest, slowTest } from '../support/slow.js';
 import { until } from '../support/until.js';
 import { stepsOf } from './history.js';
 import { expectedStar, orderFile, STAR, writeOrders, writePipeline } from './orders-pipeline.js';
@@ -92,7 +92,7 @@ test('a worker with a wrong namespace or address ends with a message', async () 
   expect(await box.cli('worker')).toMatchObject({ code: 1, stderr: expect.stringContaining('cannot be reached') });
 });
 
-test("two workers that share only Temporal, Postgres and S3 split one run's batches", async () => {
+ciTest("two workers that share only Temporal, Postgres and S3 split one run's batches", async () => {
   const s3 = await startS3();
   onTestFinished(() => s3.stop());
   const box = await sandbox();
