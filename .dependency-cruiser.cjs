@@ -6,6 +6,7 @@ const LAYERS = [
   'steps',
   'plan',
   'targets',
+  'lake',
   'control',
   'model',
   'rules',
@@ -19,6 +20,9 @@ const LAYERS = [
   'threads',
   'sql',
 ];
+
+/** What exists only for data that earlier releases stored. Any layer may call it. */
+const ASIDE = 'older';
 
 const anyOf = (folders) => `^engine/(${folders.join('|')})/`;
 const forbid = (name, comment, from, to) => ({ name, comment, severity: 'error', from, to });
@@ -60,7 +64,7 @@ module.exports = {
       'no-unlisted-folder',
       'Give the new folder its place in LAYERS.',
       {},
-      { path: '^engine/[^/]+/', pathNot: anyOf(LAYERS) },
+      { path: '^engine/[^/]+/', pathNot: anyOf([...LAYERS, ASIDE]) },
     ),
     ...sealed('storage', 'stores.ts'),
     ...sealed('targets', 'targets.ts'),

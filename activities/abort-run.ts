@@ -1,4 +1,4 @@
-import type { RunRequest } from '../engine/plan/run-plan.js';
+import type { RunRequest } from '../engine/plan/run-request.js';
 import { unfinishedSummary } from '../engine/run-summary.js';
 import { endRun } from '../engine/steps/abort-run.js';
 import { webhookUrls } from '../engine/steps/notify-webhook.js';

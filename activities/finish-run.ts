@@ -1,4 +1,4 @@
-import type { RunRequest } from '../engine/plan/run-plan.js';
+import type { RunRequest } from '../engine/plan/run-request.js';
 import { finishRun as finish } from '../engine/steps/finish-run.js';
 import { webhookUrls } from '../engine/steps/notify-webhook.js';
 import { deleteHistory } from './delete-history.js';

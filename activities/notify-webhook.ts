@@ -1,4 +1,4 @@
-import type { RunRequest } from '../engine/plan/run-plan.js';
+import type { RunRequest } from '../engine/plan/run-request.js';
 import { tellWebhooks, type Ending } from '../engine/steps/notify-webhook.js';
 import { inStep, type Dependencies } from './in-step.js';
 

@@ -3,7 +3,7 @@ import { loadDefinition } from '../engine/authoring/deploy/load-definition.js';
 import { deployedNames, findDeployment } from '../engine/control/deployments.js';
 import { suggest } from '../engine/definition/suggest.js';
 import { DefinitionError } from '../engine/errors.js';
-import type { RunRequest } from '../engine/plan/run-plan.js';
+import type { RunRequest } from '../engine/plan/run-request.js';
 import { startRun, type Start } from '../engine/steps/start-control-run.js';
 import { askTemporal } from './ask-temporal.js';
 import { currentWorkflow, inStep, type Dependencies } from './in-step.js';

@@ -32,7 +32,9 @@ const FIELDS: Record<keyof RunInput, [(value: unknown) => boolean, string]> = {
     (value) =>
       typeof value === 'boolean' ||
       (isMapping(value) &&
-        Object.entries(value).every(([name, is]) => name === 'dropMissing' && typeof is === 'boolean')),
+        Object.entries(value).every(
+          ([name, is]) => ['dropMissing', 'deployed'].includes(name) && typeof is === 'boolean',
+        )),
     'true or {"dropMissing": true}',
   ],
   restore: [(value) => typeof value === 'boolean', 'true or false'],

@@ -20,8 +20,11 @@ export interface RunInput {
   replay?: boolean | number;
   /** Says that the loaded files at or below `from` are now below `to`, and reads no new files. */
   move?: { from: string; to: string };
-  /** Brings the lake and the database together again. `dropMissing` lets the rows of files that are nowhere go. */
-  repair?: boolean | { dropMissing?: boolean };
+  /**
+   * Brings the lake and the database together again. `dropMissing` lets the rows of files that are nowhere go, and
+   * `deployed` has it go by the deployed definition and not by that of the last publish.
+   */
+  repair?: boolean | { dropMissing?: boolean; deployed?: boolean };
   /** Writes every table from the states that `restore` has copied, and reads no new files. */
   restore?: boolean;
   /** Removes records for good. The library makes the hashes, so that no value reaches Temporal. */

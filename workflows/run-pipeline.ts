@@ -12,7 +12,7 @@ import {
   TimeoutFailure,
   workflowInfo,
 } from '@temporalio/workflow';
-import type { RunRequest } from '../engine/plan/run-plan.js';
+import type { RunRequest } from '../engine/plan/run-request.js';
 import type { RunStatus, RunSummary } from '../engine/run-summary.js';
 import { checkInput } from './check-input.js';
 import type { RunInput } from './contract.js';

@@ -110,14 +110,15 @@ export class Starlift {
   }
 
   /**
-   * Brings a lake and a database that disagree together again. A pipeline that is named by its path is deployed first.
+   * Brings a lake and a database that disagree together again. A pipeline that is named by its path is deployed first,
+   * and the repair goes by that definition.
    * Only `dropMissing` lets the rows of files that can no longer be found go.
    */
   async repair(pipeline: string, options: RunOptions & { dropMissing?: boolean } = {}): Promise<RunSummary> {
     const name = isPath(pipeline)
       ? (await deployPipeline(this.connections, pipeline, options, 'database')).pipeline
       : (await this.deployed(pipeline, options)).name;
-    const repair = options.dropMissing ? { dropMissing: true } : true;
+    const repair = { dropMissing: !!options.dropMissing, deployed: isPath(pipeline) };
     return this.execute({ ...withParams(name, options.params), repair }, options);
   }
 

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { findDeployment } from '../../engine/control/deployments.js';
 import type { Params } from '../../engine/definition/pipeline.js';
-import { kindOf } from '../../engine/plan/run-plan.js';
+import { kindOf } from '../../engine/plan/run-request.js';
 import { DROP_WORKFLOW_TYPE, TASK_QUEUE, WORKFLOW_TYPE, type RunInput } from '../../workflows/contract.js';
 import type { Connections } from './connections.js';
 

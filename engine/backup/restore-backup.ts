@@ -1,12 +1,12 @@
 import { assertDatabaseEmpty, isRestoring, loadTables } from '../control/load-tables.js';
 import { withSession, type Session } from '../duckdb/session.js';
 import { AccessError } from '../errors.js';
+import type { LakeContext } from '../lake/lake-context.js';
 import { ident } from '../sql/quote.js';
 import { checkWritable, listBelow, putFile } from '../storage/files.js';
 import { hashFiles } from '../storage/hash-files.js';
 import { joinPath } from '../storage/paths.js';
 import { transferEach } from '../storage/transfer-each.js';
-import type { TargetContext } from '../targets/target.js';
 import { isHidden } from './backup-folder.js';
 import { COPIES, fetchFile } from './fetch-file.js';
 import { damaged, DATABASE_FOLDER, LAKE_FOLDER, type Manifest, type StoredFile } from './manifest.js';
@@ -18,7 +18,7 @@ const [MISSING, CHANGED] = ['is missing', 'differs from its hash in the manifest
  * nothing and a second try copies them again. After it, a second try has nothing to do here.
  */
 export async function restoreBackup(
-  { database, lake, signal }: TargetContext,
+  { database, lake, signal }: LakeContext,
   folder: string,
   manifest: Manifest & { id: string },
 ): Promise<void> {

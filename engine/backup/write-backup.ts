@@ -3,16 +3,16 @@ import { deployedNames } from '../control/deployments.js';
 import { assertWhole, dumpTables, type Dump, type DumpedPipeline } from '../control/dump-tables.js';
 import { readLakeIdentity } from '../control/lake-identity.js';
 import { FORMAT_VERSION } from '../control/migrate.js';
+import { stateFiles } from '../control/published.js';
 import { withSession, type Session } from '../duckdb/session.js';
 import { AccessError } from '../errors.js';
-import { filesOf } from '../model/state/table-state.js';
+import type { LakeContext } from '../lake/lake-context.js';
+import { assertLakeMatches } from '../lake/lake-marker.js';
 import { explainRowSecurity } from '../postgres/row-security.js';
-import { assertLakeMatches } from '../steps/run/lake-marker.js';
 import { putFile } from '../storage/files.js';
+import { LakeMismatch } from '../storage/lake-mismatch.js';
 import { joinPath } from '../storage/paths.js';
-import { LakeMismatch } from '../storage/run-lake.js';
 import { transferEach } from '../storage/transfer-each.js';
-import type { TargetContext } from '../targets/target.js';
 import { beginBackup, finishBackup } from './backup-folder.js';
 import { COPIES, fetchFile, measureFile } from './fetch-file.js';
 import { DATABASE_FOLDER, LAKE_FOLDER, type Manifest, type StoredFile } from './manifest.js';
@@ -21,7 +21,7 @@ const MAX_SNAPSHOTS = 50;
 
 /** Copies all pipelines as of one moment. It takes no pipeline's turn, and writes to neither the database nor the lake. */
 export async function writeBackup(
-  context: TargetContext,
+  context: LakeContext,
   folder: string,
   schedules: Manifest['schedules'],
 ): Promise<Manifest> {
@@ -66,7 +66,7 @@ export async function writeBackup(
 }
 
 /** The check is made for a run that has the turn. Here a publish may come between its looks at the lake and the database. */
-async function assertOwnLake(context: TargetContext, pipeline: string): Promise<void> {
+async function assertOwnLake(context: LakeContext, pipeline: string): Promise<void> {
   const lastRun = async () => (await readLakeIdentity(context.database, pipeline)).run;
   const before = await lastRun();
   await assertLakeMatches(context, pipeline).catch(async (error: unknown) => {
@@ -80,7 +80,7 @@ async function assertOwnLake(context: TargetContext, pipeline: string): Promise<
  * never change, so a new snapshot then needs only those that have not been copied yet.
  */
 async function copyOneMoment(
-  { database, lake }: TargetContext,
+  { database, lake }: LakeContext,
   session: Session,
   into: string,
 ): Promise<{ dump: Dump; files: StoredFile[] }> {
@@ -118,9 +118,7 @@ async function copyOneMoment(
 
 /** By their paths in the lake. The states come first, since runs replace them most often. */
 function lakeFilesOf({ name, published, parts }: DumpedPipeline): string[] {
-  const { tables = {}, borrowed = {} } = published ?? {};
-  const states = [...Object.values(tables).map(({ state }) => state), ...Object.values(borrowed)];
-  return [...new Set([...states.flatMap(filesOf), ...parts])].map((path) => `${name}/${path}`);
+  return [...new Set([...stateFiles(published), ...parts])].map((path) => `${name}/${path}`);
 }
 
 function lendersFirst(pipelines: DumpedPipeline[]): DumpedPipeline[] {
@@ -140,6 +138,8 @@ function warningsOf({ name, published, redeployed }: DumpedPipeline): string[] {
       ([table]) => `${name}: ${table} is no longer loaded. The backup has its keys, but a restore does not write it.`,
     );
   if (redeployed)
-    warnings.push(`${name}: its definition is newer than its last run. A restore computes its tables by the new one.`);
+    warnings.push(
+      `${name}: its definition is newer than its last run, and comes into force with the first run after a restore.`,
+    );
   return warnings;
 }

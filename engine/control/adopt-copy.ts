@@ -4,8 +4,6 @@ import type { CopiedRows, CopiedRun } from './control-copy.js';
 import { raiseSequence } from './lake-identity.js';
 import { claimPath } from './locations.js';
 import { readPublished, type Published } from './published.js';
-import { IN_PROGRESS } from './runs.js';
-import type { AttemptId } from './steps.js';
 
 /** The lake's copy of a pipeline's control rows. A table's rows come a chunk at a time. */
 export type ControlCopy = <Table extends keyof CopiedRows>(table: Table) => Iterable<CopiedRows[Table][]>;
@@ -18,16 +16,6 @@ export interface Adopted {
   /** How many deliveries have rejects that the database lacks, and no bronze to make them of. */
   withoutRejects: number;
   published: { runId: number; state: Published };
-}
-
-/** Holds off the run's end and the next attempt until the transaction is settled. False if one of them came first. */
-export async function holdAttempt(tx: Queryable, { runId, step, batch, attempt }: AttemptId): Promise<boolean> {
-  const held = await tx.query(
-    `select from starlift.control join starlift.steps using (run_id)
-     where run_id = $1 and ${IN_PROGRESS} and step = $2 and batch = $3 and attempt = $4 for no key update`,
-    [runId, step, batch, attempt],
-  );
-  return held.length > 0;
 }
 
 /** Makes the copy's rows the pipeline's own. The caller stores the `published` state that is returned. */
@@ -56,7 +44,7 @@ export async function adoptCopy(tx: Queryable, pipeline: string, lakeId: string,
     await insert('log_validation', rows.filter(({ run_id }) => isNew.has(run_id)).map(renumber));
   // A Postgres table is claimed with its columns, and those are the restored database's to know.
   for (const { location, columns } of [...copy('locations')].flat())
-    if (!columns.length) await claimPath(tx, pipeline, location, () => Promise.resolve());
+    if (!columns.length) await claimPath(tx, pipeline, location);
   await tx.query('update starlift.pipelines set lake_id = $2, lake_run = null where name = $1', [pipeline, lakeId]);
 
   const ids = runs.map(({ id }) => id);

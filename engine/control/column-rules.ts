@@ -10,7 +10,7 @@ interface EditableRule {
   default_value: string | null;
 }
 
-interface RuleRow extends EditableRule {
+export interface RuleRow extends EditableRule {
   table_name: string;
   column_name: string;
   active: boolean;
@@ -51,33 +51,37 @@ export async function deployRules(tx: Queryable, pipeline: Pipeline): Promise<vo
   );
 }
 
-/** The pipeline with the operators' edits in its rules. */
-export async function withEditedRules(db: Queryable, pipeline: Pipeline): Promise<Pipeline> {
-  const rows = await db.query<RuleRow>('select * from starlift.validation_definition where pipeline = $1', [
-    pipeline.name,
-  ]);
+const EDITABLE = ['column_type', 'column_size', 'column_scale', 'default_value'] as const;
+
+const editsIn = (row: RuleRow) => EDITABLE.filter((field) => row[field] !== row.deployed?.[field]);
+
+/** The rows of `starlift.validation_definition` that operators have edited. */
+export async function readEditedRules(db: Queryable, pipeline: string): Promise<RuleRow[]> {
+  const rows = await db.query<RuleRow>(
+    'select * from starlift.validation_definition where pipeline = $1 order by table_name, column_name',
+    [pipeline],
+  );
+  return rows.filter((row) => !row.active || editsIn(row).length);
+}
+
+export function withEditedRules(pipeline: Pipeline, rows: RuleRow[]): Pipeline {
   const places = { ...pipeline.places };
   const sources = pipeline.sources.map((source) => ({
     ...source,
     columns: source.columns.map((rule) => {
       const row = rows.find((row) => row.table_name === source.name && row.column_name === rule.name);
-      const edited = row && applyEdits(rule, row);
-      if (!edited) return rule;
+      if (!row) return rule;
       places[`sources.${source.name}.columns.${rule.name}`] =
         `starlift.validation_definition, table_name "${source.name}", column_name "${rule.name}"`;
-      return edited;
+      return applyEdits(rule, row);
     }),
   }));
   return { ...pipeline, sources, places };
 }
 
-function applyEdits(rule: ColumnRule, row: RuleRow): ColumnRule | undefined {
-  const fields = ['column_type', 'column_size', 'column_scale', 'default_value'] as const;
-  const edits = fields.filter((field) => row[field] !== row.deployed?.[field]);
-  if (row.active && !edits.length) return undefined;
-
+function applyEdits(rule: ColumnRule, row: RuleRow): ColumnRule {
   // Fields that nobody edited come from the rule, which may hold this run's params.
-  const merged = { ...editablePart(rule), ...Object.fromEntries(edits.map((field) => [field, row[field]])) };
+  const merged = { ...editablePart(rule), ...Object.fromEntries(editsIn(row).map((field) => [field, row[field]])) };
   const written = splitType(merged.column_type);
   const size = written.size ?? merged.column_size ?? undefined;
   const type = joinType({ base: written.base, size, scale: written.scale ?? merged.column_scale ?? undefined });

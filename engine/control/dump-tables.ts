@@ -8,7 +8,7 @@ import type { Session } from '../duckdb/session.js';
 import { codeOf, DataError } from '../errors.js';
 import { SETTINGS, type Database, type Queryable } from '../postgres/database.js';
 import { ident, literal } from '../sql/quote.js';
-import { lakeClaim } from '../storage/run-lake.js';
+import { lakeClaim } from '../storage/lake-layout.js';
 import { CONTROL_TABLES } from './control-tables.js';
 import type { Published } from './published.js';
 import { IN_PROGRESS, isHalfDropped } from './runs.js';

@@ -1,7 +1,6 @@
 import type { Column } from '../duckdb/column.js';
-import { filesOf } from '../model/state/table-state.js';
 import type { Queryable } from '../postgres/database.js';
-import type { Published } from './published.js';
+import { stateFiles, type Published } from './published.js';
 import type { RunRow } from './runs.js';
 
 export interface LakeFile {
@@ -34,15 +33,6 @@ export interface LakeChange {
   remove: string[] | 'all';
 }
 
-/** A lake table, as a run finds it at its start. */
-export interface TableAtStart {
-  runId: number;
-  pipeline: string;
-  folder: string;
-  /** It has followed the last publish. */
-  synced: boolean;
-}
-
 export async function recordLakeChange(
   tx: Queryable,
   pipeline: string,
@@ -55,28 +45,6 @@ export async function recordLakeChange(
      do update set format = $3, columns = $4, partition_by = $5, changed_by = $6, synced = false`,
     [...table, change.format, JSON.stringify(change.columns), change.partitionBy, runId],
   );
-  await changeFiles(tx, table, change);
-}
-
-/**
- * Gives a table other files that hold the same rows. Only a run that is still starting may: a later step may have staged
- * the removal of a file, and its rows would then stay. False if the run is past that.
- */
-export async function exchangeFiles(
-  tx: Queryable,
-  { pipeline, folder, runId }: TableAtStart,
-  files: LakeFile[],
-): Promise<boolean> {
-  const starting = await tx.query(
-    `select from starlift.control c join starlift.steps s using (run_id)
-     where run_id = $1 and c.holds_turn and s.step = 'startControlRun' and s.finished_at is null for no key update`,
-    [runId],
-  );
-  if (starting.length) await changeFiles(tx, [pipeline, folder], { add: files, remove: 'all' });
-  return starting.length > 0;
-}
-
-async function changeFiles(tx: Queryable, table: string[], change: Pick<LakeChange, 'add' | 'remove'>): Promise<void> {
   await tx.query(
     'delete from starlift.lake_files where pipeline = $1 and folder = $2 and ($3::text[] is null or path = any($3))',
     [...table, change.remove === 'all' ? null : change.remove],
@@ -107,10 +75,11 @@ export async function readLakeTable(db: Queryable, pipeline: string, folder: str
   };
 }
 
-/** A pipeline's tables of one format. One that is not `synced` is behind the run that it was `changed_by`. */
-export function listLakeTables(db: Queryable, pipeline: string, format: LakeChange['format']) {
-  return db.query<{ folder: string; changed_by: number; synced: boolean }>(
-    'select folder, changed_by, synced from starlift.lake_tables where pipeline = $1 and format = $2 order by folder',
+/** A pipeline's tables, or those of one format. One that is not `synced` is behind the run that it was `changed_by`. */
+export function listLakeTables(db: Queryable, pipeline: string, format?: LakeChange['format']) {
+  return db.query<Pick<LakeChange, 'folder' | 'format'> & { changed_by: number; synced: boolean }>(
+    `select folder, format, changed_by, synced from starlift.lake_tables
+     where pipeline = $1 and format = coalesce($2, format) order by folder`,
     [pipeline, format],
   );
 }
@@ -155,7 +124,5 @@ export async function readLiveFiles(db: Queryable, run: RunRow) {
        and not exists (select from starlift.lake_tables where pipeline = $1 and not synced)`,
     [run.pipeline, run.run_id],
   );
-  const { tables = {}, borrowed = {} } = live?.state ?? {};
-  const parts = [...Object.values(tables).map(({ state }) => state), ...Object.values(borrowed)].flatMap(filesOf);
-  return live && { files: live.files, parts };
+  return live && { files: live.files, parts: stateFiles(live.state) };
 }

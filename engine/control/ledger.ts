@@ -1,6 +1,7 @@
+import { asAssumed } from '../older/ledger.js';
 import type { Queryable } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
-import { asAssumed, type ReaderRecord } from '../readers/reader-record.js';
+import type { ReaderRecord } from '../readers/reader-record.js';
 import { EXPIRED } from './expiry.js';
 
 /**
@@ -22,12 +23,10 @@ export interface Delivery {
   replaces_all: boolean;
   undone: boolean;
   live: boolean;
-  /** Its silver rows still have an earlier path as their `_file`. */
-  moved: boolean;
   read: number;
   loaded: number;
   skipped: number;
-  /** The settings under which it was read. Null if version 0.1 read it. */
+  /** The settings under which it was read. Null if release 0.1 read it. */
   reader: ReaderRecord | null;
   /** Null once its bronze has expired or is lost. */
   bronze_part: string | null;
@@ -37,7 +36,7 @@ export interface Delivery {
 /** The deliveries that meet a condition, in order of arrival. The condition's own values start at $2. */
 function readDeliveries(db: Queryable, pipeline: string, condition: string, ...values: unknown[]): Promise<Delivery[]> {
   return db.query<Delivery>(
-    `select file_id, source, path, size, sha256, run_id, replaces, replaces_all, undone, live, moved, read, loaded, skipped, reader, bronze_part, silver_part
+    `select file_id, source, path, size, sha256, run_id, replaces, replaces_all, undone, live, read, loaded, skipped, reader, bronze_part, silver_part
      from starlift.files where pipeline = $1 and ${condition} order by file_id`,
     [pipeline, ...values],
   );
@@ -108,13 +107,14 @@ export function lastArrivals(
   );
 }
 
-/** The ids of a pipeline's deliveries and of a run's new ones as a JSON list, by path and then by arrival. */
+/** The ids of a pipeline's deliveries and of a run's new ones as a JSON list, by path as the run will leave it and then by arrival. */
 export async function readFileOrder(db: Queryable, pipeline: string, runId: number): Promise<string> {
   // Paths are ordered by their bytes, whatever the database's collation.
   const [files] = await db.query<{ ids: string | null }>(
     `select json_agg(file_id order by path collate "C", file_id)::text as ids from (
-       select file_id, path from starlift.files where pipeline = $1
-       union all select file_id, path from starlift.run_files where run_id = $2 and action = 'load') files`,
+       select distinct on (file_id) file_id, path from (
+         select file_id, path, 1 as rank from starlift.run_files where run_id = $2 and action in ('load', 'move')
+         union all select file_id, path, 2 from starlift.files where pipeline = $1) paths order by file_id, rank) files`,
     [pipeline, runId],
   );
   return files?.ids ?? '[]';

@@ -39,15 +39,8 @@ export async function claimTable(db: Queryable, pipeline: string, table: string,
   );
 }
 
-/** Makes a folder or file the pipeline's own. The first time, `assertFree` must find nothing of others' there. */
-export async function claimPath(
-  db: Queryable,
-  pipeline: string,
-  location: string,
-  assertFree: () => Promise<void>,
-): Promise<void> {
-  if (await findLocation(db, pipeline, location)) return;
-  await assertFree();
+/** Makes a folder or file the pipeline's own. Throws if it is another pipeline's. */
+export async function claimPath(db: Queryable, pipeline: string, location: string): Promise<void> {
   await db.query('insert into starlift.locations (location, pipeline) values ($1, $2) on conflict do nothing', [
     location,
     pipeline,

@@ -1,52 +1,37 @@
 import type { Queryable } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
 
-/**
- * Gives files new paths in the ledger. `moves` has the new path under the old. Their rows keep the old `_file` until a
- * run has rewritten them, so the files are marked as moved, and every run looks for that mark.
- */
-export async function renameFiles(
-  db: Queryable,
-  pipeline: string,
-  source: string,
-  moves: Map<string, string>,
-): Promise<void> {
-  if (!moves.size) return;
-  await db.query(
-    `with moves as (select * from unnest($3::text[], $4::text[]) m (old, new)),
-       gone as (delete from starlift.seen_files using moves where pipeline = $1 and source = $2 and path = old
-                returning new, stamp, sha256, archived),
-       seen as (insert into starlift.seen_files select $1, $2, * from gone on conflict (pipeline, source, path)
-                do update set stamp = excluded.stamp, sha256 = excluded.sha256, archived = excluded.archived)
-     update starlift.files set path = new, moved = live from moves where pipeline = $1 and source = $2 and path = old`,
-    [pipeline, source, [...moves.keys()], [...moves.values()]],
-  );
-}
-
-/** The sources that have moved files. */
-export async function movedSources(db: Queryable, pipeline: string): Promise<string[]> {
-  const rows = await db.query<{ source: string }>(
-    'select distinct source from starlift.files where pipeline = $1 and moved',
-    [pipeline],
-  );
-  return rows.map((row) => row.source);
-}
-
-/** The paths of a source's moved files, by their ids. */
-export async function movedPaths(db: Queryable, pipeline: string, source: string): Promise<Map<number, string>> {
+/** By their ids, the new paths that a run will give to a source's deliveries. */
+export async function movedPaths(db: Queryable, runId: number, source: string): Promise<Map<number, string>> {
   const rows = await db.query<{ file_id: number; path: string }>(
-    'select file_id, path from starlift.files where pipeline = $1 and source = $2 and moved',
-    [pipeline, source],
+    `select file_id, path from starlift.run_files where run_id = $1 and source = $2 and action = 'move'`,
+    [runId, source],
   );
   return new Map(rows.map(({ file_id, path }) => [file_id, path]));
 }
 
-/** In the publish that gives these sources' silver the new paths, gives them to the rejects too and clears the marks. */
-export async function settleMoves(tx: Queryable, pipeline: string, sources: string[]): Promise<void> {
-  if (!sources.length) return;
+/**
+ * In a run's publish, gives the deliveries that have moved their new paths: in the ledger, in what was seen, and in the
+ * rejects. The run has rewritten the silver of the `declared` sources only, so the others' deliveries are marked.
+ */
+export async function recordMoves(tx: Queryable, pipeline: string, runId: number, declared: string[]): Promise<void> {
   await tx.query(
-    `with settled as (update starlift.files set moved = false where pipeline = $1 and moved and source = any($2) returning file_id, path)
-     update starlift.rejects set file = path from settled where pipeline = $1 and _row / ${ROWS_PER_FILE} = file_id`,
-    [pipeline, sources],
+    `with moves as (select file_id, f.source, f.path as old, r.path as new from starlift.run_files r join starlift.files f using (file_id)
+                    where r.run_id = $2 and action = 'move' and pipeline = $1),
+       gone as (delete from starlift.seen_files s using moves m where (s.pipeline, s.source, s.path) = ($1, m.source, old) and old <> new
+                returning s.source, new, stamp, sha256, archived),
+       seen as (insert into starlift.seen_files select $1, * from gone on conflict (pipeline, source, path)
+                do update set stamp = excluded.stamp, sha256 = excluded.sha256, archived = excluded.archived),
+       rejected as (update starlift.rejects set file = new from moves where pipeline = $1 and _row / ${ROWS_PER_FILE} = file_id)
+     update starlift.files f set path = new, moved = live and f.source <> all($3) from moves m where (f.pipeline, f.file_id) = ($1, m.file_id)`,
+    [pipeline, runId, declared],
+  );
+}
+
+/** By source, the paths of the deliveries that have moved and whose silver has yet to follow. */
+export function unsettledMoves(db: Queryable, pipeline: string): Promise<{ source: string; paths: string[] }[]> {
+  return db.query(
+    'select source, array_agg(path) as paths from starlift.files where pipeline = $1 and moved group by 1',
+    [pipeline],
   );
 }

@@ -2,7 +2,7 @@ import type { GivenParams } from '../definition/apply-params.js';
 import type { Table } from '../definition/pipeline.js';
 import type { Column } from '../duckdb/column.js';
 import type { Fingerprint } from '../model/plan-table.js';
-import type { TableState } from '../model/state/table-state.js';
+import { filesOf, type TableState } from '../model/state/table-state.js';
 import type { Queryable } from '../postgres/database.js';
 
 export interface PublishedTable {
@@ -29,6 +29,8 @@ export interface PublishedSource {
 export interface Published {
   /** The format version that wrote it. Version 1 did not say. */
   version?: number;
+  /** The `hash` of its row in `starlift.definitions`. Versions 1 and 2 kept none. */
+  definition?: string;
   /**
    * A hash of the definition, params and lookups. When it changes, tables are planned even without new files. It is empty
    * if a table or a check reads the clock, so that no run is skipped.
@@ -60,6 +62,16 @@ export async function readPublished(db: Queryable, pipeline: string): Promise<Pu
   ]);
   return row?.state ?? { hash: '', references: '', given: [], folders: [], declared: [], sources: {}, tables: {} };
 }
+
+/** The states of all tables and borrowed dimensions, by name. */
+export const statesOf = ({ tables, borrowed }: Pick<Published, 'tables' | 'borrowed'>): Record<string, TableState> => ({
+  ...borrowed,
+  ...Object.fromEntries(Object.entries(tables).map(([name, { state }]) => [name, state])),
+});
+
+/** The files of all those states. */
+export const stateFiles = (published: Published | null): string[] =>
+  published ? Object.values(statesOf(published)).flatMap(filesOf) : [];
 
 export async function writePublished(tx: Queryable, pipeline: string, runId: number, state: Published): Promise<void> {
   await tx.query(

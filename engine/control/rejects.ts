@@ -2,6 +2,7 @@ import { copyRows, type Export } from '../postgres/copy-rows.js';
 import { SETTINGS, type Database, type Queryable, type Transaction } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
 import { EXPIRED } from './expiry.js';
+import { movedPaths } from './moved-files.js';
 import type { RunRow } from './runs.js';
 
 export interface Reject {
@@ -96,7 +97,8 @@ export async function* readPassedValues(
          then $5::boolean else $4::boolean end`,
     [pipeline, source, runId, kept, gone],
   );
-  const paths = new Map(files.map(({ file_id, path }) => [file_id, path]));
+  const moved = await movedPaths(db, runId, source);
+  const paths = new Map(files.map(({ file_id, path }) => [file_id, moved.get(file_id) ?? path]));
   const unseen = new Map(paths);
   for (let after = '0'; paths.size;) {
     const page = await db.query<{ id: number; row: string; line: string; passed: string | null }>(

@@ -1,6 +1,6 @@
 import { pipeline as pipe } from 'node:stream/promises';
 import { from as copyFrom } from 'pg-copy-streams';
-import type { Transaction, Queryable } from '../postgres/database.js';
+import type { Queryable, Transaction } from '../postgres/database.js';
 import type { ReaderRecord } from '../readers/reader-record.js';
 import { GONE } from './ledger.js';
 
@@ -8,9 +8,9 @@ import { GONE } from './ledger.js';
 export interface RunFile {
   /**
    * `load` a new delivery, `reclean` a stored one from bronze, `drop` its rows, `reread` one that does not count into
-   * bronze alone, or note that a path was `seen`.
+   * bronze alone, `move` one to `path`, or note that a path was `seen`.
    */
-  action: 'load' | 'reclean' | 'drop' | 'reread' | 'seen';
+  action: 'load' | 'reclean' | 'drop' | 'reread' | 'move' | 'seen';
   batch?: number;
   file_id?: number;
   source: string;

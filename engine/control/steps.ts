@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import { StarliftError } from '../errors.js';
+import { upgradeResult } from '../older/step-results.js';
 import type { Queryable } from '../postgres/database.js';
 import type { StepName } from '../run-summary.js';
 import { FORMAT_VERSION } from './migrate.js';
@@ -22,27 +23,27 @@ export async function claimStep(db: Queryable, { runId, step, batch, attempt }: 
   const claimed = await db.query(
     `insert into starlift.steps as s (run_id, step, batch, attempt, worker, format)
      select $1, $2, $3, $4, $5, $6 from starlift.control where run_id = $1 and ${IN_PROGRESS}
-     on conflict (run_id, step, batch) do update set attempt = $4, worker = $5, started_at = now()
+     on conflict (run_id, step, batch) do update set attempt = $4, worker = $5, format = $6, started_at = now()
      where s.attempt < $4 and s.finished_at is null returning 1`,
     [...id, `${process.pid}@${hostname()}`, FORMAT_VERSION],
   );
   return claimed.length > 0;
 }
 
-/** Runs `work` and records its result, if this is still the latest attempt of a live run. */
-export async function recordStep<T>(tx: Queryable, id: AttemptId, work: () => Promise<T> | T): Promise<T> {
-  const { runId, step, batch, attempt } = id;
-  // These two locks hold off the run's end and the next attempt's claim until the commit is settled.
+/** Locks this attempt's row, so that neither a retry nor the end of the run can overtake the transaction. Throws if one already has. */
+export async function holdAttempt(tx: Queryable, { runId, step, batch, attempt }: AttemptId): Promise<void> {
   const live = await tx.query(`select from starlift.control where run_id = $1 and ${IN_PROGRESS} for no key update`, [
     runId,
   ]);
-  const mine = await tx.query(`select from starlift.steps where ${THIS_STEP} and attempt = $4 for update`, [
-    runId,
-    step,
-    batch,
-    attempt,
-  ]);
+  const id = [runId, step, batch, attempt];
+  const mine = await tx.query(`select from starlift.steps where ${THIS_STEP} and attempt = $4 for update`, id);
   if (!live.length || !mine.length) throw await refusal(tx, runId);
+}
+
+/** Runs `work` and records its result, if this is still the latest attempt of a live run. */
+export async function recordStep<T>(tx: Queryable, id: AttemptId, work: () => Promise<T> | T): Promise<T> {
+  const { runId, step, batch } = id;
+  await holdAttempt(tx, id);
   const result = await work();
   await tx.query(`update starlift.steps set finished_at = clock_timestamp(), result = $4 where ${THIS_STEP}`, [
     runId,
@@ -61,21 +62,25 @@ async function refusal(db: Queryable, runId: number): Promise<Error> {
   return new StarliftError(`Run ${runId} is over (${run?.error ?? run?.status ?? 'unknown'}).\nStart a new run.`);
 }
 
-/** The recorded results of a step, by batch. */
-export async function readResults<T>(db: Queryable, runId: number, step: StepName): Promise<Map<number, T>> {
-  const rows = await db.query<{ batch: number; result: T }>(
-    'select batch, result from starlift.steps where run_id = $1 and step = $2 and result is not null order by batch',
-    [runId, step],
+/** The recorded results of a step, by batch: of all batches, or `only` of one. */
+export async function readResults<T>(
+  db: Queryable,
+  runId: number,
+  step: StepName,
+  only?: number,
+): Promise<Map<number, T>> {
+  const rows = await db.query<{ batch: number; result: unknown; format: number | null }>(
+    `select batch, result, format from starlift.steps
+     where run_id = $1 and step = $2 and batch = coalesce($3, batch) and result is not null order by batch`,
+    [runId, step, only],
   );
-  return new Map(rows.map((row) => [row.batch, row.result]));
+  return new Map(
+    rows.map(({ batch, result, format }) => [batch, (format ? result : upgradeResult(step, result)) as T]),
+  );
 }
 
 export async function readResult<T>(db: Queryable, runId: number, step: StepName, batch = 0): Promise<T> {
-  const [row] = await db.query<{ result: T | null }>(`select result from starlift.steps where ${THIS_STEP}`, [
-    runId,
-    step,
-    batch,
-  ]);
-  if (!row?.result) throw await refusal(db, runId);
-  return row.result;
+  const result = (await readResults<T>(db, runId, step, batch)).get(batch);
+  if (!result) throw await refusal(db, runId);
+  return result;
 }

@@ -5,20 +5,21 @@ import { suggest } from '../definition/suggest.js';
 import { namesOf, typeOf } from '../duckdb/column.js';
 import { withSession } from '../duckdb/session.js';
 import { DefinitionError } from '../errors.js';
+import type { LakeContext } from '../lake/lake-context.js';
 import { createLookupTables } from '../model/lookup-table.js';
 import { pinDefinition } from '../plan/pin-definition.js';
 import { planErasure } from '../plan/plan-erasure.js';
-import type { RunPlan, RunRequest } from '../plan/run-plan.js';
+import { startPlanning } from '../plan/plan-run.js';
+import type { Pinned } from '../plan/planning.js';
+import type { RunRequest } from '../plan/run-request.js';
 import type { Database } from '../postgres/database.js';
 import { digestOf, redact, unpadded, type ErasedValue } from '../rules/erased-values.js';
 import { planColumns } from '../rules/plan.js';
 import { silverColumns } from '../rules/silver-columns.js';
 import { enclosed } from '../rules/user-sql.js';
 import type { ErasedTotals } from '../run-summary.js';
-import type { TargetContext } from '../targets/target.js';
 
-const pin = (database: Database, request: RunRequest) =>
-  database.transaction((tx) => pinDefinition(tx, request, { started_at: new Date() }));
+const pin = (database: Database, request: RunRequest) => database.transaction((tx) => pinDefinition(tx, request));
 
 /** The hashes of a value's spellings. Throws if the pipeline has no such column, or the column can have no such value. */
 export async function hashValue(
@@ -56,7 +57,7 @@ export async function hashValue(
 }
 
 /** The value as it was given and as its type spells it, and as `clean` leaves it if that only tidies it. */
-function spellingsOf({ lookups }: RunPlan, source: Source, column: string, padded: string) {
+function spellingsOf({ lookups }: Pinned, source: Source, column: string, padded: string) {
   const { clean, type: declared } = source.columns.find(({ name }) => name === column)!;
   return withSession(async (session) => {
     await createLookupTables(session, lookups);
@@ -93,11 +94,12 @@ function spellingsOf({ lookups }: RunPlan, source: Source, column: string, padde
 
 /** What an erasure would remove now, and what it could not reach. */
 export async function previewErasure(
-  context: TargetContext,
+  context: LakeContext,
   request: RunRequest,
 ): Promise<ErasedTotals & { warnings: string[] }> {
   const plan = await pin(context.database, request);
   const warnings: string[] = [];
-  const { totals } = await planErasure(context, plan, (warning) => void warnings.push(redact(warning, plan.erasures)));
+  const planning = startPlanning(context, plan, (warning) => void warnings.push(redact(warning, plan.erasures)));
+  const { totals } = await planErasure(planning, request.erase!);
   return { ...totals, warnings };
 }

@@ -1,9 +1,9 @@
 import { findOrigin } from '../control/ledger.js';
 import { DefinitionError, StarliftError } from '../errors.js';
+import { withPart } from '../lake/run-lake.js';
 import type { Queryable } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
 import { literal, scanParquet } from '../sql/quote.js';
-import { withPart } from '../storage/run-lake.js';
 import { wholeNumberOrText } from './sql/query-result.js';
 
 export interface Trace {

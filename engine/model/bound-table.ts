@@ -15,9 +15,9 @@ export interface BoundTable extends Table {
   stateColumns: Column[];
   /**
    * The references in `history` to dimensions that have history too. Each is matched before the versions are cut, and
-   * its `asOf` is `MOMENT` unless it names a time of its own. A plan made by version 0.1 lacks this.
+   * its `asOf` is `MOMENT` unless it names a time of its own.
    */
-  tracked?: Reference[];
+  tracked: Reference[];
   reads: Reads;
   /** The SQL ends in `order by`, and the rows are written in that order. */
   ordered: boolean;
@@ -45,8 +45,8 @@ export interface Reads {
 export interface BoundModel {
   /** Each table comes after those that it reads or refers to. */
   tables: BoundTable[];
-  /** The dimensions of other pipelines that the tables refer to. A plan made by version 0.1 lacks this. */
-  borrowed?: Dimension[];
+  /** The dimensions of other pipelines that the tables refer to. */
+  borrowed: Dimension[];
   /** The columns of each source's silver. */
   sources: Record<string, Column[]>;
   /** What each check reads. A `volatile` one reads the clock, so it can fail without any new row. */
@@ -80,7 +80,7 @@ export const timeOf = ({ orderBy, queryColumns }: BoundTable): Column => columns
 /** SQL for the `valid_to` of an open version. */
 export const openEndOf = (table: BoundTable): string => `${literal(validityOf(table).open_end)}::${timeOf(table).type}`;
 
-export const dimensionNamed = ({ tables, borrowed = [] }: BoundModel, name: string): Dimension =>
+export const dimensionNamed = ({ tables, borrowed }: BoundModel, name: string): Dimension =>
   [...tables, ...borrowed].find((table) => table.name === name)!;
 
 /** A table's references to other tables, and those to itself. */

@@ -27,7 +27,7 @@ export async function buildDimension(
 
   const keyed = await giveKeys(run, table, shown.name, earlier, base.nextKey);
   const untracked = outwardReferences(table).filter(
-    ({ column }) => !table.tracked?.some((each) => each.column === column),
+    ({ column }) => !table.tracked.some((each) => each.column === column),
   );
   const { query, unmatched } = await resolveReferences(run, table, keyed.members, untracked);
   const parts = [`select *, 'member' as ${KIND} from (${query})`, ...keyed.others, ...observed];

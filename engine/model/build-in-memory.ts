@@ -3,10 +3,8 @@ import type { Session } from '../duckdb/session.js';
 import { fileIdOf } from '../readers/bronze.js';
 import { ident, literal, scanParquet } from '../sql/quote.js';
 import { bindModel } from './bind-model.js';
-import { copyBorrowed } from './borrowed-dimension.js';
-import { buildDimensions, buildRemaining } from './build-tables.js';
-import type { ModelRun } from './model-run.js';
-import { FILE_ORDER } from './pick-winners.js';
+import { buildAfresh, type SourceRows } from './build-afresh.js';
+import { setFileOrder } from './model-run.js';
 import { expose } from './relations.js';
 import { proveIntegrity, runChecks } from './run-checks.js';
 import { States } from './state/states.js';
@@ -22,35 +20,26 @@ export async function buildInMemory(
   rejects = new Map<string, string>(),
 ): Promise<{ failedChecks: string[] }> {
   // Binding needs the sources' names for itself.
-  const silver = new Map<string, string>();
+  const sources = new Map<string, SourceRows>();
   for (const { name } of pipeline.sources) {
     const file = session.scratchFile('parquet');
     await session.run(`copy ${ident(name)} to ${literal(file)}`);
     const isView = await session.number(`select count(*) from duckdb_views() where view_name = ${literal(name)}`);
     await session.run(`drop ${isView ? 'view' : 'table'} ${ident(name)}`);
-    silver.set(name, `from ${scanParquet([file])}`);
+    sources.set(name, { silver: `from ${scanParquet([file])}`, rejects: rejects.get(name) });
   }
-  const files = [...silver.values()].map((rows) => `select distinct ${fileIdOf('_row')} as file_id, _file ${rows}`);
-  await session.run(`create or replace temp table ${FILE_ORDER} as
-    select file_id, row_number() over (order by _file, file_id) as rank
-    from (select file_id, min(_file) as _file from (${files.join(' union all ')}) group by all)`);
+  const files = [...sources.values()].map(
+    ({ silver }) => `select ${fileIdOf('_row')} as id, min(_file) as path ${silver} group by 1`,
+  );
+  const order = await session.all<{ id: string }>(`select id from (${files.join(' union ')}) order by path, id`);
+  await setFileOrder(session, `[${[...new Set(order.map(({ id }) => id))].join()}]`);
 
-  const run: ModelRun = {
-    session,
-    pipeline,
-    model: await bindModel(session, pipeline),
-    states: new States(session, { fetch: (paths) => Promise.resolve(paths), save: (file) => Promise.resolve(file) }),
-    published: {},
-    builds: {},
-    silver: (source) => Promise.resolve(silver.get(source)!),
-    silverChange: () => Promise.resolve({}),
-    rejects: (source) => Promise.resolve(rejects.get(source)),
-  };
-  for (const dimension of run.model.borrowed!) await copyBorrowed(run, dimension);
-  const decisions = pipeline.tables.map(({ name }) => [name, { mode: 'recompute', reason: 'first load' }] as const);
-  const plan = { decisions: Object.fromEntries(decisions), referencesChanged: false };
-  await buildDimensions(run, plan);
-  await buildRemaining(run, plan);
+  const states = new States(session, {
+    fetch: (paths) => Promise.resolve(paths),
+    save: (file) => Promise.resolve(file),
+  });
+  const model = await bindModel(session, pipeline);
+  const run = await buildAfresh({ session, states, pipeline, model, published: {} }, sources);
   await proveIntegrity(run);
   const failedChecks = (await runChecks(run)).map(({ name }) => name);
   for (const [name, { state }] of Object.entries(run.builds))

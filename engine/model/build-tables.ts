@@ -24,7 +24,7 @@ export interface ModelPlan {
 /** Builds the dimensions that need no fact. */
 export async function buildDimensions(run: ModelRun, plan: ModelPlan): Promise<void> {
   const { tables } = run.model;
-  for (const table of tables.filter(({ kind }) => kind === 'dimension')) {
+  for (const table of tables.filter(({ kind, name }) => kind === 'dimension' && !Object.hasOwn(run.builds, name))) {
     if (needsOf(tables, table).every((name) => Object.hasOwn(run.builds, name))) await build(run, table, plan);
   }
 }

@@ -6,7 +6,7 @@ import { explainFailure } from '../duckdb/explain-failure.js';
 import type { Materialized, Session } from '../duckdb/session.js';
 import { DefinitionError } from '../errors.js';
 import { ident, idents } from '../sql/quote.js';
-import { DELETED, MOMENT, KIND, openEndOf, timeOf, type BoundTable } from './bound-table.js';
+import { DELETED, KIND, MOMENT, openEndOf, timeOf, type BoundTable } from './bound-table.js';
 import type { ModelRun } from './model-run.js';
 import { withIntervals } from './relations.js';
 import { resolveReferences } from './resolve-references.js';
@@ -78,7 +78,7 @@ async function momentsOf(run: ModelRun, table: BoundTable, observed: string): Pr
   const time = ident(table.orderBy[0]!);
   const next = `lead(${time}) over (partition by ${idents(table.identity)} order by ${time} nulls first)`;
   const parts = [`select *, ${time} as ${MOMENT} from ${observed}`];
-  for (const { dimension, match } of (table.tracked ?? []).filter(({ asOf }) => asOf === MOMENT)) {
+  for (const { dimension, match } of table.tracked.filter(({ asOf }) => asOf === MOMENT)) {
     const { state } = run.builds[dimension]!;
     const same = match.map((name, i) => `o.${ident(name)} is not distinct from p.${ident(state.identity[i]!)}`);
     const change = notBefore(ident('p', validityOf(state).valid_from), timeOf(table).type);

@@ -1,7 +1,8 @@
 import type { Pipeline } from '../definition/pipeline.js';
 import type { Session } from '../duckdb/session.js';
 import type { TableOutcome } from '../run-summary.js';
-import type { BoundTable, BoundModel } from './bound-table.js';
+import type { BoundModel, BoundTable } from './bound-table.js';
+import { FILE_ORDER } from './pick-winners.js';
 import type { RowChange } from './state/difference.js';
 import type { States } from './state/states.js';
 import { emptyState, type TableState } from './state/table-state.js';
@@ -30,8 +31,8 @@ export interface ModelRun {
    * `file`, `line` and `passed` of `starlift.rejects`.
    */
   rejects(source: string, sides: ('kept' | 'gone' | 'came')[]): Promise<string | undefined>;
-  /** What an undo or a repair brings back was accepted once, and refusing it would leave no other way. */
-  isUpkeep?: boolean;
+  /** Skips `max_deleted` and the like. What an undo or a repair brings back was accepted once, and refusing it would leave no other way. */
+  ignoresLimits?: boolean;
 }
 
 /**
@@ -50,3 +51,12 @@ export function startOf(
 
 export const inOneLine = (...warnings: (string | undefined)[]): string | undefined =>
   warnings.filter(Boolean).join(' ') || undefined;
+
+/** Gives the session the order of the files, which settles which of several rows with one natural key or grain wins. */
+export async function setFileOrder(session: Session, idsAsJson: string): Promise<void> {
+  await session.run(
+    `create or replace temp table ${FILE_ORDER} as select unnest(ids) as file_id, generate_subscripts(ids, 1) as rank
+     from (select from_json($1::json, '["bigint"]') as ids)`,
+    [idsAsJson],
+  );
+}

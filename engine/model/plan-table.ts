@@ -19,7 +19,7 @@ export interface Upheavals {
   always?: string;
 }
 
-/** The entry of a fingerprint that only those type 2 dimensions have whose versions 0.1 could cut wrongly. */
+/** The entry of a fingerprint that only those type 2 dimensions have whose versions release 0.1 could cut wrongly. */
 export const VERSIONING = 'the way that its versions are made';
 
 export function fingerprintOf(
@@ -31,7 +31,7 @@ export function fingerprintOf(
   const { reads, key, identity, orderBy, history, unknown, references } = table;
   const { snapshots, deleted, partial, validity } = table;
   const isVersioned =
-    !!table.tracked?.length || withIntervals(table.queryColumns).some((name) => history.includes(name));
+    table.tracked.length > 0 || withIntervals(table.queryColumns).some((name) => history.includes(name));
   return Object.fromEntries(
     [
       ['its query or a param in it', [table.sql, reads.views.map((name) => pipeline.views[name])]] as const,

@@ -1,4 +1,4 @@
-import { deliveriesOfSource, GONE } from '../control/ledger.js';
+import { GONE } from '../control/ledger.js';
 import { placeOf } from '../definition/place-of.js';
 import { SourceTables } from '../delta/source-tables.js';
 import { DataError, DefinitionError } from '../errors.js';
@@ -42,7 +42,7 @@ export async function followDeltaTables(listing: Listing): Promise<string[]> {
   if (!gone.length && own.every(({ path }) => isLoaded(path))) return [];
 
   // The table has changed, so it is followed whole, whatever runs have been undone since it last did.
-  const deliveries = await deliveriesOfSource(listing.database, plan.pipeline.name, source.name);
+  const deliveries = await listing.ledger.of(source.name);
   const live = new Set(deliveries.filter(({ live, sha256 }) => live && sha256 !== GONE).map(({ path }) => path));
   for (const { path } of own)
     if (seen.has(path) && !live.has(path)) seen.set(path, { path, stamp: '', sha256: GONE, archived: false });

@@ -1,15 +1,14 @@
 // Recognises loaded files at new paths, which would otherwise be loaded a second time.
 import { existsSync } from 'node:fs';
 import { relative, resolve } from 'node:path';
-import { renameFiles } from '../control/moved-files.js';
 import type { SeenFile } from '../control/seen-files.js';
 import { DataError } from '../errors.js';
 import { isSameFile, statFile } from '../storage/files.js';
 import { hashFiles } from '../storage/hash-files.js';
-import { parentOf, isWithin, joinPath, isUrl, segmentsOf } from '../storage/paths.js';
-import type { Move, FoundFile } from '../storage/store.js';
+import { isUrl, isWithin, joinPath, parentOf, segmentsOf } from '../storage/paths.js';
+import type { FoundFile, Move } from '../storage/store.js';
 import { storeOf } from '../storage/stores.js';
-import type { RunPlan } from './run-plan.js';
+import type { Pinned } from './planning.js';
 import { rootOf, type Listing } from './source-listing.js';
 
 /** Where a source's files were in earlier runs. */
@@ -112,7 +111,7 @@ async function firstMoved(
 }
 
 /** Whether this run or the last was given params, which may have pointed the source at another folder. */
-const hasParams = ({ given, published }: RunPlan) => given.length > 0 || published.given.length > 0;
+const hasParams = ({ given, published }: Pinned) => given.length > 0 || published.given.length > 0;
 
 /** Tells the user, once, of loaded files that may have moved along with the source, where nothing proves it. */
 export function noteUnfollowed(listing: Listing): void {
@@ -170,8 +169,8 @@ function keysOf(path: string, root: string): string[] {
   return path === root ? ['', segments.at(-1)!] : [segments.slice(segmentsOf(root).length).join('/')];
 }
 
-async function follow({ database, plan, source, seen }: Listing, moves: Map<string, string>): Promise<void> {
-  await renameFiles(database, plan.pipeline.name, source.name, moves);
+async function follow({ ledger, source, seen }: Listing, moves: Map<string, string>): Promise<void> {
+  await ledger.move(source.name, moves);
   for (const [from, path] of moves) {
     seen.set(path, { ...seen.get(from)!, path });
     seen.delete(from);

@@ -1,4 +1,4 @@
-import { deliveriesAt, GONE } from '../control/ledger.js';
+import { GONE } from '../control/ledger.js';
 import type { RunFile } from '../control/run-files.js';
 import { DataError } from '../errors.js';
 import { statFile } from '../storage/files.js';
@@ -69,7 +69,7 @@ function missingMembers({ source, seen, warn }: Listing, opened: Map<string, Set
 }
 
 /** What takes the rows of the files at these paths out. */
-export async function planRemovals({ database, plan, source, seen }: Listing, paths: string[]): Promise<RunFile[]> {
+export async function planRemovals({ ledger, source, seen }: Listing, paths: string[]): Promise<RunFile[]> {
   if (!paths.length) return [];
   const removal = (path: string): RunFile => ({
     action: 'load',
@@ -80,7 +80,7 @@ export async function planRemovals({ database, plan, source, seen }: Listing, pa
     sha256: GONE,
     replaces: true,
   });
-  const live = (await deliveriesAt(database, plan.pipeline.name, source.name, paths)).filter(({ live }) => live);
+  const live = (await ledger.at(source.name, paths)).filter(({ live }) => live);
   return [
     ...live.map(({ path, file_id }): RunFile => ({ ...removal(path), action: 'drop', file_id })),
     ...paths.map(removal),

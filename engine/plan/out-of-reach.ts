@@ -4,20 +4,20 @@ import { silverParts } from '../control/lake-manifest.js';
 import { deployedName } from '../definition/deployed-name.js';
 import { namesOf, typeOf } from '../duckdb/column.js';
 import { readParts } from '../duckdb/parquet-columns.js';
+import type { ReadContext } from '../lake/lake-context.js';
+import { withPart } from '../lake/run-lake.js';
 import { erasuresOf, hasDigest, holdsErased, isErased, type Erasures } from '../rules/erased-values.js';
 import { ident } from '../sql/quote.js';
-import { withPart } from '../storage/run-lake.js';
-import type { TargetContext } from '../targets/target.js';
 import { showLocation } from '../targets/targets.js';
 import { counted } from '../wording.js';
-import type { RunPlan } from './run-plan.js';
+import type { Pinned } from './planning.js';
 
 const LISTED_FILES = 10;
 
 /** A sentence for each place where the value stays. `paths` are those of the files that have it. */
 export async function outOfReach(
-  context: TargetContext,
-  plan: RunPlan,
+  context: ReadContext,
+  plan: Pinned,
   erasures: Erasures,
   paths: string[],
 ): Promise<string[]> {
@@ -50,7 +50,7 @@ export async function outOfReach(
 }
 
 /** The columns in which records that stay have the value, in any letter case: those of text, and those that are named like the erased one. */
-async function otherColumns(context: TargetContext, plan: RunPlan, erasures: Erasures): Promise<string[]> {
+async function otherColumns(context: ReadContext, plan: Pinned, erasures: Erasures): Promise<string[]> {
   const digests = erasures.values.map(({ digest, folded }) => folded ?? digest);
   const isNamesake = (name: string) =>
     erasures.values.some(({ column }) => name.toLowerCase().endsWith(column.toLowerCase()));

@@ -1,44 +1,69 @@
-import { withEditedRules } from '../control/column-rules.js';
-import { lockDeploys, findDeployment } from '../control/deployments.js';
+import { readEditedRules, withEditedRules } from '../control/column-rules.js';
+import { readDefinition } from '../control/definitions.js';
+import { findDeployment, lockDeploys, noLongerDeployed } from '../control/deployments.js';
 import { readErasures } from '../control/erasures.js';
 import { readLookups } from '../control/lookups.js';
 import { readPublished } from '../control/published.js';
-import type { RunRow } from '../control/runs.js';
 import { schemaOf } from '../definition/deployed-name.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { placeOf } from '../definition/place-of.js';
-import { DefinitionError } from '../errors.js';
+import { DataError, DefinitionError } from '../errors.js';
+import { hashOf } from '../hash-of.js';
+import { hasPublishedHash } from '../older/definitions.js';
 import type { Queryable } from '../postgres/database.js';
+import type { Erasures } from '../rules/erased-values.js';
 import { followRenamedTables } from './follow-renamed-tables.js';
 import { readLent } from './lending.js';
-import { resolveMove } from './plan-move.js';
+import type { Pinned } from './planning.js';
 import { resolvePipeline } from './resolve-pipeline.js';
-import { kindOf, type RunRequest, type RunPlan } from './run-plan.js';
+import { kindFor } from './run-kinds.js';
+import type { RunRequest } from './run-request.js';
 
-/** Reads the definition, the rules and the lookups, while no deploy can change one without the others. */
-export async function pinDefinition(
-  tx: Queryable,
-  request: RunRequest,
-  run: Pick<RunRow, 'started_at'>,
-): Promise<RunPlan> {
+/** What a run of this request goes by, read while no deploy can change one part without the others. */
+export async function pinDefinition(tx: Queryable, request: RunRequest): Promise<Pinned> {
+  const kind = kindFor(request);
   await lockDeploys(tx, schemaOf(request.pipeline), 'shared');
-  const { definition, defaults, dev } = (await findDeployment(tx, request.pipeline))!;
-  const published = await readPublished(tx, request.pipeline);
-  const { params = {}, cwd } = request;
-  const earlier = kindOf(request) === 'load' ? [] : published.given;
-  const resolved = resolvePipeline(definition, { params, cwd, inherited: [...earlier, defaults], dev });
-  const pipeline = await withEditedRules(tx, resolved);
+  const { pinned, isPublished } = await readPinned(tx, request, kind);
+  const { name } = pinned.pipeline;
+  if (kind.definition === 'published' && !isPublished) {
+    throw new DataError(
+      `${name}: the definition of its last run is not stored, and the deployed one may differ from it.\n` +
+        `Nothing was changed. Run "starlift run ${name}" first, which stores it.`,
+    );
+  }
+  const erasures = await pinErasures(tx, pinned.pipeline, request);
+  return { ...pinned, erasures, published: followRenamedTables(pinned.pipeline, pinned.published) };
+}
+
+/** `lenient` lets a param go without a value, and a lender without tables, as in a pipeline that has never run. */
+export async function readPinned(
+  db: Queryable,
+  { pipeline: name, params = {}, cwd }: RunRequest,
+  kind: { definition: string; inheritsParams: boolean },
+  lenient = false,
+): Promise<{ pinned: Pinned; isPublished: boolean }> {
+  const deployment = await findDeployment(db, name);
+  if (!deployment) throw noLongerDeployed(name);
+  const published = await readPublished(db, name);
+  const stored = kind.definition === 'deployed' ? undefined : await readDefinition(db, name, published);
+  const { definition, defaults, editedRules } = stored ?? {
+    ...deployment,
+    definition: { ...deployment.definition, lookups: {} },
+    editedRules: await readEditedRules(db, name),
+  };
+
+  const earlier = kind.inheritsParams ? published.given : [];
+  const options = { params, cwd, inherited: [...earlier, defaults], dev: deployment.dev, lenient };
+  const pipeline = withEditedRules(resolvePipeline(definition, options), editedRules);
+  const [lookups, lent] = [stored?.lookups ?? (await readLookups(db, pipeline)), await readLent(db, pipeline, lenient)];
+  const source = { definition, defaults, editedRules };
+  const isSame = !!stored || published.definition === hashOf({ ...source, lookups });
+  // A publish that a repair took back from the lake names a definition that this database may lack.
+  const isKept = !!stored || (isSame && !published.unwritten);
+  const given = [...(Object.keys(params).length ? [{ params, cwd }] : []), ...earlier];
   return {
-    request: { ...request, move: request.move && resolveMove(request.move, cwd ?? pipeline.folder) },
-    pipeline,
-    lookups: await readLookups(tx, pipeline),
-    lent: await readLent(tx, pipeline),
-    erasures: await pinErasures(tx, pipeline, request),
-    processDate: run.started_at.toISOString().slice(0, 10),
-    published: followRenamedTables(pipeline, published),
-    given: [...(Object.keys(params).length ? [{ params, cwd }] : []), ...earlier],
-    files: 0,
-    warnings: [],
+    pinned: { pipeline, lookups, lent, published, given, newDefinition: isKept ? undefined : source },
+    isPublished: isSame || !published.folders.length || hasPublishedHash(pipeline, lookups, lent, published),
   };
 }
 
@@ -47,7 +72,7 @@ async function pinErasures(
   tx: Queryable,
   pipeline: Pipeline,
   { erase = [] }: RunRequest,
-): Promise<RunPlan['erasures']> {
+): Promise<Erasures | undefined> {
   const { salt, values: stored } = await readErasures(tx, pipeline.name);
   const values = [...stored, ...erase];
   for (const value of values) {

@@ -1,37 +1,40 @@
 import { readRejectsWithoutBronze, type ErasedWithoutBronze } from '../control/erasures.js';
 import { silverParts } from '../control/lake-manifest.js';
-import { deliveriesOfSource, type Delivery } from '../control/ledger.js';
+import type { Delivery } from '../control/ledger.js';
 import type { Source } from '../definition/pipeline.js';
 import { namesOf, typeOf } from '../duckdb/column.js';
 import { readParts } from '../duckdb/parquet-columns.js';
 import { withSession } from '../duckdb/session.js';
 import { DataError } from '../errors.js';
+import type { ReadContext } from '../lake/lake-context.js';
+import { withPart } from '../lake/run-lake.js';
 import { createLookupTables } from '../model/lookup-table.js';
 import { fileIdOf, isFromFiles, ROWS_PER_FILE } from '../readers/bronze.js';
 import { findErased, findErasedRejects } from '../rules/erased-records.js';
-import { digestSql, erasuresOf, isErased, type Erasures } from '../rules/erased-values.js';
+import { digestSql, erasuresOf, isErased, type ErasedValue, type Erasures } from '../rules/erased-values.js';
 import { ident } from '../sql/quote.js';
-import { withPart } from '../storage/run-lake.js';
-import type { TargetContext } from '../targets/target.js';
 import { outOfReach } from './out-of-reach.js';
-import type { Erasing, RunPlan } from './run-plan.js';
+import type { Erasing, Pinned, Planning } from './planning.js';
 
 const MAX_TRACES = 10_000;
 
-/** Finds what the request's erasure has to remove, and warns of what it cannot reach. It only reads. */
-export async function planErasure(
-  context: TargetContext,
-  plan: RunPlan,
-  warn: (warning: string) => void,
-): Promise<Erasing> {
-  const { pipeline, request } = plan;
-  const erasing: Erasing = { totals: { files: 0, records: 0, lines: 0 }, inBronze: [], withoutBronze: [], traces: [] };
-  const wanted = { salt: plan.erasures!.salt, values: request.erase! };
+/** Finds what the erasure of these values has to remove, and warns of what it cannot reach. */
+export async function planErasure(context: Planning, values: ErasedValue[]): Promise<Erasing> {
+  const { plan, warn } = context;
+  const { pipeline } = plan;
+  const erasing: Erasing = {
+    values,
+    totals: { files: 0, records: 0, lines: 0 },
+    inBronze: [],
+    withoutBronze: [],
+    traces: [],
+  };
+  const wanted = { salt: plan.erasures!.salt, values };
   const paths: string[] = [];
   for (const source of pipeline.sources) {
     const erasures = erasuresOf(wanted, source.name);
     if (!erasures) continue;
-    const deliveries = await deliveriesOfSource(context.database, pipeline.name, source.name);
+    const deliveries = await context.ledger.of(source.name);
     await searchBronze(context, plan, source, erasures, deliveries, erasing);
     erasing.withoutBronze.push(...(await searchSilver(context, plan, source, erasures, deliveries, erasing)));
     const ids = new Set([...erasing.inBronze, ...erasing.withoutBronze.map(({ file_id }) => file_id)]);
@@ -47,8 +50,8 @@ export async function planErasure(
 }
 
 async function searchBronze(
-  context: TargetContext,
-  plan: RunPlan,
+  context: ReadContext,
+  plan: Pinned,
   source: Source,
   erasures: Erasures,
   deliveries: Delivery[],
@@ -79,8 +82,8 @@ async function searchBronze(
 
 /** What has to go from the deliveries that have no bronze. In the others, silver must have nothing that bronze lacks. */
 async function searchSilver(
-  context: TargetContext,
-  plan: RunPlan,
+  context: ReadContext,
+  plan: Pinned,
   { name: source }: Source,
   erasures: Erasures,
   deliveries: Delivery[],

@@ -1,17 +1,22 @@
-import { deliveriesAt } from '../control/ledger.js';
-import { renameFiles } from '../control/moved-files.js';
+import { dirname } from 'node:path';
+import { findDeployment } from '../control/deployments.js';
 import { readSeenFiles } from '../control/seen-files.js';
 import { DefinitionError } from '../errors.js';
-import type { Queryable } from '../postgres/database.js';
 import { isWithin, resolvePath } from '../storage/paths.js';
 import type { Move } from '../storage/store.js';
 import { hasStore, STORE_REMEDY } from '../storage/stores.js';
 import { movedPath } from './follow-moves.js';
-import type { RunPlan } from './run-plan.js';
+import type { Planning, Survey } from './planning.js';
 
 /** Gives the loaded files below one prefix their paths below another. Doing so a second time changes nothing. */
-export async function planMove(db: Queryable, { pipeline, published }: RunPlan, move: Move): Promise<void> {
-  const bySource = new Map<string, Map<string, string>>();
+export async function planMove(
+  { database: db, plan, ledger }: Planning,
+  given: Move,
+  cwd?: string,
+): Promise<Partial<Survey>> {
+  const { pipeline, published } = plan;
+  const move = resolveMove(given, cwd ?? dirname((await findDeployment(db, pipeline.name))!.definition.file));
+  const places: Survey['places'] = {};
   let isKnown = false;
   for (const source of Object.keys(published.sources)) {
     const paths = (await readSeenFiles(db, pipeline.name, source)).map(({ path }) => path);
@@ -22,27 +27,28 @@ export async function planMove(db: Queryable, { pipeline, published }: RunPlan, 
       isKnown ||= !!moved || isWithin(path, move.to);
     }
     // A path whose deliveries are all undone is free, unless they are about to move themselves.
-    const taken = (await deliveriesAt(db, pipeline.name, source, [...moves.values()])).find(
-      ({ live, path }) => live || moves.has(path),
-    );
+    const taken = (await ledger.at(source, [...moves.values()])).find(({ live, path }) => live || moves.has(path));
     if (taken) {
       throw new DefinitionError(
         `${taken.path}: run ${taken.run_id} has loaded a file here already, so no other can move to this path.\n` +
           `If it is the same file, take it out first with "starlift undo ${pipeline.name} ${taken.run_id}".`,
       );
     }
-    bySource.set(source, moves);
+    await ledger.move(source, moves);
+    // The old patterns stay too, since files that a run still finds at the old place must be recognised.
+    const patterns = published.sources[source]!.patterns.flatMap((pattern) => movedPath(pattern, move) ?? []);
+    if (patterns.length) places[source] = { patterns };
   }
   if (!isKnown) {
     throw new DefinitionError(
       `${pipeline.name} has loaded no file at or below ${move.from}.\nGive a whole folder or file, as the column path of starlift.files has it.`,
     );
   }
-  for (const [source, moves] of bySource) await renameFiles(db, pipeline.name, source, moves);
+  return { places };
 }
 
 /** A move's prefixes as the ledger spells paths. Relative ones start at `folder`. */
-export function resolveMove({ from, to }: Move, folder: string): Move {
+function resolveMove({ from, to }: Move, folder: string): Move {
   const spell = (path: string) => {
     if (!hasStore(path)) throw new DefinitionError(`"${path}" is a URL.\n${STORE_REMEDY}`);
     return resolvePath(folder, path).replace(/\/+$/, '');

@@ -1,23 +1,35 @@
-import { deliveriesAt, GONE, liveDeliveries, type Delivery } from '../control/ledger.js';
+import { GONE, liveDeliveries, type Delivery } from '../control/ledger.js';
 import type { RunFile } from '../control/run-files.js';
 import { placeOf } from '../definition/place-of.js';
 import { DataError } from '../errors.js';
 import { hashFiles, type Hashed } from '../storage/hash-files.js';
 import { isWithin } from '../storage/paths.js';
 import type { FoundFile } from '../storage/store.js';
+import { transferEach } from '../storage/transfer-each.js';
 import { zipOf } from '../storage/zip.js';
 import { followDeltaTables, isInTable } from './follow-delta-tables.js';
-import { identifyRoot, followMovedFolder, followMovedFiles, noteUnfollowed } from './follow-moves.js';
+import { followMovedFiles, followMovedFolder, identifyRoot, noteUnfollowed } from './follow-moves.js';
 import { followZips } from './follow-zips.js';
 import { finishedFiles } from './hold-unfinished.js';
 import { idleSettings } from './idle-settings.js';
 import { missingFiles, planRemovals } from './missing-files.js';
-import { DEV_SUBSET, rootOf, type Listing } from './source-listing.js';
+import type { Planning, Survey } from './planning.js';
+import { DEV_SUBSET, listSource, rootOf, type Listing } from './source-listing.js';
 
-/** Compares what a source's path holds with the ledger. `folderId` is what its folder would be known by after a rename. */
-export async function planNewFiles(listing: Listing): Promise<{ files: RunFile[]; folderId?: string }> {
-  const { database, signal, plan, source, seen } = listing;
-  const folderId = await identifyRoot(listing);
+/** Compares what each source's path holds with the ledger. */
+export async function findNewFiles(planning: Planning): Promise<Partial<Survey>> {
+  const places: Survey['places'] = {};
+  const files = await transferEach(planning.plan.pipeline.sources, async (source) => {
+    const listing = await listSource(planning, source);
+    const folderId = await identifyRoot(listing);
+    places[source.name] = { patterns: [source.path], folderId };
+    return planNewFiles(listing, folderId);
+  });
+  return { files: files.flat(), places };
+}
+
+async function planNewFiles(listing: Listing, folderId: string | undefined): Promise<RunFile[]> {
+  const { ledger, signal, plan, source, seen } = listing;
   await followMovedFolder(listing, folderId);
   assertMatches(listing);
   const disowned = await followDeltaTables(listing);
@@ -43,9 +55,7 @@ export async function planNewFiles(listing: Listing): Promise<{ files: RunFile[]
   const touched = ready.filter(({ path }) => seen.has(path)).map(({ path }) => path);
   const paths = [...touched, ...untouched.map(({ path }) => path)];
   const deliveries = new Map(paths.map((path): [string, Delivery[]] => [path, []]));
-  for (const delivery of paths.length ? await deliveriesAt(database, plan.pipeline.name, source.name, paths) : []) {
-    deliveries.get(delivery.path)!.push(delivery);
-  }
+  for (const delivery of await ledger.at(source.name, paths)) deliveries.get(delivery.path)!.push(delivery);
   const hashes = await hashFiles(touched, signal, (path) => lastDelivery(deliveries.get(path)!)?.size);
 
   const replaces = source.on_change !== 'append';
@@ -63,7 +73,7 @@ export async function planNewFiles(listing: Listing): Promise<{ files: RunFile[]
     );
   if (idle) listing.warn(idle);
   const gone = [...disowned, ...(await missingFiles(listing, opened, disowned))];
-  return { files: files.concat(await planRemovals(listing, gone)), folderId };
+  return files.concat(await planRemovals(listing, gone));
 }
 
 /** A path that matches nothing is a mistake, unless it has matched before, here or before its folder moved. */
@@ -94,7 +104,7 @@ function planKnownPath(
   const { sha256, start } = hashed ?? { sha256: before.sha256 };
   const live = deliveries.filter((delivery) => delivery.live);
   const current = live.at(-1)?.sha256 === sha256 ? live.at(-1) : undefined;
-  // Version 0.1 did not note what it archived, but it archived every file that it could.
+  // Where it is not known whether a file was archived, a touched one is taken to have come since.
   const wasArchived = before.archived ?? (!!source.archive && !!hashed);
   const isNewDelivery = wasArchived && source.on_change === 'append';
   if (!isNewDelivery && (current || sha256 === before.sha256)) {

@@ -1,28 +1,16 @@
 import { listLakeTables, readLakeTable } from '../control/lake-manifest.js';
-import type { PublishedTable } from '../control/published.js';
-import { withSession } from '../duckdb/session.js';
-import { recoverState } from '../model/state/recover-state.js';
-import { States } from '../model/state/states.js';
+import { statesOf } from '../control/published.js';
+import { withPart } from '../lake/run-lake.js';
 import { filesOf, type TableState } from '../model/state/table-state.js';
 import { forgetBelow } from '../storage/kept-copies.js';
-import { inLake, LostPart, RunLake, withPart } from '../storage/run-lake.js';
-import type { TargetContext } from '../targets/target.js';
-import { showLocation, targetOf } from '../targets/targets.js';
+import { inLake, LostPart } from '../storage/lake-layout.js';
 import { counted } from '../wording.js';
-import type { RunPlan } from './run-plan.js';
+import type { Losses, Planning } from './planning.js';
 
-/**
- * Reads every part that the control tables name. Returns the plan with the bronze and silver parts that are lost, and with
- * the keys of each table whose state is lost taken from its target.
- */
-export async function planRepair(
-  context: TargetContext,
-  runId: number,
-  plan: RunPlan,
-  warn: (warning: string) => void,
-): Promise<RunPlan> {
-  const { database, lake, signal } = context;
-  const { pipeline, published } = plan;
+/** Reads every part that the control tables name, to find those that are missing or damaged. */
+export async function findLosses(context: Planning): Promise<Losses> {
+  const { database, lake, warn } = context;
+  const { pipeline, published } = context.plan;
   // This worker's copy of a file says nothing of the lake's.
   await forgetBelow(inLake(lake, pipeline.name));
   const isLost = (part: string) =>
@@ -53,18 +41,7 @@ export async function planRepair(
     );
   }
 
-  const recover = (name: string, table: PublishedTable) =>
-    withSession(async (session) => {
-      const rows = table.state.key && (await targetOf(table).read(session, context, pipeline.name, table));
-      const location = showLocation(lake, pipeline.name, table);
-      if (rows) warn(`${name}: its state was lost, so its keys were taken from ${location}.`);
-      else if (table.state.key) warn(`${name}: its state and ${location} were both lost, so its rows have new keys.`);
-      const states = new States(session, new RunLake(session, lake, pipeline.name, runId));
-      return { ...table, state: await recoverState(states, name, table.state, rows || undefined) };
-    }, signal);
-  const [tables, borrowed] = [{ ...published.tables }, { ...published.borrowed }];
-  for (const [name, table] of Object.entries(tables))
-    if (!(await isWhole(table.state))) tables[name] = await recover(name, table);
-  for (const [name, copy] of Object.entries(borrowed)) if (!(await isWhole(copy))) delete borrowed[name];
-  return { ...plan, lostParts, published: { ...published, tables, borrowed } };
+  const states: string[] = [];
+  for (const [name, state] of Object.entries(statesOf(published))) if (!(await isWhole(state))) states.push(name);
+  return { parts: lostParts, states };
 }

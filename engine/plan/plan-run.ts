@@ -1,126 +1,128 @@
 import { hasExpired } from '../control/expiry.js';
 import { countStaleFiles, deliveriesWithIds } from '../control/ledger.js';
-import { movedSources } from '../control/moved-files.js';
+import { unsettledMoves } from '../control/moved-files.js';
 import type { RunFile } from '../control/run-files.js';
-import type { Source } from '../definition/pipeline.js';
-import { VERSIONING } from '../model/plan-table.js';
-import type { Queryable } from '../postgres/database.js';
+import type { ReadContext } from '../lake/lake-context.js';
+import { mendedVersions } from '../older/definitions.js';
 import { ENCODING_REMEDY, encodingFault } from '../postgres/encoding.js';
 import { readerRecordOf } from '../readers/reader-record.js';
 import { transferEach } from '../storage/transfer-each.js';
-import type { TargetContext } from '../targets/target.js';
-import { locationOf, targetOf, showLocation } from '../targets/targets.js';
+import { isInPlace, showLocation, targetOf } from '../targets/targets.js';
 import { bindPipeline } from './bind-pipeline.js';
 import { protectBorrowers } from './lending.js';
-import { planErasure } from './plan-erasure.js';
 import { planHash, rulesHash } from './plan-hashes.js';
-import { planMove } from './plan-move.js';
-import { planNewFiles } from './plan-new-files.js';
-import { planUndo, runFileOf } from './plan-undo.js';
+import { runFileOf } from './plan-undo.js';
 import { planWork } from './plan-work.js';
-import { kindOf, type Findings, type RunPlan } from './run-plan.js';
-import { listSource } from './source-listing.js';
+import { PlannedLedger } from './planned-ledger.js';
+import type { Pinned, Planning, Survey } from './planning.js';
+import { kindFor } from './run-kinds.js';
+import type { RunPlan, Work } from './run-plan.js';
+import type { RunRequest } from './run-request.js';
 
-/** Completes a pinned plan with the work that the run has to do, if any. Returns it with the files concerned. */
-export async function planRun(context: TargetContext, pinned: RunPlan): Promise<{ plan: RunPlan; files: RunFile[] }> {
-  const { request, pipeline, lookups, lent, published } = pinned;
-  const warnings: string[] = [];
-  const warn = (warning: string) => void warnings.push(warning);
-  const finding = survey(context, pinned, warn);
+/**
+ * Works out what a run has to do, and returns that with the files concerned. It writes nothing, to Postgres or to any
+ * store. `lostStates` are for the run's first step to recover.
+ */
+export async function planRun(context: ReadContext, request: RunRequest, pinned: Pinned, startedAt: Date) {
+  const { database } = context;
+  const { pipeline, lookups, lent, published } = pinned;
+  const kind = kindFor(request);
+  const warnings = [...(published.unwritten?.warnings ?? [])];
+  const planning = startPlanning(context, pinned, (warning) => void warnings.push(warning));
+
   const bind = () => bindPipeline(pipeline, lookups, lent);
   // Where there is work whatever the files are, DuckDB binds the SQL while they are listed.
-  const binding =
-    request.replay || request.repair || request.erase || published.unwritten || published.hash !== planHash(pinned)
-      ? bind()
-      : undefined;
+  const binding = pinned.newDefinition || published.hash !== planHash(pinned) ? bind() : undefined;
+  const finding = survey(planning, () => kind.find(planning, request));
   await Promise.allSettled([finding, binding]);
-
   const found = await finding;
+  const targets = await inspectTargets(planning, found.writesAll);
+
   const hasWork =
     binding ||
+    found.erasing ||
     found.files.some(({ action }) => action !== 'seen') ||
-    found.moved.length ||
-    found.lost.length ||
-    (await hasExpired(context.database, pipeline.name, pipeline.sources));
+    found.writesAll ||
+    targets.whole.length + Object.keys(targets.rearranged).length > 0 ||
+    (await hasExpired(database, pipeline.name, pipeline.sources));
   const { work, files } = hasWork
-    ? await planWork(context, pinned, await (binding ?? bind()), found, warn)
+    ? await planWork(planning, await (binding ?? bind()), found, targets)
     : { work: undefined, files: found.files };
-  if (work) {
-    await protectBorrowers(context.database, pipeline, work.model.tables, published);
-    await transferEach(work.model.tables, async (table) => targetOf(table).foresee?.(context, pipeline, table, warn));
-    const fault = await encodingFault(context.database);
-    if (fault) warn(`${fault} ${ENCODING_REMEDY}`);
-  }
-  const plan = { ...pinned, work, files: files.filter((file) => file.batch !== undefined).length, warnings };
-  warnings.push(...mendedVersions(plan), ...(await staleRules(context.database, plan, files)));
-  return { plan, files };
-}
+  if (work) await foresee(planning, work);
+  warnings.push(...(await staleRules(planning, files, work)));
 
-async function survey(context: TargetContext, plan: RunPlan, warn: (warning: string) => void): Promise<Findings> {
-  const { database } = context;
-  const { request, pipeline } = plan;
-  const folderIds: Findings['folderIds'] = {};
-  const planSource = async (source: Source) => {
-    const { files, folderId } = await planNewFiles(await listSource(context, plan, source, warn));
-    folderIds[source.name] = folderId;
-    return files;
+  const plan: RunPlan = {
+    ...pinned,
+    guards: kind.guards,
+    undo: found.undo,
+    processDate: startedAt.toISOString().slice(0, 10),
+    files: files.filter((file) => file.batch !== undefined).length,
+    warnings,
+    work,
   };
-
-  let files: RunFile[] = [];
-  if (request.undo) files = await planUndo(database, pipeline, request.undo, true);
-  else if (typeof request.replay === 'number') files = await planUndo(database, pipeline, request.replay, false);
-  else if (request.move) await planMove(database, plan, request.move);
-  else if (kindOf(request) === 'load') files = (await transferEach(pipeline.sources, planSource)).flat();
-  if (plan.published.unwritten) {
-    const listed = new Set(files.map((file) => file.action !== 'seen' && file.file_id));
-    const wanted = plan.published.unwritten.recleans.filter((id) => !listed.has(id));
-    const live = (await deliveriesWithIds(database, pipeline.name, wanted)).filter(
-      ({ live, source }) => live && pipeline.sources.some(({ name }) => name === source),
-    );
-    files = files.concat(live.map((delivery) => runFileOf('reclean', delivery)));
-  }
-
-  const moved = (await movedSources(database, pipeline.name)).filter((source) =>
-    pipeline.sources.some(({ name }) => name === source),
-  );
-  const lost = request.replay ? [] : await lostTables(context, plan, warn);
-  const erasing = request.erase && (await planErasure(context, plan, warn));
-  return { files, folderIds, moved, lost, erasing };
+  return { plan, files, lostStates: found.losses?.states ?? [] };
 }
 
-/** The tables that were emptied, edited or deleted outside Starlift. */
-async function lostTables(
-  context: TargetContext,
-  { pipeline, published, request }: RunPlan,
-  warn: (warning: string) => void,
-): Promise<string[]> {
-  if (published.unwritten ?? request.repair) return pipeline.tables.map(({ name }) => name);
+export function startPlanning({ database, lake, signal }: ReadContext, plan: Pinned, warn: Planning['warn']): Planning {
+  return { database, lake, signal, plan, warn, ledger: new PlannedLedger(database, plan.pipeline.name) };
+}
+
+/** What the run's kind finds, and what earlier runs have left for the next one of any kind. */
+async function survey({ database, plan, ledger }: Planning, find: () => Promise<Partial<Survey>>): Promise<Survey> {
+  const { pipeline, published } = plan;
+  const isDeclared = ({ source }: { source: string }) => pipeline.sources.some(({ name }) => name === source);
+  for (const { source, paths } of (await unsettledMoves(database, pipeline.name)).filter(isDeclared))
+    await ledger.move(source, new Map(paths.map((path) => [path, path])));
+
+  const { files = [], places = {}, ...found } = await find();
+  const listed = new Set(files.map((file) => file.action !== 'seen' && file.file_id));
+  const wanted = published.unwritten?.recleans.filter((id) => !listed.has(id)) ?? [];
+  const unwritten = wanted.length ? await deliveriesWithIds(database, pipeline.name, wanted) : [];
+  return {
+    writesAll: !!published.unwritten,
+    ...found,
+    places,
+    files: files.concat(
+      unwritten.filter((each) => each.live && isDeclared(each)).map((each) => runFileOf('reclean', each)),
+      [...ledger.moved].map((each) => runFileOf('move', each)),
+    ),
+  };
+}
+
+/** Finds the tables that were emptied, edited, deleted or rearranged outside Starlift. */
+async function inspectTargets(planning: Planning, writesAll = false): Promise<Pick<Work, 'whole' | 'rearranged'>> {
+  const { pipeline, published } = planning.plan;
+  const rearranged: Work['rearranged'] = {};
   const lost = await transferEach(pipeline.tables, async (table) => {
     const last = published.tables[table.name];
-    const isInPlace =
-      last?.fingerprint && last.target === table.target && last.location === locationOf(pipeline, table);
-    if (!isInPlace || (await targetOf(table).holds(context, pipeline.name, last))) return [];
-    warn(
-      `${showLocation(context.lake, pipeline.name, last)} was changed or removed outside Starlift, so it was written afresh.`,
+    if (!isInPlace(pipeline, table, last)) return [];
+    const { holds, files } = await targetOf(table).inspect(planning, pipeline.name, last);
+    if (holds && files && !writesAll) rearranged[table.name] = files;
+    if (holds || writesAll) return [];
+    planning.warn(
+      `${showLocation(planning.lake, pipeline.name, last)} was changed or removed outside Starlift, so it was written afresh.`,
     );
     return [table.name];
   });
-  return lost.flat();
+  return { whole: writesAll ? pipeline.tables.map(({ name }) => name) : lost.flat(), rearranged };
 }
 
-function mendedVersions({ published, work }: RunPlan): string[] {
-  return Object.entries(published.version ? {} : (work?.fingerprints ?? {}))
-    .filter(([name, fingerprint]) => published.tables[name]?.fingerprint && fingerprint[VERSIONING])
-    .map(
-      ([name]) =>
-        `${name}: an earlier release of Starlift could give its versions wrong keys or miss a version. ` +
-        'This run has put the table right, and the tables that point to it.',
-    );
+/** Refuses now what would stop the publish, or harm another pipeline. */
+async function foresee({ database, plan, warn }: Planning, { model, fingerprints }: Work): Promise<void> {
+  await protectBorrowers(database, plan.pipeline, model.tables, plan.published);
+  await transferEach(model.tables, async (table) => {
+    const target = targetOf(table);
+    if (target.keeps === 'rows') await target.foresee(database, plan.pipeline, table, warn);
+  });
+  const fault = await encodingFault(database);
+  if (fault) warn(`${fault} ${ENCODING_REMEDY}`);
+  for (const warning of mendedVersions(plan.published, fingerprints)) warn(warning);
 }
 
 /** The user is told for as long as older files have not been through today's rules. */
-async function staleRules(db: Queryable, { pipeline, published, work }: RunPlan, files: RunFile[]): Promise<string[]> {
-  const rows = await countStaleFiles(db, pipeline.name, {
+async function staleRules({ database, plan }: Planning, files: RunFile[], work?: Work): Promise<string[]> {
+  const { pipeline, published } = plan;
+  const rows = await countStaleFiles(database, pipeline.name, {
     rules: Object.fromEntries(pipeline.sources.map((source) => [source.name, rulesHash(source)])),
     readers: Object.fromEntries(pipeline.sources.map((source) => [source.name, readerRecordOf(source)])),
     leaving: files.filter((file) => ['drop', 'reclean'].includes(file.action)).map((file) => file.file_id!),

@@ -1,18 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
 import { silverParts } from '../control/lake-manifest.js';
-import { deliveriesOfSource, GONE, type Delivery } from '../control/ledger.js';
-import { movedPaths } from '../control/moved-files.js';
+import { GONE, type Delivery } from '../control/ledger.js';
 import type { PublishedSource } from '../control/published.js';
 import type { RunFile } from '../control/run-files.js';
 import type { ColumnRule, Source } from '../definition/pipeline.js';
 import { typeOf } from '../duckdb/column.js';
 import { hashOf } from '../hash-of.js';
-import { asAssumed, readerRecordOf } from '../readers/reader-record.js';
+import { asAssumed } from '../older/ledger.js';
+import { readerRecordOf } from '../readers/reader-record.js';
 import { folderValues } from '../storage/folder-values.js';
-import type { TargetContext } from '../targets/target.js';
 import type { Unit, UnitGroup } from './pack-batches.js';
 import { runFileOf } from './plan-undo.js';
-import type { Findings, RunPlan, Work } from './run-plan.js';
+import type { Planning, Survey } from './planning.js';
+import type { Work } from './run-plan.js';
 import { withoutOriginal, type Unfound } from './unfound-files.js';
 
 interface StoredPlan {
@@ -27,18 +27,18 @@ interface StoredPlan {
 
 /** What a run does to the files that a source has loaded before. `now` is the source as the run will publish it. */
 export async function planStoredFiles(
-  { database: db, signal }: TargetContext,
-  { pipeline, published, request, lostParts = [] }: RunPlan,
+  { database: db, signal, plan: { pipeline, published }, ledger }: Planning,
   declared: Source,
   now: PublishedSource,
-  { files, erasing, ...found }: Findings,
+  { files, erasing, replays, losses }: Survey,
 ): Promise<StoredPlan> {
   const source = declared.name;
   const before = published.sources[source];
-  const moved = found.moved.includes(source);
-  const movedCause =
-    moved && readsPaths(declared, await movedPaths(db, pipeline.name, source)) ? 'its files have moved' : undefined;
-  const replayCause = request.replay ? 'its files were replayed' : ((before && outdatedBy(before, now)) ?? movedCause);
+  const lostParts = losses?.parts ?? [];
+  const movedFiles = [...ledger.moved].filter((each) => each.source === source && each.live);
+  const moved = movedFiles.length > 0;
+  const movedCause = moved && readsPaths(declared, movedFiles) ? 'its files have moved' : undefined;
+  const replayCause = replays ? 'its files were replayed' : ((before && outdatedBy(before, now)) ?? movedCause);
   const retyped = now.columns.some(({ name, type }) => (typeOf(before?.columns ?? [], name) ?? type) !== type);
   const reshaped = !!before && hashOf(before.columns) !== hashOf(now.columns);
 
@@ -47,7 +47,7 @@ export async function planStoredFiles(
   );
   const parts = await silverParts(db, pipeline.name, source);
   const isAtStake = replayCause || reshaped || moved || listed.size || lostParts.length || erasing;
-  const stored = isAtStake ? await deliveriesOfSource(db, pipeline.name, source) : [];
+  const stored = isAtStake ? await ledger.of(source) : [];
 
   const [lost, erased] = [new Set<string | null>(lostParts), new Set(erasing?.inBronze)];
   const hasBronze = ({ bronze_part }: Delivery) => !!bronze_part && !lost.has(bronze_part);
@@ -76,10 +76,10 @@ export async function planStoredFiles(
   const redone = wanted.filter((each) => !leftAlone.has(each));
   const planned = new Map(redone.map((each) => [each, runFileOf(counts(each) ? 'reclean' : 'reread', each)]));
   const reader = readerRecordOf(declared);
-  // What version 0.1 read may be read better now, so a replay of everything looks for those files too.
   const isOutdated = (delivery: Delivery) =>
     delivery.sha256 !== GONE &&
-    ((!delivery.reader && request.replay === true) || !isDeepStrictEqual(delivery.reader ?? asAssumed(reader), reader));
+    ((!delivery.reader && replays === 'from files') ||
+      !isDeepStrictEqual(delivery.reader ?? asAssumed(reader), reader));
   const inParts = byPart(redone, 'bronze_part');
   for (const part of lostParts) if (part.startsWith(`bronze/${source}/`) && !inParts.has(part)) inParts.set(part, []);
   const unitsOf = ([part, deliveries]: [string | null, Delivery[]]) =>
@@ -94,7 +94,8 @@ export async function planStoredFiles(
   for (const { file_id } of redone) leaving.add(file_id);
   const losing = new Set(erasing?.withoutBronze.map(({ file_id }) => file_id));
   // Silver's parts all have the same columns, so a change of columns rewrites them all.
-  const isTouched = ({ file_id, moved }: Delivery) => reshaped || moved || leaving.has(file_id) || losing.has(file_id);
+  const isTouched = (each: Delivery) =>
+    reshaped || ledger.moved.has(each) || leaving.has(each.file_id) || losing.has(each.file_id);
   const inSilver = byPart(
     stored.filter(({ live }) => live),
     'silver_part',
@@ -132,9 +133,9 @@ function outdatedBy(before: PublishedSource, now: PublishedSource): string | und
 }
 
 /** Whether some column's values may come from these paths. */
-function readsPaths({ columns }: Source, paths: Map<number, string>): boolean {
+function readsPaths({ columns }: Source, moved: Delivery[]): boolean {
   const namesFile = ({ from, clean, check }: ColumnRule) => /\b_file\b/.test([from, clean, check].join());
-  return columns.some(namesFile) || [...paths.values()].some((path) => folderValues(path).size > 0);
+  return columns.some(namesFile) || moved.some(({ path }) => folderValues(path).size > 0);
 }
 
 function byPart(deliveries: Delivery[], column: 'bronze_part' | 'silver_part'): Map<string | null, Delivery[]> {

@@ -2,10 +2,10 @@ import { deliveriesAround, deliveriesOfSource, liveDeliveries, type Delivery } f
 import type { RunFile } from '../control/run-files.js';
 import { readRun } from '../control/runs.js';
 import { readSeenFiles } from '../control/seen-files.js';
-import type { Pipeline } from '../definition/pipeline.js';
 import { DefinitionError } from '../errors.js';
 import type { Queryable } from '../postgres/database.js';
 import { isInTable } from './follow-delta-tables.js';
+import type { Planning, Survey, Undo } from './planning.js';
 
 export const runFileOf = (
   action: RunFile['action'],
@@ -22,10 +22,11 @@ export const runFileOf = (
 });
 
 /**
- * What follows from taking a run's files out (`undone`) or putting them back. A delivery that one of them had
+ * What follows from taking a run's files out or putting them back. A delivery that one of them had
  * corrected counts again, or no longer does.
  */
-export async function planUndo(db: Queryable, pipeline: Pipeline, runId: number, undone: boolean): Promise<RunFile[]> {
+export async function planUndo({ database: db, plan: { pipeline } }: Planning, undo: Undo): Promise<Partial<Survey>> {
+  const { run: runId, isUndone: undone } = undo;
   const refuse = (finding: string, remedy = `See "starlift runs ${pipeline.name}".`) =>
     new DefinitionError(`Run ${runId} ${finding}.\n${remedy}`);
   const run = await readRun(db, runId);
@@ -51,9 +52,10 @@ export async function planUndo(db: Queryable, pipeline: Pipeline, runId: number,
   const live = liveDeliveries(
     deliveries.map((delivery) => (delivery.run_id === runId ? { ...delivery, undone } : delivery)),
   );
-  return deliveries
+  const files = deliveries
     .filter((delivery) => delivery.live !== live.has(delivery.file_id))
     .map((delivery) => runFileOf(delivery.live ? 'drop' : 'reclean', delivery));
+  return { files, undo };
 }
 
 /** A Delta table's versions build on each other, so taking out or putting back any but the last would mix them. */

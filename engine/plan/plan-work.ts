@@ -5,23 +5,23 @@ import { fingerprintOf, planTable, type Upheavals } from '../model/plan-table.js
 import { isCompressed } from '../readers/formats.js';
 import { isUrl } from '../storage/paths.js';
 import { zipsAbove } from '../storage/zip.js';
-import type { TargetContext } from '../targets/target.js';
 import { nextPublished } from './next-published.js';
 import { packBatches, type PlannedBatch, type Unit, type UnitGroup } from './pack-batches.js';
 import { planStoredFiles } from './plan-stored-files.js';
-import { isIngested, type Findings, type RunPlan, type Work } from './run-plan.js';
+import type { Pinned, Planning, Survey } from './planning.js';
+import { isIngested, type Work } from './run-plan.js';
 import { explainUnfound, type Unfound } from './unfound-files.js';
 
 /** Works out the batches, and how each table is to be computed. Returns the files with their batches, and any to reclean. */
 export async function planWork(
-  context: TargetContext,
-  plan: RunPlan,
+  planning: Planning,
   model: BoundModel,
-  found: Findings,
-  warn: (warning: string) => void,
+  found: Survey,
+  targets: Pick<Work, 'whole' | 'rearranged'>,
 ): Promise<{ work: Work; files: RunFile[] }> {
-  const { files: listed, folderIds, moved, lost, erasing } = found;
-  const next = nextPublished(plan, model, folderIds);
+  const { plan, ledger, warn } = planning;
+  const { files: listed, places, erasing, losses } = found;
+  const next = nextPublished(plan, model, places);
   const groups = plan.pipeline.sources.map((source) => newFiles(source, listed));
   const rewritten: Upheavals['rewritten'] = {};
   const silver: Work['silver'] = {};
@@ -29,15 +29,15 @@ export async function planWork(
   const unfound: Unfound[] = [];
   for (const source of plan.pipeline.sources) {
     const { name } = source;
-    const stored = await planStoredFiles(context, plan, source, next.sources[name]!, { ...found, files });
+    const stored = await planStoredFiles(planning, source, next.sources[name]!, { ...found, files });
     files = stored.files;
     groups.push(...stored.groups);
     silver[name] = stored.silver;
     rewritten[name] = stored.rewritten;
     unfound.push(stored.unfound);
   }
-  for (const warning of explainUnfound(plan.request, unfound)) warn(warning);
-  const always = erasing ? 'records were erased' : plan.request.repair ? 'a repair' : undefined;
+  for (const warning of explainUnfound(plan.pipeline.name, unfound, losses)) warn(warning);
+  const always = erasing ? 'records were erased' : losses ? 'a repair' : undefined;
 
   const planned = packBatches(groups).sort((a, b) => Number(isIngested(b.batch)) - Number(isIngested(a.batch)));
   const referencesChanged = next.references !== plan.published.references;
@@ -46,11 +46,11 @@ export async function planWork(
     work: {
       model,
       referencesChanged,
-      ...decideTables(plan, model, { rewritten, haveMoved: moved.length > 0, always }),
+      ...decideTables(plan, model, { rewritten, haveMoved: [...ledger.moved].some(({ live }) => live), always }),
       batches,
       silver,
-      moved,
-      lost,
+      ...targets,
+      lostParts: losses?.parts ?? [],
       unfound: unfound
         .flatMap(({ staying, missing, idle }) => [...staying, ...missing, ...idle])
         .map((each) => each.file_id),
@@ -84,7 +84,7 @@ function withBatches(files: RunFile[], planned: PlannedBatch[]): RunFile[] {
 }
 
 function decideTables(
-  { pipeline, lookups, published }: RunPlan,
+  { pipeline, lookups, published }: Pinned,
   model: BoundModel,
   upheavals: Upheavals,
 ): Pick<Work, 'decisions' | 'fingerprints'> {

@@ -1,21 +1,19 @@
 import { readSeenFiles, type SeenFile } from '../control/seen-files.js';
 import type { Source } from '../definition/pipeline.js';
+import { inLake } from '../storage/lake-layout.js';
 import { listWithZips } from '../storage/open-zips.js';
 import { hasWildcard, PathPattern } from '../storage/path-pattern.js';
-import { isAbsolutePath, isWithin, segmentsOf, resolvePath } from '../storage/paths.js';
-import { inLake } from '../storage/run-lake.js';
+import { isAbsolutePath, isWithin, resolvePath, segmentsOf } from '../storage/paths.js';
 import type { FoundFile } from '../storage/store.js';
-import type { TargetContext } from '../targets/target.js';
-import { targetOf, locationOf } from '../targets/targets.js';
+import { locationOf } from '../targets/targets.js';
 import { planHash } from './plan-hashes.js';
-import type { RunPlan } from './run-plan.js';
+import type { Pinned, Planning } from './planning.js';
 
 /** The subset that a development copy loads. */
 export const DEV_SUBSET = { files: 10, records: 1000 };
 
 /** A source's files as a run finds them, beside what earlier runs saw. */
-export interface Listing extends TargetContext {
-  plan: RunPlan;
+export interface Listing extends Planning {
   source: Source;
   /** The folder, or the one file, that the source's path names before its first wildcard. */
   root: string;
@@ -28,20 +26,12 @@ export interface Listing extends TargetContext {
   isRedefined: boolean;
   /** By path. It follows the files that turn out to have moved. */
   seen: Map<string, SeenFile>;
-  warn: (warning: string) => void;
 }
 
-export async function listSource(
-  context: TargetContext,
-  plan: RunPlan,
-  source: Source,
-  warn: Listing['warn'],
-): Promise<Listing> {
-  const { database, lake, signal } = context;
+export async function listSource(planning: Planning, source: Source): Promise<Listing> {
+  const { database, lake, signal, plan } = planning;
   const { pipeline } = plan;
-  const outputs = pipeline.tables.map((table) =>
-    targetOf(table).show(lake, pipeline.name, locationOf(pipeline, table)),
-  );
+  const outputs = pipeline.tables.map((table) => locationOf(pipeline, table));
   // A source's glob may reach the folders that the pipeline itself writes to.
   const own = [inLake(lake, pipeline.name), ...outputs, source.archive ?? ''].filter(isAbsolutePath);
   const [listed, seen] = await Promise.all([
@@ -54,10 +44,7 @@ export async function listSource(
   const found = listed.filter(({ path }) => !own.includes(path) && !isExcluded(path));
   const matches = listed.length > 0;
   return {
-    database,
-    lake,
-    signal,
-    plan,
+    ...planning,
     source,
     root,
     matches,
@@ -65,12 +52,11 @@ export async function listSource(
     isExcluded,
     isRedefined: plan.published.hash !== planHash(plan),
     seen: new Map(seen.map((row) => [row.path, row])),
-    warn,
   };
 }
 
 /** The part of a pattern before its first wildcard. Brackets in the name of a pipeline's folder are no wildcard. */
-export function rootOf({ pipeline, published }: RunPlan, pattern: string): string {
+export function rootOf({ pipeline, published }: Pinned, pattern: string): string {
   const folder = [pipeline.folder, ...published.folders].find((each) => isWithin(pattern, each));
   const literal = folder ? segmentsOf(folder).length : 1;
   const segments = segmentsOf(pattern.replace(/\/+$/, ''));

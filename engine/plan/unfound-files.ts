@@ -5,7 +5,7 @@ import { DataError } from '../errors.js';
 import { transferEach } from '../storage/transfer-each.js';
 import { counted } from '../wording.js';
 import { findOriginal } from './find-original.js';
-import type { RunRequest } from './run-plan.js';
+import type { Survey } from './planning.js';
 
 const LISTED = 20;
 
@@ -31,25 +31,24 @@ export async function withoutOriginal(
 }
 
 /** Throws if rows would be missing, unless the user has asked for that. Otherwise says what the run could not do. */
-export function explainUnfound(request: RunRequest, sources: Unfound[]): string[] {
+export function explainUnfound(pipeline: string, sources: Unfound[], losses: Survey['losses']): string[] {
   const missing = sources.flatMap((each) => each.missing).filter(({ loaded }) => loaded > 0);
   const rows = counted(
     missing.reduce((sum, { loaded }) => sum + loaded, 0),
     'record',
   );
-  const mayDrop = typeof request.repair === 'object' && request.repair.dropMissing;
-  if (missing.length && !mayDrop) {
-    const drop = ` If their rows are to go, run "starlift repair ${request.pipeline} --drop-missing".`;
+  if (missing.length && !losses?.dropsMissing) {
+    const drop = ` If their rows are to go, run "starlift repair ${pipeline} --drop-missing".`;
     throw new DataError(
       `${counted(missing.length, 'file')} with ${rows} cannot be found, unchanged, in bronze, the source or the archive:\n` +
-        `  ${listOf(missing, '\n  ')}\nNothing was published. Put them back and try again.${request.repair ? drop : ''}`,
+        `  ${listOf(missing, '\n  ')}\nNothing was published. Put them back and try again.${losses ? drop : ''}`,
     );
   }
   const say = (source: string, files: Delivery[], finding: string, noun = 'file') =>
     files.length
       ? `${source}: ${counted(files.length, noun)} without bronze cannot be found in the source or the archive, so ${finding}: ${listOf(files, ', ')}.`
       : [];
-  const again = `Once they are back, "starlift replay ${request.pipeline}" reads them`;
+  const again = `Once they are back, "starlift replay ${pipeline}" reads them`;
   return sources.flatMap(({ source, staying, missing, idle }) =>
     [
       say(source, missing, `their rows were removed. ${again}`),

@@ -13,11 +13,6 @@ export function readerRecordOf(source: Source): ReaderRecord {
   return JSON.parse(JSON.stringify({ ...settings, at, namesSheet })) as ReaderRecord;
 }
 
-/** How version 0.1, which noted nothing, is taken to have read a file: under those of today's settings that it had. */
-export function asAssumed({ format, record, sheet, encoding, delimiter }: ReaderRecord): ReaderRecord {
-  return JSON.parse(JSON.stringify({ format, record, sheet, encoding, delimiter })) as ReaderRecord;
-}
-
 /** The settings that differ between two readings of a file, and that matter to its format. */
 export function changedSettings(path: string, before: ReaderRecord, now: ReaderRecord): string[] {
   const format = formatNameOf(path, now);

@@ -1,7 +1,7 @@
 import { countStoredRejects, keepFailedRejects } from '../control/rejects.js';
 import {
-  amendRun,
   abandonRun,
+  amendRun,
   findRunOf,
   readRun,
   releaseTurn,
@@ -10,13 +10,15 @@ import {
 } from '../control/runs.js';
 import { readResults } from '../control/steps.js';
 import { withSession } from '../duckdb/session.js';
-import { StarliftError, messageOf } from '../errors.js';
+import { messageOf, StarliftError } from '../errors.js';
+import { RunLake } from '../lake/run-lake.js';
 import { csvExport } from '../postgres/csv-rows.js';
 import { unfinishedSummary, type RunSummary } from '../run-summary.js';
 import { literal } from '../sql/quote.js';
-import { LakeMismatch, RunLake } from '../storage/run-lake.js';
+import { LakeMismatch } from '../storage/lake-mismatch.js';
 import { tidyUp } from './publish/tidy-up.js';
-import { readPlan, type StepContext } from './run/run-step.js';
+import { readWorkPlan } from './run/read-plan.js';
+import type { StepContext } from './run/run-step.js';
 import { rejectsOf } from './run/source-counts.js';
 import type { Cleaned } from './run/step-results.js';
 
@@ -75,7 +77,7 @@ async function keepRejects({ database, lake, signal }: StepContext, run: RunRow)
   if (![...cleaned.values()].some((batch) => batch.rejects)) return;
   // An earlier attempt may have kept them, and then swept the files.
   if (await countStoredRejects(database, run.pipeline, { run: run.run_id })) return;
-  const plan = await readPlan(database, run.run_id);
+  const plan = await readWorkPlan(database, run.run_id);
   await withSession(async (session) => {
     const { query, columns } = (await rejectsOf({
       plan,

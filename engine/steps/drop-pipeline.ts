@@ -14,12 +14,12 @@ import {
 } from '../control/runs.js';
 import { sweepStages } from '../control/stager.js';
 import { schemaOf } from '../definition/deployed-name.js';
+import { pruneLake } from '../lake/sweep-lake.js';
 import type { Transaction } from '../postgres/database.js';
 import { unfinishedSummary, type RunSummary } from '../run-summary.js';
 import { assertNotBorrowed, describeRemoval, findRemoval, type DropPlan } from './drop/plan-drop.js';
 import { removeOwnFiles } from './drop/remove-own-files.js';
 import { awaitTurn, type AskTemporal } from './run/await-turn.js';
-import { pruneLake } from './run/prune-lake.js';
 import type { StepContext } from './run/run-step.js';
 
 export type DropSummary = RunSummary & { removed: DropPlan };

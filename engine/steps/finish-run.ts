@@ -1,31 +1,39 @@
+import { recordDefinition } from '../control/definitions.js';
 import { markErasuresUntidy, recordErasure } from '../control/erasures.js';
 import { expireRejects } from '../control/expiry.js';
 import { forgetLakeRun } from '../control/lake-identity.js';
+import { recordLakeChange } from '../control/lake-manifest.js';
 import { ledgerWarnings } from '../control/ledger-warnings.js';
 import { markUndone } from '../control/ledger.js';
+import { claimPath } from '../control/locations.js';
 import { writePublished } from '../control/published.js';
 import { markFinished, readRun } from '../control/runs.js';
 import { recordSeenFiles } from '../control/seen-files.js';
 import { readResult, readResults } from '../control/steps.js';
+import type { DeltaSnapshot } from '../delta/delta-actions.js';
 import { DataError } from '../errors.js';
+import { assertCanFollow } from '../lake/assert-can-follow.js';
+import { assertLakeMatches } from '../lake/lake-marker.js';
 import { UNCHANGED } from '../model/plan-table.js';
 import { proveIntegrity, runChecks } from '../model/run-checks.js';
 import type { RunPlan } from '../plan/run-plan.js';
 import type { Transaction } from '../postgres/database.js';
 import { foldWarnings } from '../readers/warnings.js';
 import type { RunSummary } from '../run-summary.js';
-import { ALL_TARGETS, showLocation } from '../targets/targets.js';
+import { realUrl } from '../storage/files.js';
+import { isAbsolutePath } from '../storage/paths.js';
+import { DATABASE_TARGETS, lakeChangesOf, showLocation } from '../targets/targets.js';
 import { redactRuns, type DeleteHistory } from './publish/complete-erasure.js';
 import { finalStates } from './publish/final-states.js';
 import { lateSources } from './publish/late-sources.js';
 import { publishLedger } from './publish/publish-ledger.js';
 import { summarize, type Outcome } from './publish/summarize.js';
 import { tidyUp } from './publish/tidy-up.js';
-import { assertLakeMatches } from './run/lake-marker.js';
 import { withModelRun, type OpenRun } from './run/open-model-run.js';
+import { readPlan } from './run/read-plan.js';
 import { runStep, type Attempt, type StepContext } from './run/run-step.js';
 import { sumCounts } from './run/source-counts.js';
-import { changesOf, cleanedOf, type Ingested, type Staged } from './run/step-results.js';
+import { cleanedOf, type Ingested, type Staged } from './run/step-results.js';
 
 const WRITTEN_AFRESH = { ...UNCHANGED, reason: `${UNCHANGED.reason}, but it was written afresh` };
 
@@ -36,11 +44,12 @@ export async function finishRun(
   deleteHistory: DeleteHistory,
 ): Promise<RunSummary> {
   const { database } = context;
+  const logs = new Map<string, DeltaSnapshot>();
   if ((await readRun(database, runId))?.status !== 'FINISHED') {
     await runStep(context, runId, 'finishRun', 0, async (attempt) => {
-      const plan = await readResult<RunPlan>(database, runId, 'startControlRun');
+      const plan = await readPlan(database, runId);
       if (plan.work)
-        return withModelRun(context, runId, 'resolveSurrogateKeys', (run) => publish(context, attempt, run));
+        return withModelRun(context, runId, 'resolveSurrogateKeys', (run) => publish(context, attempt, run, logs));
       return attempt.commit((tx) =>
         finish(context, tx, runId, plan, {
           tables: plan.published.tables,
@@ -51,18 +60,23 @@ export async function finishRun(
       );
     });
   }
-  await tidyUp(context, runId);
+  await tidyUp(context, runId, logs);
   return redactRuns(context, (await readRun(database, runId))!.summary!, deleteHistory);
 }
 
-async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Promise<RunSummary> {
+/** Leaves the Delta logs that it has read in `logs`, for the lake to follow from. */
+async function publish(
+  context: StepContext,
+  attempt: Attempt,
+  run: OpenRun,
+  logs: Map<string, DeltaSnapshot>,
+): Promise<RunSummary> {
   const { pipeline, plan, model, builds } = run;
+  const { erasing, whole, next } = plan.work;
   await proveIntegrity(run);
   const failures = await runChecks(run);
   const findings = failures.slice(0, 10).map(({ finding }) => finding);
-  // No other files could make a check pass that stands in the way of one of these.
-  const { replay, repair, restore, erase } = plan.request;
-  if (findings.length && !(repair || restore || erase))
+  if (findings.length && plan.guards.checks)
     throw new DataError(`${findings.join('\n')}\nNothing was published. Correct the files, or the check.`);
 
   const staged = await readResult<Staged>(context.database, run.id, 'loadFact');
@@ -75,29 +89,35 @@ async function publish(context: StepContext, attempt: Attempt, run: OpenRun): Pr
   }
 
   // This worker may have been given another lake than the one that started the run.
-  await assertLakeMatches(context, pipeline.name, { mayLack: !!repair });
+  await assertLakeMatches(context, pipeline.name, { mayLack: !plan.guards.lake });
   return attempt.commit(async (tx) => {
     await publishLedger(tx, run, ingested, staged);
     const withSnapshots = model.tables.flatMap(({ snapshots, reads }) => (snapshots ? reads.sources : []));
     const noticed = ingested.size ? await ledgerWarnings(tx, pipeline.name, run.id, withSnapshots) : [];
     for (const source of pipeline.sources)
       await expireRejects(tx, pipeline.name, source, withSnapshots.includes(source.name));
-    if (repair) await forgetLakeRun(tx, pipeline.name);
-    if (erase) await recordErasure(tx, pipeline.name, run.id, erase, plan.work.erasing!.withoutBronze);
+    if (!plan.guards.lake) await forgetLakeRun(tx, pipeline.name);
+    if (erasing) await recordErasure(tx, pipeline.name, run.id, erasing.values, erasing.withoutBronze);
     // An older copy of the lake or the database may have come back with what was erased since.
-    if (erase || repair) await markErasuresUntidy(tx, pipeline.name, run.id);
-    await writePublished(tx, pipeline.name, run.id, { ...plan.work.next, tables, borrowed });
+    if (erasing || !plan.guards.lake) await markErasuresUntidy(tx, pipeline.name, run.id);
+    if (plan.newDefinition) await recordDefinition(tx, pipeline.name, { ...plan.newDefinition, lookups: plan.lookups });
+    await writePublished(tx, pipeline.name, run.id, { ...next, tables, borrowed });
 
-    // Postgres comes last, so that its locks on readers are not held while another target asks its store.
-    for (const [name, target] of ALL_TARGETS.toReversed()) {
+    for (const change of lakeChangesOf(staged.changes)) {
+      if (isAbsolutePath(change.folder)) await claimPath(tx, pipeline.name, await realUrl(change.folder));
+      await recordLakeChange(tx, pipeline.name, run.id, change);
+    }
+    await assertCanFollow({ ...context, database: tx }, pipeline.name, run.id, logs);
+    // These come last, so that their locks on readers are not held while a store is asked.
+    for (const { name, target } of DATABASE_TARGETS) {
       const own = model.tables.filter((table) => table.target === name);
-      await target.publish(tx, { ...context, runId: run.id, pipeline, tables: own }, changesOf(staged, name));
+      await target.publish(tx, pipeline, own, staged.changes[name] ?? []);
     }
     return finish(context, tx, run.id, plan, {
       tables,
       counts: (source) => sumCounts(cleanedOf(run, source)),
       decision: (table) =>
-        builds[table]!.mode === 'unchanged' && (replay || restore) ? WRITTEN_AFRESH : builds[table]!,
+        builds[table]!.mode === 'unchanged' && whole.includes(table) ? WRITTEN_AFRESH : builds[table]!,
       warnings: [...warnings, ...noticed],
     });
   });
@@ -111,10 +131,9 @@ async function finish(
   plan: RunPlan,
   outcome: Outcome,
 ): Promise<RunSummary> {
-  const { pipeline, published, request } = plan;
+  const { pipeline, published, undo } = plan;
   await recordSeenFiles(tx, pipeline.name, runId, !published.declared.length);
-  const named = request.undo ?? request.replay;
-  if (typeof named === 'number') await markUndone(tx, named, request.undo ? runId : null);
+  if (undo) await markUndone(tx, undo.run, undo.isUndone ? runId : null);
   const summary = summarize(context.lake, runId, plan, outcome, await lateSources(tx, pipeline, runId));
   await markFinished(tx, summary);
   await context.confirm();

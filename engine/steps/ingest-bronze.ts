@@ -1,17 +1,19 @@
 import { stat } from 'node:fs/promises';
 import { deliveriesOfBatch, type Delivery } from '../control/ledger.js';
-import { readBatchFiles, noteIngested } from '../control/run-files.js';
+import { movedPaths } from '../control/moved-files.js';
+import { noteIngested, readBatchFiles } from '../control/run-files.js';
 import { countBatch } from '../control/runs.js';
 import { withSession } from '../duckdb/session.js';
-import { isIngested } from '../plan/run-plan.js';
+import { RunLake } from '../lake/run-lake.js';
 import { DEV_SUBSET } from '../plan/source-listing.js';
 import { readerRecordOf } from '../readers/reader-record.js';
 import { redact } from '../rules/erased-values.js';
-import { dayFolder, RunLake } from '../storage/run-lake.js';
+import { dayFolder } from '../storage/lake-layout.js';
 import { leaveOutErased } from './ingest/leave-out-erased.js';
 import { readNewFiles } from './ingest/read-files.js';
 import { rereadFiles } from './ingest/reread-files.js';
-import { readPlan, runStep, type StepContext } from './run/run-step.js';
+import { readBatchPlan } from './run/read-plan.js';
+import { runStep, type StepContext } from './run/run-step.js';
 import type { Ingested } from './run/step-results.js';
 
 /** Writes one bronze part: of a batch of new files, or in place of parts whose files are read again. */
@@ -19,42 +21,27 @@ export function ingestBatch(context: StepContext, runId: number, batch: number):
   const { database, signal } = context;
   return runStep(context, runId, 'ingestBronze', batch, (attempt) =>
     withSession(async (session) => {
-      const plan = await readPlan(database, runId);
-      const { pipeline, work, processDate, lostParts = [] } = plan;
-      const { source: name, rereads, parts } = work.batches[batch]!;
-      const source = pipeline.sources.find((each) => each.name === name)!;
+      const plan = await readBatchPlan(database, runId, batch);
+      const { pipeline, source, rereads, parts, lostParts, unfound, processDate } = plan;
       const lake = new RunLake(session, context.lake, pipeline.name, runId);
       const options = {
         limit: pipeline.dev ? DEV_SUBSET.records : undefined,
         onProgress: (records: number) => context.progress({ records }),
       };
       const read = async () => {
-        const pathsOf = (files: { file_id: number; path: string }[]) =>
-          new Map(files.map((each) => [each.file_id, each.path]));
         if (!rereads) {
           const listed = await readBatchFiles(database, runId, batch);
-          return leaveOutErased(
-            session,
-            plan,
-            source,
-            pathsOf(listed),
-            await readNewFiles(session, source, listed, options),
-          );
+          return leaveOutErased(session, plan, listed, await readNewFiles(session, source, listed, options));
         }
-        const lost = new Set(lostParts);
+        const moved = await movedPaths(database, runId, source.name);
+        const deliveries = await deliveriesOfBatch(database, pipeline.name, runId, batch);
         const stored = {
-          deliveries: await deliveriesOfBatch(database, pipeline.name, runId, batch),
-          parts: await lake.fetch(parts.filter((part) => !lost.has(part))),
-          hasBronze: ({ bronze_part }: Delivery) => !!bronze_part && !lost.has(bronze_part),
-          unfound: new Set(work.unfound),
+          deliveries: deliveries.map((each) => ({ ...each, path: moved.get(each.file_id) ?? each.path })),
+          parts: await lake.fetch(parts.filter((part) => !lostParts.has(part))),
+          hasBronze: ({ bronze_part }: Delivery) => !!bronze_part && !lostParts.has(bronze_part),
+          unfound,
         };
-        return leaveOutErased(
-          session,
-          plan,
-          source,
-          pathsOf(stored.deliveries),
-          await rereadFiles(session, source, stored, options),
-        );
+        return leaveOutErased(session, plan, stored.deliveries, await rereadFiles(session, source, stored, options));
       };
       const { out, rows, files, warnings } = await read().catch((error: unknown) => {
         // A reader may quote a record before it is known to be erased.
@@ -67,10 +54,7 @@ export function ingestBatch(context: StepContext, runId: number, batch: number):
       const records = files.reduce((sum, file) => sum + file.read, 0);
       return attempt.commit(async (tx) => {
         await noteIngested(tx, runId, batch, files, readerRecordOf(source));
-        await countBatch(tx, runId, 'ingestBronze', {
-          batches: work.batches.filter(isIngested).length,
-          bronze: records,
-        });
+        await countBatch(tx, runId, 'ingestBronze', { batches: plan.batches.ingestBronze, bronze: records });
         return { files: files.length, read: records, bronze: { path, size, rows }, warnings };
       });
     }, signal),

@@ -1,8 +1,7 @@
 import { Stager } from '../control/stager.js';
 import type { BoundTable } from '../model/bound-table.js';
-import { rowCount, type TableState } from '../model/state/table-state.js';
-import type { RunPlan } from '../plan/run-plan.js';
-import { targetOf, locationOf } from '../targets/targets.js';
+import { rowCount } from '../model/state/table-state.js';
+import { isInPlace, targetOf } from '../targets/targets.js';
 import { compactLayers } from './publish/compact-layers.js';
 import { withModelRun, type OpenRun } from './run/open-model-run.js';
 import { runStep, type StepContext } from './run/run-step.js';
@@ -26,31 +25,24 @@ async function stageAll(context: StepContext, stager: Stager, run: OpenRun): Pro
   const rejects = rejected && (await stager.stage(rejected));
   const warnings: string[] = [];
   const warn = (warning: string) => void warnings.push(warning);
-  const staging = { ...context, runId: run.id, pipeline, states, stager, afresh: !!plan.request.replay, warn };
+  const staging = { ...context, runId: run.id, pipeline, states, stager, warn };
 
   const staged = new Map<BoundTable, unknown>();
   // The largest goes first, so that the others load while it is indexed.
   const size = ({ name }: BoundTable) => rowCount(builds[name]!.state);
   for (const table of model.tables.toSorted((a, b) => size(b) - size(a))) {
     context.progress({ table: table.name });
-    const transition = { before: stateInTarget(plan, table), after: builds[table.name]!.state };
-    staged.set(table, await targetOf(table).stage(staging, table, transition));
+    const last = plan.published.tables[table.name];
+    const isWhole = plan.work.whole.includes(table.name);
+    const isTrusted =
+      !isWhole && isInPlace(pipeline, table, last) && last.partitionBy.join() === table.partitionBy.join();
+    const [before, after] = [isTrusted ? last.state : undefined, builds[table.name]!.state];
+    const files = plan.work.rearranged[table.name];
+    staged.set(table, await targetOf(table).stage(staging, table, { before, after, isWhole, files }));
     await run.session.dropTemporaries();
   }
 
   const changes: Staged['changes'] = {};
   for (const table of model.tables) if (staged.get(table)) (changes[table.target] ??= []).push(staged.get(table));
   return { changes, rejects, compactions: await compactLayers(context, run, warn), warnings };
-}
-
-/** The state that the last publish gave a table's target, if the table is still stored in the same place and way. */
-function stateInTarget({ pipeline, published, request, work }: RunPlan, table: BoundTable): TableState | undefined {
-  const last = published.tables[table.name];
-  const inPlace =
-    last?.fingerprint &&
-    last.target === table.target &&
-    last.location === locationOf(pipeline, table) &&
-    last.partitionBy.join() === table.partitionBy.join();
-  // A replay trusts nothing that the targets hold, which makes it the repair for a table edited by hand.
-  return inPlace && !request.replay && !work?.lost?.includes(table.name) ? last.state : undefined;
 }

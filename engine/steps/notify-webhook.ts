@@ -2,7 +2,7 @@ import { findDeployment } from '../control/deployments.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { StarliftError } from '../errors.js';
 import { resolvePipeline } from '../plan/resolve-pipeline.js';
-import type { RunRequest } from '../plan/run-plan.js';
+import type { RunRequest } from '../plan/run-request.js';
 import type { Queryable } from '../postgres/database.js';
 import type { RunSummary } from '../run-summary.js';
 import type { StepContext } from './run/run-step.js';

@@ -1,17 +1,20 @@
-import { claimPath } from '../control/locations.js';
+import { claimPath, isClaimed } from '../control/locations.js';
 import { insertRunFiles } from '../control/run-files.js';
-import type { WorkflowIds } from '../control/runs.js';
+import type { RunRow, WorkflowIds } from '../control/runs.js';
+import { withSession } from '../duckdb/session.js';
+import { findAlteredLayers, mendLayer } from '../lake/mend-layers.js';
 import { spareBatches } from '../plan/pack-batches.js';
 import { pinDefinition } from '../plan/pin-definition.js';
-import { planRepair } from '../plan/plan-repair.js';
+import { planAdoption } from '../plan/plan-adoption.js';
 import { planRun } from '../plan/plan-run.js';
-import { isIngested, type RunRequest } from '../plan/run-plan.js';
-import { assertLakeFree, lakeClaim } from '../storage/run-lake.js';
-import { ALL_TARGETS } from '../targets/targets.js';
-import { adoptLake } from './repair/adopt-lake.js';
+import { isIngested, type RunPlan } from '../plan/run-plan.js';
+import type { RunRequest } from '../plan/run-request.js';
+import { assertLakeFree, lakeClaim } from '../storage/lake-layout.js';
+import { transferEach } from '../storage/transfer-each.js';
 import { awaitTurn, type AskTemporal } from './run/await-turn.js';
-import { assertLakeMatches } from './run/lake-marker.js';
-import { runStep, type StepContext } from './run/run-step.js';
+import { runStep, type Attempt, type StepContext } from './run/run-step.js';
+import { adoptLake } from './start/adopt-lake.js';
+import { recoverStates } from './start/recover-states.js';
 
 export type Start =
   | { waitingFor: number }
@@ -34,33 +37,12 @@ export async function startRun(
   workflow: WorkflowIds,
   stateOf: AskTemporal,
 ): Promise<Start> {
-  const { database } = context;
   const run = await awaitTurn(context, request, workflow, stateOf);
   if (run.workflow_run_id !== workflow.runId) return { waitingFor: run.run_id };
 
-  const plan = await runStep(context, run.run_id, 'startControlRun', 0, async (attempt) => {
-    const warnings = request.repair ? await adoptLake(context, attempt, run) : [];
-    await assertLakeMatches(context, request.pipeline, { mayLack: !!request.repair });
-    let pinned = await attempt.transaction((tx) => pinDefinition(tx, request, run));
-    for (const [name, target] of ALL_TARGETS) {
-      const { pipeline } = pinned;
-      const tables = pipeline.tables.filter((table) => table.target === name);
-      const findings = await target.reconcile?.(context, { runId: run.run_id, pipeline, tables });
-      // A repair says itself what it finds lost.
-      if (!request.repair) warnings.push(...(findings ?? []));
-    }
-    if (request.repair)
-      pinned = await planRepair(context, run.run_id, pinned, (warning) => void warnings.push(warning));
-    const { plan, files } = await planRun(context, pinned);
-    plan.warnings.unshift(...warnings);
-    const name = request.pipeline;
-    if (plan.work) await claimPath(database, name, lakeClaim(name), () => assertLakeFree(context.lake, name));
-    return attempt.commit(async (tx) => {
-      await insertRunFiles(tx, run.run_id, files);
-      return plan;
-    });
-  });
-
+  const plan = await runStep(context, run.run_id, 'startControlRun', 0, (attempt) =>
+    makePlan(context, attempt, request, run),
+  );
   const batches = plan.work?.batches ?? [];
   const perWorkflow = 2 * spareBatches();
   return {
@@ -71,4 +53,29 @@ export async function startRun(
     newBatches: batches.filter(isIngested).length,
     batchesPerChild: batches.length > perWorkflow ? perWorkflow : undefined,
   };
+}
+
+/** The planner only reads. What it finds that must be put back before it can go on is put back here, and changes no row. */
+async function makePlan(context: StepContext, attempt: Attempt, request: RunRequest, run: RunRow): Promise<RunPlan> {
+  const { database, lake, signal } = context;
+  const { pipeline, run_id: runId } = run;
+  const adoption = await planAdoption(context, request);
+  if (adoption) await attempt.hold((tx) => adoptLake(tx, pipeline, adoption));
+
+  const pinned = await attempt.transaction((tx) => pinDefinition(tx, request));
+  const mended = await transferEach(await findAlteredLayers(context, pinned.pipeline), (layer) =>
+    withSession((session) => mendLayer(session, context, pipeline, layer), signal),
+  );
+  const { plan, files, lostStates } = await planRun(context, request, pinned, run.started_at);
+  // A run that makes the lake whole says itself what it has found lost.
+  if (plan.guards.lake) plan.warnings.unshift(...mended.flatMap((warning) => warning ?? []));
+  if (lostStates.length) plan.published = await recoverStates(context, runId, plan, lostStates);
+
+  const needsFolder = plan.work && !(await isClaimed(database, pipeline, lakeClaim(pipeline)));
+  if (needsFolder) await assertLakeFree(lake, pipeline);
+  return attempt.commit(async (tx) => {
+    if (needsFolder) await claimPath(tx, pipeline, lakeClaim(pipeline));
+    await insertRunFiles(tx, runId, files);
+    return plan;
+  });
 }

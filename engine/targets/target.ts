@@ -1,79 +1,79 @@
+import type { LakeChange, LakeFile } from '../control/lake-manifest.js';
 import type { PublishedTable } from '../control/published.js';
-import type { RunRow } from '../control/runs.js';
-import { Stager } from '../control/stager.js';
+import type { Stager } from '../control/stager.js';
 import type { Pipeline, Table } from '../definition/pipeline.js';
 import type { Column } from '../duckdb/column.js';
 import type { Session } from '../duckdb/session.js';
+import type { LakeContext, ReadContext } from '../lake/lake-context.js';
 import type { BoundTable } from '../model/bound-table.js';
 import type { States } from '../model/state/states.js';
 import type { TableState } from '../model/state/table-state.js';
-import { Database, type Queryable, type Transaction } from '../postgres/database.js';
-
-/** What a target reaches: the control tables with the warehouse, and the lake's root. */
-export interface TargetContext {
-  database: Database;
-  lake: string;
-  signal: AbortSignal;
-}
+import type { Queryable, Transaction } from '../postgres/database.js';
 
 /** What one attempt of the step `loadFact` stages with. */
-export interface Staging extends Omit<TargetContext, 'signal'> {
+export interface Staging extends Omit<LakeContext, 'signal'> {
   runId: number;
   pipeline: Pipeline;
   /** Reads tables' states, in `states.session`. */
   states: States;
   /** Makes staging tables in Postgres. */
   stager: Stager;
-  /** The user asked for every value to be written again. */
-  afresh: boolean;
   warn(warning: string): void;
 }
 
-/** A table's state as its target was last given it, if that can be trusted, and as this run has built it. */
+/** What a run has to do to one table. */
 export interface Transition {
+  /** The state that the target was last given, unless the table is new in its place or is written whole. */
   before: TableState | undefined;
   after: TableState;
+  /** Nothing that the target holds is trusted, so no stored value has to fit a new type. */
+  isWhole: boolean;
+  /** As `inspect` found them. */
+  files?: LakeFile[];
 }
 
-/** The run that publishes, with those of its tables that are in this target, dimensions first. */
-export interface Publication extends Omit<TargetContext, 'database'> {
-  runId: number;
-  pipeline: Pipeline;
-  tables: BoundTable[];
+/** What a cheap look at a published table shows. */
+export interface Inspection {
+  /** It still has the rows that the last publish left. If not, the run writes it whole. */
+  holds: boolean;
+  /** Its files, if another tool has put the same rows into other ones. */
+  files?: LakeFile[];
 }
 
-/** What has to go from one target when a pipeline is dropped. */
-export interface Removal {
-  /** Its tables, as a user would type them. */
-  places: string[];
-  /** Their files, without any that others have put beside them. */
-  files: string[];
-  /** Removes what is in Postgres. It may be repeated. */
-  commit?(tx: Transaction): Promise<void>;
-}
+/** Where users find a table. `tests/targets/contract.test.ts` holds each target to this. */
+export type Target = FileTarget | DatabaseTarget;
 
 /**
- * Where users find a table, such as Postgres or a Delta folder. A `Change` is what was staged for one table. It is
- * stored as JSON between two steps, which may run on different workers. `tests/targets/contract.test.ts` holds each
- * target to this.
+ * A target whose tables are files. The run's commit records which files each table must hold, and `engine/lake/` then
+ * puts them in place, sweeps, erases and drops, as it does for bronze and silver.
  */
-export interface Target<Change = unknown> {
+export interface FileTarget extends TableStore<LakeChange> {
+  keeps: 'files';
+}
+
+/** A target whose tables change inside the run's commit. They come last in it, so that readers are locked out briefly. */
+export interface DatabaseTarget<Change = unknown> extends TableStore<Change> {
+  keeps: 'rows';
+  /** A location as a user would type it. */
+  show(location: string): string;
+  /** While a run is planned, throws if the table as it now stands could not be given its new shape. */
+  foresee(db: Queryable, pipeline: Pipeline, table: BoundTable, warn: (warning: string) => void): Promise<void>;
+  /** What the Web UI shows of a change. */
+  describe(change: Change): Record<string, string | number>;
+  /** `tables` are the pipeline's tables in this target, dimensions first. */
+  publish(tx: Transaction, pipeline: Pipeline, tables: BoundTable[], changes: Change[]): Promise<void>;
+  /** The tables that a drop has to remove, and a repeatable way to do so. Throws if something stands in the way. */
+  drop(db: Queryable, pipeline: string): Promise<{ places: string[]; commit(tx: Transaction): Promise<void> }>;
+}
+
+/** A `Change` is what was staged for one table. It is stored as JSON between two steps, which may run on different workers. */
+interface TableStore<Change> {
   /** Throws a DefinitionError if the table, as it is declared, cannot be stored here. */
   check(pipeline: Pipeline, table: BoundTable): void;
   /** Where the table is, as the control tables hold it. It has no path of the lake in it, so that a lake can move. */
   locate(pipeline: Pipeline, table: Table): string;
-  /** A location as a user would type it: an absolute path or URL if it is in a store. */
-  show(lake: string, pipeline: string, location: string): string;
-  /**
-   * Before a run plans, settles what other tools have done to the pipeline's tables, of which `tables` are in this target.
-   * Throws if one can no longer be written. Returns warnings.
-   */
-  reconcile?(context: TargetContext, run: { runId: number; pipeline: Pipeline; tables: Table[] }): Promise<string[]>;
-  /**
-   * Whether a table is still as the last publish left it, as far as a cheap look can tell. Every run asks, and writes
-   * the table again if not.
-   */
-  holds(context: TargetContext, pipeline: string, table: PublishedTable): Promise<boolean>;
+  /** Every run asks while it is planned. It only reads, and throws if the table can no longer be written. */
+  inspect(context: ReadContext, pipeline: string, table: PublishedTable): Promise<Inspection>;
   /**
    * A DuckDB query for the rows that users now find in a table, with the names and types of `table.state.columns`.
    * Undefined if the table or one of its files is gone, or it lacks a column. If `db` is a transaction, a table in
@@ -81,7 +81,7 @@ export interface Target<Change = unknown> {
    */
   read(
     session: Session,
-    context: TargetContext,
+    context: LakeContext,
     pipeline: string,
     table: PublishedTable,
     db?: Queryable,
@@ -91,25 +91,6 @@ export interface Target<Change = unknown> {
    * value apart: Delta has no nanoseconds, for one.
    */
   asRead(column: Column, table: PublishedTable): string;
-  /** Before a run does its work, throws if the table as it now stands could not be given its new shape or rows. */
-  foresee?(
-    context: TargetContext,
-    pipeline: Pipeline,
-    table: BoundTable,
-    warn: (warning: string) => void,
-  ): Promise<void>;
   /** Puts what the table needs where the publish can take it and readers cannot see it. It may be repeated. */
   stage(staging: Staging, table: BoundTable, transition: Transition): Promise<Change | undefined>;
-  /** What the Web UI shows of a change. */
-  describe(change: Change): Record<string, string | number>;
-  /** Runs inside the run's one commit. A target outside Postgres records there what it will have to hold. */
-  publish(tx: Transaction, publication: Publication, changes: Change[]): Promise<void>;
-  /** After any run, brings the target to what the commits have recorded. It may be repeated, and may run late. */
-  follow?(context: TargetContext, pipeline: string): Promise<void>;
-  /** After an erasure, removes all that the target still has of rows that have left it. It may be repeated, and may run late. */
-  forget?(context: TargetContext, pipeline: string): Promise<void>;
-  /** Removes what this run and earlier ones left outside the pipeline's folder in the lake, which is swept anyway. */
-  sweep?(context: TargetContext, run: RunRow): Promise<void>;
-  /** What dropping the pipeline has to remove from here. It changes nothing, and throws if something stands in the way. */
-  drop(context: TargetContext, pipeline: string): Promise<Removal>;
 }

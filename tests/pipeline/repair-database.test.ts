@@ -5,9 +5,11 @@ import { afterAll, expect, test } from 'vitest';
 import { Starlift } from '../../client/index.js';
 import { takeTurn } from '../../engine/control/runs.js';
 import { claimStep } from '../../engine/control/steps.js';
-import { adoptLake } from '../../engine/steps/repair/adopt-lake.js';
-import { markLake } from '../../engine/steps/run/lake-marker.js';
+import { markLake } from '../../engine/lake/lake-marker.js';
+import { readPublished } from '../../engine/control/published.js';
+import { planAdoption } from '../../engine/plan/plan-adoption.js';
 import { runStep } from '../../engine/steps/run/run-step.js';
+import { adoptLake } from '../../engine/steps/start/adopt-lake.js';
 import { copyDatabase } from '../support/database-copy.js';
 import { csv, idsAndValues, valuesOf, workbench } from './project.js';
 import { customers, firstFiles, orders, shop } from './shop.js';
@@ -129,17 +131,16 @@ test('a database that has loaded nothing takes the whole lake, and a dead attemp
   const run = await takeTurn(bench.database, project.name, 'repair', { workflowId: 'w', runId: crypto.randomUUID() });
   const adopt = (attempt, meanwhile?) => {
     const step = { ...context, attempt, progress() {}, async confirm() {} };
-    return runStep(
-      step,
-      run.run_id,
-      'startControlRun',
-      0,
-      async (own) => (await meanwhile?.(), adoptLake(step, own, run)),
-    );
+    return runStep(step, run.run_id, 'startControlRun', 0, async (own) => {
+      await meanwhile?.();
+      const adoption = await planAdoption(step, { pipeline: project.name, repair: true });
+      if (adoption) await own.hold((tx) => adoptLake(tx, project.name, adoption));
+      return (await readPublished(bench.database, project.name)).unwritten.warnings;
+    });
   };
   const overtake = () =>
     claimStep(bench.database, { runId: run.run_id, step: 'startControlRun', batch: 0, attempt: 2 });
-  await expect(adopt(1, overtake)).rejects.toThrow('a later attempt has taken over');
+  await expect(adopt(1, overtake)).rejects.toThrow('A later attempt has taken over');
   expect(await project.rows(`select from starlift.files where pipeline = '{s}'`)).toEqual([]);
   const warnings = await adopt(3);
   expect([warnings.length, await adopt(4)]).toEqual([2, warnings]);

@@ -4,9 +4,12 @@ import { join } from 'node:path';
 import { afterAll, afterEach, describe, expect, test, vi } from 'vitest';
 import { withSession } from '../../engine/duckdb/session.js';
 import { pathLiteral } from '../../engine/sql/quote.js';
-import { changesOf } from '../../engine/steps/run/step-results.js';
+import * as following from '../../engine/lake/follow-manifest.js';
+import * as sweeping from '../../engine/lake/sweep-lake.js';
+import * as publishing from '../../engine/lake/assert-can-follow.js';
+import { upgradeResult } from '../../engine/older/step-results.js';
 import { isAbsolutePath } from '../../engine/storage/paths.js';
-import { ALL_TARGETS } from '../../engine/targets/targets.js';
+import { ALL_TARGETS, lakeChangesOf } from '../../engine/targets/targets.js';
 import { jsonLines, workbench } from '../pipeline/project.js';
 import { readDeltaTables } from '../support/python.js';
 import { slowCases } from '../support/slow.js';
@@ -130,16 +133,22 @@ describe.each(ALL_TARGETS)('the target %s', (name, target) => {
 
   test('adds no row twice when staging, publishing and following are each repeated', async () => {
     const { run, write, expectRows, dir } = await open({ output: 'out' });
-    for (const method of ['stage', 'publish', 'follow', 'sweep'].filter((method) => target[method])) {
-      const original = target[method];
-      vi.spyOn(target, method).mockImplementationOnce(async (...args) => {
+    const publish = target.keeps === 'rows' ? [target, 'publish'] : [publishing, 'assertCanFollow'];
+    for (const [owner, method] of [
+      [target, 'stage'],
+      publish,
+      [following, 'followManifest'],
+      [sweeping, 'sweepLake'],
+    ]) {
+      const original = owner[method];
+      vi.spyOn(owner, method).mockImplementationOnce(async (...args) => {
         await original(...args);
         throw new Error(`The worker is lost after ${method}.`);
       });
     }
     write('in/2.json', items([3, 'once']));
     await run();
-    expect(target.publish).toHaveBeenCalledTimes(2);
+    expect(publish[0][publish[1]]).toHaveBeenCalledTimes(2);
     await expectRows([...FIRST, [3, 'once']]);
     const outputs = existsSync(join(dir, 'out')) ? readdirSync(join(dir, 'out'), { recursive: true }) : [];
     expect(outputs.filter((file) => /\.(tmp|staged)$/.test(file))).toEqual([]);
@@ -155,7 +164,8 @@ describe.each(ALL_TARGETS)('the target %s', (name, target) => {
   });
 });
 
-test('what version 0.1 staged for a run in progress is still published', () => {
+test('what release 0.1 staged for a run in progress is still published', () => {
   const staged = { postgres: [{ name: 'a' }], lake: [{ format: 'delta' }, { format: 'csv' }], warnings: [] };
-  expect(ALL_TARGETS.flatMap(([name]) => changesOf(staged, name))).toEqual([...staged.postgres, ...staged.lake]);
+  const { changes } = upgradeResult('loadFact', staged);
+  expect([changes.postgres, lakeChangesOf(changes)]).toEqual([staged.postgres, staged.lake]);
 });

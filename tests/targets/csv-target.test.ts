@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { withSession } from '../../engine/duckdb/session.js';
+import { syncFile } from '../../engine/lake/follow-manifest.js';
 import { literal } from '../../engine/sql/quote.js';
 import { putFile } from '../../engine/storage/files.js';
 import { writeCsv } from '../../engine/targets/csv/csv-target.js';
-import { syncFile } from '../../engine/targets/one-file-target.js';
 import { KINDS, pausePoint, usePlaces } from '../storage/places.js';
 
 const { fresh, read, tree } = usePlaces();

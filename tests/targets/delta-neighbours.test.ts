@@ -2,6 +2,8 @@
 import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { afterAll, afterEach, expect, test, vi } from 'vitest';
 import { logFile } from '../../engine/delta/delta-actions.js';
+import * as publishing from '../../engine/lake/assert-can-follow.js';
+import * as following from '../../engine/lake/follow-manifest.js';
 import { TARGETS } from '../../engine/targets/targets.js';
 import { csv, idsAndValues, valuesOf, workbench } from '../pipeline/project.js';
 import { pythonSession } from '../support/python.js';
@@ -106,9 +108,10 @@ test('what a table does not allow is refused before anything is published, and t
 
 test('a tool that acts in the middle of a run stops it before the commit, or else the next run completes it', async () => {
   const { run, load, gold, silver, expectRows } = await loaded();
-  const before = (method, act) => {
-    const real = TARGETS.lake[method];
-    vi.spyOn(TARGETS.lake, method).mockImplementationOnce((...args) => act().then(() => real(...args)));
+  const before = (step, act) => {
+    const [owner, method] = step === 'publish' ? [publishing, 'assertCanFollow'] : [following, 'followManifest'];
+    const real = owner[method];
+    vi.spyOn(owner, method).mockImplementationOnce((...args) => act().then(() => real(...args)));
   };
   const feature = logFile(gold, 2, 'json');
   const protocol = { minReaderVersion: 1, minWriterVersion: 7, writerFeatures: ['rowTracking'] };

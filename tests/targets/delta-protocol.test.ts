@@ -5,9 +5,9 @@ import { logFile } from '../../engine/delta/delta-actions.js';
 import { readEntry, readLog } from '../../engine/delta/delta-log.js';
 import { withSession } from '../../engine/duckdb/session.js';
 import { AccessError } from '../../engine/errors.js';
+import { syncDeltaTable } from '../../engine/lake/sync-delta-table.js';
 import { literal } from '../../engine/sql/quote.js';
 import { stageDeltaFiles } from '../../engine/targets/delta/stage-delta-files.js';
-import { syncDeltaTable } from '../../engine/targets/delta/sync-delta-table.js';
 import { runPython } from '../support/python.js';
 import { temporaryFolder } from '../support/temporary-folder.js';
 

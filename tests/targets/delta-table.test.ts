@@ -1,15 +1,15 @@
 import { readFileSync } from 'node:fs';
 import pMap from 'p-map';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { readLog } from '../../engine/delta/delta-log.js';
 import { withSession } from '../../engine/duckdb/session.js';
+import { forgetHistory } from '../../engine/lake/forget-history.js';
+import { syncDeltaTable } from '../../engine/lake/sync-delta-table.js';
 import { literal } from '../../engine/sql/quote.js';
 import { localCopies, removeFiles } from '../../engine/storage/files.js';
 import { storeOf } from '../../engine/storage/stores.js';
 import { assertOwnFolder } from '../../engine/targets/delta/assert-own-folder.js';
-import { readLog } from '../../engine/delta/delta-log.js';
-import { forgetHistory } from '../../engine/targets/delta/forget-history.js';
 import { stageDeltaFiles } from '../../engine/targets/delta/stage-delta-files.js';
-import { syncDeltaTable } from '../../engine/targets/delta/sync-delta-table.js';
 import { tracesInFiles } from '../pipeline/traces.js';
 import { KINDS, pausePoint, usePlaces } from '../storage/places.js';
 import { readDelta, readDeltaTables, readPlainParquet, runPython } from '../support/python.js';

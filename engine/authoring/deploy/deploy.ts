@@ -5,9 +5,9 @@ import type { Definition } from '../../definition/pipeline.js';
 import { DefinitionError } from '../../errors.js';
 import { hashOf } from '../../hash-of.js';
 import { anyTableMissing } from '../../postgres/any-table-missing.js';
-import { Database, type Queryable } from '../../postgres/database.js';
+import type { Database, Queryable } from '../../postgres/database.js';
 import { ident } from '../../sql/quote.js';
-import { LakeMismatch } from '../../storage/run-lake.js';
+import { LakeMismatch } from '../../storage/lake-mismatch.js';
 import type { DeployOptions } from './store-definition.js';
 
 /** Checks a definition and stores it, with its rules and lookups. */
@@ -28,7 +28,7 @@ export async function deploy(
   const changed = stored?.hash !== hash || (!!options.defaults && !sameDefaults(options.defaults, stored.defaults));
   if (changed || options.defaults || (await lacksLookup(database, stored, definition))) {
     if (stored && options.lake) {
-      const { assertLakeMatches } = await import('../../steps/run/lake-marker.js');
+      const { assertLakeMatches } = await import('../../lake/lake-marker.js');
       // Any other fault of the lake is the run's to meet and to report.
       await assertLakeMatches({ database, lake: options.lake }, name).catch((error: unknown) => {
         if (error instanceof LakeMismatch) throw error;

@@ -1,4 +1,4 @@
-import { withEditedRules } from '../../control/column-rules.js';
+import { readEditedRules, withEditedRules } from '../../control/column-rules.js';
 import type { Deployment } from '../../control/deployments.js';
 import { readFigures, type Figures } from '../../control/figures.js';
 import { lastArrivals } from '../../control/ledger.js';
@@ -35,7 +35,10 @@ export interface Report extends Omit<Figures, 'outcomes'> {
 
 export async function readReport(db: Queryable, { name, definition, defaults, dev }: Deployment): Promise<Report> {
   const inherited = [...(await readPublished(db, name)).given, defaults];
-  const pipeline = await withEditedRules(db, resolvePipeline(definition, { inherited, dev, lenient: true }));
+  const pipeline = withEditedRules(
+    resolvePipeline(definition, { inherited, dev, lenient: true }),
+    await readEditedRules(db, name),
+  );
   const [model, { outcomes, ...figures }, lastFiles] = await Promise.all([
     bindPipeline(pipeline, definition.lookups),
     readFigures(db, name),

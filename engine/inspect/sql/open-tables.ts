@@ -1,9 +1,9 @@
 import { readPublished } from '../../control/published.js';
 import type { Session } from '../../duckdb/session.js';
+import { RunLake } from '../../lake/run-lake.js';
 import { expose } from '../../model/relations.js';
 import { States } from '../../model/state/states.js';
 import type { Queryable } from '../../postgres/database.js';
-import { RunLake } from '../../storage/run-lake.js';
 
 /** Gives the session a view of each published table of a pipeline, whatever its target. Returns their names. */
 export async function openTables(session: Session, db: Queryable, lake: string, pipeline: string): Promise<string[]> {

@@ -7,8 +7,8 @@ import { locationOf } from '../../targets/targets.js';
 import type { Snapshot } from './take-snapshot.js';
 
 /**
- * What has changed since the last publish that a run would act on, if anything. Only hashes of what the tables were
- * computed from are kept, so they cannot be computed again as they were.
+ * How the tables under this definition would differ from the published ones, if they would. That can be so where a lender
+ * has changed, or where the definition of the last publish is not stored and the deployed one stands in for it.
  */
 export function changedSince({ plan }: Snapshot, model: BoundModel): string | undefined {
   const { pipeline, published, lookups } = plan;
@@ -31,7 +31,7 @@ export function changedSince({ plan }: Snapshot, model: BoundModel): string | un
     if (hashOf([now.columns, now.inputs]) !== hashOf([last?.columns, last?.inputs]))
       return `the columns of ${source.name}, or a lookup in its rules, changed`;
   }
-  for (const { name, stateColumns } of model.borrowed ?? []) {
+  for (const { name, stateColumns } of model.borrowed) {
     if (hashOf(stateColumns) !== hashOf(published.borrowed?.[name]?.stateColumns ?? []))
       return `${name} has other columns`;
   }

@@ -1,9 +1,9 @@
+import { stateFiles } from '../../control/published.js';
 import type { Session } from '../../duckdb/session.js';
 import type { PartStore } from '../../model/state/states.js';
-import { filesOf } from '../../model/state/table-state.js';
 import { scanParquet } from '../../sql/quote.js';
 import { listTree, localCopies } from '../../storage/files.js';
-import { inLake } from '../../storage/run-lake.js';
+import { inLake } from '../../storage/lake-layout.js';
 import { readingFault } from './reading-fault.js';
 import type { Snapshot } from './take-snapshot.js';
 import { firstFew, type Remarks } from './verification.js';
@@ -17,11 +17,10 @@ export class CheckedLake implements PartStore {
 
   static async open(session: Session, lake: string, { plan, accounts }: Snapshot, findings: Remarks) {
     const { name } = plan.pipeline;
-    const { tables, borrowed = {} } = plan.published;
     const named = new Set([
       ...accounts.flatMap(({ bronze_part }) => bronze_part ?? []),
       ...accounts.flatMap(({ live, silver_part }) => (live ? (silver_part ?? []) : [])),
-      ...[...Object.values(tables).map(({ state }) => state), ...Object.values(borrowed)].flatMap(filesOf),
+      ...stateFiles(plan.published),
     ]);
     const place = (path: string) => inLake(lake, name, path);
     const listed = new Set(await listTree(inLake(lake, name)));

@@ -5,12 +5,14 @@ import type { Source } from '../../definition/pipeline.js';
 import type { Column } from '../../duckdb/column.js';
 import { readParts } from '../../duckdb/parquet-columns.js';
 import { withSession, type Session } from '../../duckdb/session.js';
+import type { SourceRows } from '../../model/build-afresh.js';
 import { createLookupTables } from '../../model/lookup-table.js';
 import { noRows } from '../../model/relations.js';
 import { readFunctions } from '../../model/syntax/functions.js';
+import { asAssumed } from '../../older/ledger.js';
 import { rulesHash } from '../../plan/plan-hashes.js';
 import { fileIdOf, isFromFiles } from '../../readers/bronze.js';
-import { asAssumed, readerRecordOf } from '../../readers/reader-record.js';
+import { readerRecordOf } from '../../readers/reader-record.js';
 import { cleanBronze, type CleanResult } from '../../rules/clean-bronze.js';
 import { scanParquet } from '../../sql/quote.js';
 import { counted } from '../../wording.js';
@@ -28,12 +30,6 @@ export interface Check {
   findings: Remarks;
 }
 
-/** Queries for a source's rows and rejects, as a clean load would have them. */
-export interface CleanSource {
-  silver: string;
-  rejects: string;
-}
-
 const idsOf = (files: Account[]) => files.map((file) => file.file_id);
 const partsOf = (files: Account[], layer: 'bronze_part' | 'silver_part') => [
   ...new Set(files.flatMap((file) => file[layer] ?? [])),
@@ -43,7 +39,7 @@ const partsOf = (files: Account[], layer: 'bronze_part' | 'silver_part') => [
  * Puts a source's live files through its rules again, and holds silver and the ledger against the result. Undefined if
  * the rows of some file are to be had neither from bronze nor from silver.
  */
-export async function cleanAgain(check: Check, source: Source, columns: Column[]): Promise<CleanSource | undefined> {
+export async function cleanAgain(check: Check, source: Source, columns: Column[]): Promise<SourceRows | undefined> {
   const { session, snapshot, lake, findings } = check;
   const live = snapshot.accounts.filter((file) => file.source === source.name && file.live);
   const fresh = await cleanable(check, source, live);
@@ -71,8 +67,9 @@ export async function cleanAgain(check: Check, source: Source, columns: Column[]
   }
 
   if (!trusted.every((file) => isWhole(file) || !file.loaded)) return undefined;
+  const storedRejects = snapshot.rejects.get(source.name);
   const rejects = [
-    `from (${snapshot.rejects.get(source.name)}) where ${isTrusted}`,
+    ...(storedRejects ? [`from (${storedRejects}) where ${isTrusted}`] : []),
     ...(cleaned.rejects.length ? [`select _row, file, line, passed from ${scanParquet(cleaned.rejects)}`] : []),
   ];
   const kept = trusted.some((file) => file.loaded) ? `from (${stored}) where ${isTrusted} union all ` : '';

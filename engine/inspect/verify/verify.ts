@@ -1,19 +1,24 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readPublishMark, type PublishMark } from '../../control/accounts.js';
+import { statesOf } from '../../control/published.js';
 import { withSession, type Session } from '../../duckdb/session.js';
 import { DataError, DefinitionError, messageOf, StarliftError } from '../../errors.js';
+import type { LakeContext } from '../../lake/lake-context.js';
+import { COPY_FOLDER } from '../../lake/lake-copy.js';
+import { assertLakeMatches, isCopyWhole } from '../../lake/lake-marker.js';
 import { versionOf } from '../../model/borrowed-dimension.js';
+import { buildAfresh, type SourceRows } from '../../model/build-afresh.js';
+import { createLookupTables } from '../../model/lookup-table.js';
+import { setFileOrder } from '../../model/model-run.js';
+import { States } from '../../model/state/states.js';
 import { filesOf, rowCount } from '../../model/state/table-state.js';
 import { bindPipeline } from '../../plan/bind-pipeline.js';
-import { COPY_FOLDER } from '../../steps/run/lake-copy.js';
-import { assertLakeMatches, isCopyWhole } from '../../steps/run/lake-marker.js';
-import { inLake, LakeMismatch } from '../../storage/run-lake.js';
-import type { TargetContext } from '../../targets/target.js';
+import { inLake } from '../../storage/lake-layout.js';
+import { LakeMismatch } from '../../storage/lake-mismatch.js';
 import { showLocation } from '../../targets/targets.js';
-import { buildAgain } from './build-again.js';
 import { changedSince } from './changed-since.js';
 import { CheckedLake } from './checked-lake.js';
-import { cleanAgain, type CleanSource } from './clean-again.js';
+import { cleanAgain } from './clean-again.js';
 import { compareTable } from './compare-table.js';
 import { takeSnapshot, type Snapshot } from './take-snapshot.js';
 import type { TableVerdict, Verification } from './verification.js';
@@ -26,7 +31,7 @@ const FOLLOW_WAIT_MS = 60_000;
  * take the pipeline's turn, so a run may publish meanwhile and sweep away files that it reads. A pass stands even so,
  * since all of it was held against one snapshot. Anything else is then looked at again.
  */
-export async function verify(context: TargetContext, pipeline: string): Promise<Verification> {
+export async function verify(context: LakeContext, pipeline: string): Promise<Verification> {
   for (let tries = 0; tries < TRIES; tries++) {
     const before = await settledMark(context, pipeline);
     const hasMoved = async () => {
@@ -46,14 +51,14 @@ export async function verify(context: TargetContext, pipeline: string): Promise<
 }
 
 /** Gives a run that has just published the time to let the lake follow. */
-async function settledMark({ database, signal }: TargetContext, pipeline: string): Promise<PublishMark> {
+async function settledMark({ database, signal }: LakeContext, pipeline: string): Promise<PublishMark> {
   for (const start = Date.now(); ; await sleep(200, undefined, { signal })) {
     const mark = await readPublishMark(database, pipeline);
     if (!mark.isBehind || !mark.isBusy || Date.now() - start > FOLLOW_WAIT_MS) return mark;
   }
 }
 
-async function verifyOnce(session: Session, context: TargetContext, pipeline: string): Promise<Verification> {
+async function verifyOnce(session: Session, context: LakeContext, pipeline: string): Promise<Verification> {
   const snapshot = await takeSnapshot(session, context, pipeline);
   const tables: Verification['tables'] = {};
   for (const [name, last] of Object.entries(snapshot.plan.published.tables)) {
@@ -93,7 +98,7 @@ const notCompared = (): Omit<TableVerdict, 'rows' | 'target' | 'location'> => ({
 });
 
 /** Fills in the result as far as it can get. */
-async function compareAll(session: Session, context: TargetContext, snapshot: Snapshot, result: Verification) {
+async function compareAll(session: Session, context: LakeContext, snapshot: Snapshot, result: Verification) {
   const { pipeline, published, lookups, lent } = snapshot.plan;
   const needsRun = (finding: string) =>
     new DataError(
@@ -117,7 +122,7 @@ async function compareAll(session: Session, context: TargetContext, snapshot: Sn
   const change = changedSince(snapshot, model);
   if (change) throw needsRun(`${change} since its last run`);
 
-  for (const [name, state] of Object.entries(lent ?? {})) {
+  for (const [name, state] of Object.entries(lent)) {
     if (published.borrowed?.[name]?.copyOf !== versionOf(state))
       result.warnings.push(
         `${name} has changed since this pipeline last ran. Its keys were checked as they were then.`,
@@ -125,7 +130,7 @@ async function compareAll(session: Session, context: TargetContext, snapshot: Sn
   }
 
   const check = { session, snapshot, lake, findings: result };
-  const sources = new Map<string, CleanSource>();
+  const sources = new Map<string, SourceRows>();
   for (const source of pipeline.sources) {
     const cleaned = await cleanAgain(check, source, model.sources[source.name]!);
     if (cleaned) sources.set(source.name, cleaned);
@@ -137,7 +142,11 @@ async function compareAll(session: Session, context: TargetContext, snapshot: Sn
   // The files that are amiss are among the problems already.
   if (sources.size < pipeline.sources.length || !states.flatMap(filesOf).every((path) => lake.isSound(path))) return;
 
-  const run = await buildAgain(check, model, sources);
+  await createLookupTables(session, lookups);
+  await setFileOrder(session, snapshot.fileOrder);
+  // All that is published was accepted once, however many keys it deleted.
+  const given = { session, pipeline, model, published: statesOf(published), ignoresLimits: true };
+  const run = await buildAfresh({ ...given, states: new States(session, lake) }, sources);
   for (const table of model.tables)
     Object.assign(result.tables[table.name]!, { reason: undefined }, await compareTable(check, run, table));
 }

@@ -33,7 +33,7 @@ export async function movesUnder(
     if (!before || matchedBy(before) !== matchedBy(after)) throw new Recompute(`the keys of ${dimension} changed`);
     if (isSameState(before, after)) continue;
     // A reference under `history` is matched as of each version's time, even if it has no `as_of` of its own.
-    const matched = table.tracked?.find(({ column }) => column === reference.column) ?? reference;
+    const matched = table.tracked.find(({ column }) => column === reference.column) ?? reference;
     const move = await moveOf(run, table, matched, before, after);
     if (move) moves.push(move);
   }

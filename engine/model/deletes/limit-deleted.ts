@@ -23,7 +23,7 @@ export async function limitDeletedKeys(
 ): Promise<void> {
   const { session, states } = run;
   const published = run.published[table.name];
-  if (run.isUpkeep || !hasSameKeys(table, published)) return;
+  if (run.ignoresLimits || !hasSameKeys(table, published)) return;
   const { is_deleted } = validityOf(published);
   const conditions = [
     ...(hasKinds(published) ? [`${KIND} = 'member'`] : []),
@@ -51,7 +51,7 @@ export async function limitDeletedBySnapshots(
   snapshots: string,
   slice?: Slice,
 ): Promise<void> {
-  if (run.isUpkeep) return;
+  if (run.ignoresLimits) return;
   const published = run.published[table.name];
   const { name, type } = timeOf(table);
   const time = ident(name);

@@ -148,7 +148,7 @@ export function asRecords(run: ModelRun, source: string, rejects: string, where 
 
 /** Keys that come out of another table cannot be told from those that were rejected on their way into it. */
 export async function refuseHiddenRejects(run: ModelRun, table: BoundTable, snapshots?: Snapshots): Promise<void> {
-  for (const name of run.isUpkeep ? [] : table.reads.tables) {
+  for (const name of run.ignoresLimits ? [] : table.reads.tables) {
     const upstream = new Set(run.model.tables.filter((other) => other.name === name));
     for (const { reads } of upstream)
       for (const other of run.model.tables) if (reads.tables.includes(other.name)) upstream.add(other);

@@ -59,7 +59,7 @@ export async function compareSnapshots(
   if (await hasRows(session, deletions)) await refuseHiddenRejects(run, table, slice?.snapshots);
   const all = `(${noRows(table.queryColumns)} union all by name from ${rows.name} union all by name ${deletions})`;
   // Also keeps a key's last row before its deletion, whose values are needed if later snapshots are undone.
-  const ownTimes = (table.tracked ?? []).flatMap(({ asOf }) => (asOf === MOMENT ? [] : asOf!));
+  const ownTimes = table.tracked.flatMap(({ asOf }) => (asOf === MOMENT ? [] : asOf!));
   const startsVersion = table.history.length ? startsAnew(table, [...table.history, ...ownTimes, DELETED]) : 'false';
   const events = await session.materialize(`select ${idents(namesOf(table.queryColumns), 'e')}
     from ${withNext(all, `*, ${startsVersion} as __starts, lead(${DELETED}) over member as __ends`)}

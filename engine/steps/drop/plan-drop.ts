@@ -1,14 +1,16 @@
 import { readBorrowers } from '../../control/deployments.js';
 import { isClaimed, othersLocations } from '../../control/locations.js';
 import { DataError } from '../../errors.js';
-import type { Queryable } from '../../postgres/database.js';
+import type { ReadContext } from '../../lake/lake-context.js';
+import { COPY_FOLDER } from '../../lake/lake-copy.js';
+import { assertLakeMatches, MARKER } from '../../lake/lake-marker.js';
+import { findTableFiles } from '../../lake/table-files.js';
+import type { Queryable, Transaction } from '../../postgres/database.js';
 import { listTree } from '../../storage/files.js';
+import { inLake, lakeClaim, runOfFile } from '../../storage/lake-layout.js';
 import { isWithin, joinPath } from '../../storage/paths.js';
-import { inLake, lakeClaim, runOfFile } from '../../storage/run-lake.js';
-import type { Removal, TargetContext } from '../../targets/target.js';
-import { ALL_TARGETS } from '../../targets/targets.js';
-import { COPY_FOLDER } from '../run/lake-copy.js';
-import { assertLakeMatches, MARKER } from '../run/lake-marker.js';
+import { transferEach } from '../../storage/transfer-each.js';
+import { DATABASE_TARGETS } from '../../targets/targets.js';
 
 /** What a drop removes, besides the pipeline's control rows. */
 export interface DropPlan {
@@ -18,6 +20,15 @@ export interface DropPlan {
   files: number;
   /** The ids of its Temporal schedules. */
   schedules: string[];
+}
+
+/** All that is a pipeline's own, outside the control tables. */
+export interface Removal {
+  /** Its tables and folders, as a user would type them. */
+  places: string[];
+  files: string[];
+  /** Removes what is in Postgres. It may be repeated. */
+  commit(tx: Transaction): Promise<void>;
 }
 
 export async function assertNotBorrowed(db: Queryable, pipeline: string): Promise<void> {
@@ -31,15 +42,15 @@ export async function assertNotBorrowed(db: Queryable, pipeline: string): Promis
 }
 
 /** Finds all that is the pipeline's own, with the files in the order of their removal. Throws if it may not be dropped. */
-export async function findRemoval(context: TargetContext, pipeline: string): Promise<Required<Removal>> {
+export async function findRemoval(context: ReadContext, pipeline: string): Promise<Removal> {
   const { database, lake } = context;
   await assertNotBorrowed(database, pipeline);
   const folder = inLake(lake, pipeline);
   // Until the lake's folder is claimed, what is in it belongs to another warehouse.
   const ownsLake = await isClaimed(database, pipeline, lakeClaim(pipeline));
   if (ownsLake) await assertLakeMatches(context, pipeline, { mayLack: true });
-  const removals: Removal[] = [];
-  for (const [, target] of ALL_TARGETS) removals.push(await target.drop(context, pipeline));
+  const removals = await transferEach(DATABASE_TARGETS, ({ target }) => target.drop(database, pipeline));
+  const tables = await findTableFiles(context, pipeline);
 
   const stored = ownsLake ? await listTree(folder) : [];
   // A killed worker may have left a hidden copy of the marker.
@@ -47,12 +58,14 @@ export async function findRemoval(context: TargetContext, pipeline: string): Pro
     isWithin(path, joinPath(folder, COPY_FOLDER)) || path.startsWith(joinPath(folder, `.${MARKER}.`));
   // The marker goes last, so that a drop which is repeated still knows the lake for its own.
   const all = new Set([
-    ...removals.flatMap(({ files }) => files),
+    ...tables.flatMap(({ files }) => files),
     ...stored.filter((path) => runOfFile(path) !== undefined),
     ...stored.filter(isOfControl),
     ...stored.filter((path) => path === joinPath(folder, MARKER)),
   ]);
-  const places = removals.flatMap(({ places }) => places).filter((place) => !isWithin(place, folder));
+  const places = [...removals.flatMap(({ places }) => places), ...tables.map(({ place }) => place)].filter(
+    (place) => !isWithin(place, folder),
+  );
   // Another pipeline's `output` may lie inside one of these folders.
   const nested = (await othersLocations(database, pipeline)).filter((other) =>
     [folder, ...places].some((place) => isWithin(other, place)),
@@ -62,7 +75,7 @@ export async function findRemoval(context: TargetContext, pipeline: string): Pro
     places: files.some((path) => isWithin(path, folder)) ? [...places, folder] : places,
     files,
     async commit(tx) {
-      for (const removal of removals) await removal.commit?.(tx);
+      for (const removal of removals) await removal.commit(tx);
     },
   };
 }

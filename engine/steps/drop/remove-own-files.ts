@@ -1,13 +1,14 @@
 import { assertUnderWay } from '../../control/forget-pipeline.js';
+import type { LakeContext } from '../../lake/lake-context.js';
 import { isWithin, parentOf } from '../../storage/paths.js';
 import { byStore } from '../../storage/stores.js';
-import type { Removal, TargetContext } from '../../targets/target.js';
+import type { Removal } from './plan-drop.js';
 
 const FILES_AT_ONCE = 500;
 
 /** Removes the files, and the emptied folders within the pipeline's places. A user's `output` folder itself stays. */
 export async function removeOwnFiles(
-  { database, signal }: TargetContext,
+  { database, signal }: LakeContext,
   runId: number,
   { places, files }: Removal,
 ): Promise<void> {

@@ -1,24 +1,23 @@
-import type { Source } from '../../definition/pipeline.js';
 import type { Session } from '../../duckdb/session.js';
 import { createLookupTables } from '../../model/lookup-table.js';
-import type { RunPlan } from '../../plan/run-plan.js';
 import { copyBronze } from '../../readers/copy-bronze.js';
 import { findErased } from '../../rules/erased-records.js';
 import { erasedColumns, erasuresOf } from '../../rules/erased-values.js';
 import { scanParquet } from '../../sql/quote.js';
+import type { BatchPlan } from '../run/read-plan.js';
 import type { ReadFiles } from './read-files.js';
 
-/** Takes erased records out of a bronze file before it leaves this machine. They count as skipped. `paths` has the files' paths by id. */
+/** Takes erased records out of a bronze file before it leaves this machine. They count as skipped. */
 export async function leaveOutErased(
   session: Session,
-  plan: RunPlan,
-  source: Source,
-  paths: Map<number, string>,
+  { source, lookups, rereads, ...plan }: BatchPlan,
+  listed: { file_id: number; path: string }[],
   read: ReadFiles,
 ): Promise<ReadFiles> {
   const erasures = erasuresOf(plan.erasures, source.name);
   if (!erasures) return read;
-  await createLookupTables(session, plan.lookups);
+  await createLookupTables(session, lookups);
+  const paths = new Map(listed.map(({ file_id, path }) => [file_id, path]));
   const { condition, counts } = await findErased(session, source, erasures, [read.out], paths);
   if (!counts.size) return read;
 
@@ -31,6 +30,6 @@ export async function leaveOutErased(
   return {
     ...(await copyBronze(session, `from ${scanParquet([read.out])} where not ${condition}`, [read.out])),
     files,
-    warnings: [...read.warnings, ...(plan.request.erase || plan.request.repair ? [] : [finding])],
+    warnings: [...read.warnings, ...(rereads ? [] : [finding])],
   };
 }

@@ -11,7 +11,7 @@ import { isFromFiles } from '../../readers/bronze.js';
 import { copyBronze } from '../../readers/copy-bronze.js';
 import { rewriteSilver } from '../../rules/rewrite-silver.js';
 import { scanParquet } from '../../sql/quote.js';
-import { dayFolder, dayOfPart, inLake, LostPart } from '../../storage/run-lake.js';
+import { dayFolder, dayOfPart, inLake, LostPart } from '../../storage/lake-layout.js';
 import type { OpenRun } from '../run/open-model-run.js';
 import type { StepContext } from '../run/run-step.js';
 import type { Compaction, WrittenPart } from '../run/step-results.js';

@@ -6,14 +6,16 @@ import {
   readRunsWithMessages,
   renewStatistics,
 } from '../../control/erasures.js';
+import { listLakeTables, readLakeTable } from '../../control/lake-manifest.js';
 import { amendRun, type WorkflowIds } from '../../control/runs.js';
+import { withSession } from '../../duckdb/session.js';
 import { messageOf, StarliftError } from '../../errors.js';
+import { forgetHistory } from '../../lake/forget-history.js';
+import { pruneLake } from '../../lake/sweep-lake.js';
 import { redact } from '../../rules/erased-values.js';
 import type { RunSummary } from '../../run-summary.js';
 import { forgetBelow } from '../../storage/kept-copies.js';
-import { inLake } from '../../storage/run-lake.js';
-import { ALL_TARGETS } from '../../targets/targets.js';
-import { pruneLake } from '../run/prune-lake.js';
+import { inLake } from '../../storage/lake-layout.js';
 import type { StepContext } from '../run/run-step.js';
 
 /** Has Temporal forget a workflow that has ended. Throws a StarliftError if it is not allowed to. */
@@ -22,7 +24,13 @@ export type DeleteHistory = (workflow: WorkflowIds) => Promise<void>;
 /** While the run has the turn, clears the Delta logs and this worker's copies of lake files. */
 export async function purgeErased(context: StepContext, pipeline: string): Promise<void> {
   if (!(await hasUntidyErasures(context.database, pipeline))) return;
-  for (const [, target] of ALL_TARGETS) await target.forget?.(context, pipeline);
+  for (const { folder } of await listLakeTables(context.database, pipeline, 'delta')) {
+    const [place, wanted] = [
+      inLake(context.lake, pipeline, folder),
+      () => readLakeTable(context.database, pipeline, folder),
+    ];
+    await withSession((session) => forgetHistory(session, place, wanted), context.signal);
+  }
   await pruneLake(context, pipeline);
   await forgetBelow(inLake(context.lake, pipeline));
 }

@@ -1,6 +1,6 @@
 import { recordLakeChange } from '../../control/lake-manifest.js';
 import { markWithoutBronze, notePart } from '../../control/ledger.js';
-import { settleMoves } from '../../control/moved-files.js';
+import { recordMoves } from '../../control/moved-files.js';
 import { recordDeliveries, recordRuleCounts } from '../../control/record-deliveries.js';
 import { withoutNestedLoops } from '../../control/run-files.js';
 import { namesOf, typeOf } from '../../duckdb/column.js';
@@ -8,7 +8,7 @@ import { asStored } from '../../duckdb/parquet-columns.js';
 import { rulesHash } from '../../plan/plan-hashes.js';
 import type { Transaction } from '../../postgres/database.js';
 import { BRONZE_COLUMNS } from '../../readers/bronze.js';
-import { dayOfPart } from '../../storage/run-lake.js';
+import { dayOfPart } from '../../storage/lake-layout.js';
 import type { OpenRun } from '../run/open-model-run.js';
 import { cleanedOf, type Ingested, type Staged, type WrittenPart } from '../run/step-results.js';
 
@@ -17,7 +17,7 @@ export async function publishLedger(
   tx: Transaction,
   run: OpenRun,
   ingested: Map<number, Ingested>,
-  { rejects, compactions = [] }: Staged,
+  { rejects, compactions }: Staged,
 ): Promise<void> {
   const { pipeline, plan, cleaned } = run;
   const batches = plan.work.batches.map((batch, index) => ({
@@ -27,11 +27,11 @@ export async function publishLedger(
     rules: rulesHash(pipeline.sources.find(({ name }) => name === batch.source)!),
   }));
   await withoutNestedLoops(tx, async () => {
+    await recordMoves(tx, pipeline.name, run.id, plan.work.next.declared);
     await recordDeliveries(tx, pipeline.name, run.id, batches, rejects);
-    await settleMoves(tx, pipeline.name, plan.work.moved ?? []);
   });
   const expired = compactions.flatMap((compaction) => compaction.expired);
-  await markWithoutBronze(tx, pipeline.name, [...(plan.work.unfound ?? []), ...expired]);
+  await markWithoutBronze(tx, pipeline.name, [...plan.work.unfound, ...expired]);
   for (const { layer, parts, into } of compactions)
     if (into) await notePart(tx, pipeline.name, layer, parts, into.path);
   const counts = pipeline.sources.flatMap(({ name: source }) =>

@@ -1,40 +1,34 @@
-import { isClaimed } from '../../control/locations.js';
 import { readLoadedFiles } from '../../control/run-files.js';
 import { amendRun, readRun, releaseTurn, type RunRow } from '../../control/runs.js';
 import { markArchived } from '../../control/seen-files.js';
 import { sweepStages } from '../../control/stager.js';
-import { readResult } from '../../control/steps.js';
+import type { DeltaSnapshot } from '../../delta/delta-actions.js';
 import { messageOf, StarliftError } from '../../errors.js';
-import type { RunPlan } from '../../plan/run-plan.js';
+import { followManifest } from '../../lake/follow-manifest.js';
+import { assertLakeMatches, markLake } from '../../lake/lake-marker.js';
+import { sweepLake } from '../../lake/sweep-lake.js';
 import { archiveFiles } from '../../storage/archive-files.js';
-import { lakeClaim, inLake } from '../../storage/run-lake.js';
-import { sweepFolders } from '../../targets/sweep-folders.js';
-import { ALL_TARGETS } from '../../targets/targets.js';
-import { assertLakeMatches, markLake } from '../run/lake-marker.js';
+import { readPlan } from '../run/read-plan.js';
 import type { StepContext } from '../run/run-step.js';
 import { purgeErased } from './complete-erasure.js';
 
 /** What follows a run's outcome. Each part is safe to repeat, and also completes what a dead run left undone. */
-export async function tidyUp(context: StepContext, runId: number): Promise<void> {
-  const { database, lake } = context;
+export async function tidyUp(context: StepContext, runId: number, logs?: Map<string, DeltaSnapshot>): Promise<void> {
+  const { database } = context;
   const run = await readRun(database, runId);
   if (!run?.holds_turn) return;
   await sweepStages(database, run);
   await assertLakeMatches(context, run.pipeline);
   await markLake(context, run.pipeline);
-  for (const [, target] of ALL_TARGETS) await target.follow?.(context, run.pipeline);
+  await followManifest(context, run.pipeline, logs);
   if (run.status === 'FINISHED') await archive(context, run);
-  // Until the lake's folder is claimed, what is in it belongs to another warehouse.
-  if (await isClaimed(database, run.pipeline, lakeClaim(run.pipeline))) {
-    await sweepFolders(context, run, [inLake(lake, run.pipeline)]);
-  }
-  for (const [, target] of ALL_TARGETS) await target.sweep?.(context, run);
+  await sweepLake(context, run);
   await purgeErased(context, run.pipeline);
   await releaseTurn(database, runId);
 }
 
 async function archive({ database }: StepContext, run: RunRow): Promise<void> {
-  const { pipeline } = await readResult<RunPlan>(database, run.run_id, 'startControlRun');
+  const { pipeline } = await readPlan(database, run.run_id);
   const warnings: string[] = [];
   for (const { name, path, archive: folder } of pipeline.sources) {
     if (!folder) continue;

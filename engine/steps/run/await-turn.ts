@@ -1,8 +1,8 @@
-import { takeTurn, silentSeconds, abandonRun, releaseTurn, type WorkflowIds, type RunRow } from '../../control/runs.js';
-import { kindOf, type RunRequest } from '../../plan/run-plan.js';
+import { abandonRun, releaseTurn, silentSeconds, takeTurn, type RunRow, type WorkflowIds } from '../../control/runs.js';
+import { reserveRunIds } from '../../lake/lake-marker.js';
+import { kindOf, type RunKind, type RunRequest } from '../../plan/run-request.js';
 import { unfinishedSummary } from '../../run-summary.js';
 import { tellWebhooks } from '../notify-webhook.js';
-import { reserveRunIds } from './lake-marker.js';
 import type { StepContext } from './run-step.js';
 
 /** What this worker's Temporal says of a workflow. One that it does not know may be running on another Temporal. */
@@ -17,7 +17,7 @@ export async function awaitTurn(
   request: RunRequest,
   workflow: WorkflowIds,
   stateOf: AskTemporal,
-  kind = kindOf(request),
+  kind: RunKind | 'drop' = kindOf(request),
 ): Promise<RunRow> {
   const { database } = context;
   await reserveRunIds(context, request.pipeline);

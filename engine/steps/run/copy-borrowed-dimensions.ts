@@ -4,7 +4,7 @@ import { hashOf } from '../../hash-of.js';
 import { borrowedDimension, copyBorrowed } from '../../model/borrowed-dimension.js';
 import { isSameState } from '../../model/state/table-state.js';
 import { readLent } from '../../plan/lending.js';
-import { inLake } from '../../storage/run-lake.js';
+import { inLake } from '../../storage/lake-layout.js';
 import type { OpenRun } from './open-model-run.js';
 import type { StepContext } from './run-step.js';
 
@@ -13,7 +13,7 @@ import type { StepContext } from './run-step.js';
  * publish again and sweep these files away while they are read. The copy then starts again from the newer ones.
  */
 export async function copyBorrowedDimensions({ database, lake }: StepContext, run: OpenRun): Promise<void> {
-  for (const dimension of run.model.borrowed ?? []) {
+  for (const dimension of run.model.borrowed) {
     const { name } = dimension;
     const place = (path: string) => inLake(lake, splitBorrowed(name)[0]!, path);
     const read = async () => (await readLent(database, run.pipeline))[name]!;

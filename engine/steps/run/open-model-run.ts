@@ -1,19 +1,21 @@
 import { readFileOrder } from '../../control/ledger.js';
+import { statesOf } from '../../control/published.js';
+import { readPassedValues } from '../../control/rejects.js';
 import { readLeavingIds } from '../../control/run-files.js';
 import { readResult, readResults } from '../../control/steps.js';
 import { readParts } from '../../duckdb/parquet-columns.js';
 import { withSession } from '../../duckdb/session.js';
+import { RunLake } from '../../lake/run-lake.js';
 import { createLookupTables } from '../../model/lookup-table.js';
-import type { Build, ModelRun } from '../../model/model-run.js';
-import { FILE_ORDER } from '../../model/pick-winners.js';
+import { setFileOrder, type Build, type ModelRun } from '../../model/model-run.js';
 import { noRows } from '../../model/relations.js';
 import { States } from '../../model/state/states.js';
-import { isUpkeep, type Batch } from '../../plan/run-plan.js';
+import type { Batch } from '../../plan/run-plan.js';
 import { isFromFiles } from '../../readers/bronze.js';
 import type { StepName } from '../../run-summary.js';
-import { RunLake } from '../../storage/run-lake.js';
-import { rejectsForModel, type CleanedRun } from './run-rejects.js';
-import { readPlan, type StepContext } from './run-step.js';
+import { readWorkPlan } from './read-plan.js';
+import { gatherRejects, newRejects, type CleanedRun } from './run-rejects.js';
+import type { StepContext } from './run-step.js';
 import type { Cleaned } from './step-results.js';
 
 export interface OpenRun extends ModelRun, CleanedRun {
@@ -30,7 +32,7 @@ export function withModelRun<T>(
   const { database } = context;
   return withSession(async (session) => {
     const [plan, cleaned, builds] = await Promise.all([
-      readPlan(database, runId),
+      readWorkPlan(database, runId),
       readResults<Cleaned>(database, runId, 'cleanSilver'),
       after ? readResult<Record<string, Build>>(database, runId, after) : {},
     ]);
@@ -56,21 +58,23 @@ export function withModelRun<T>(
         came: await read(source, written(source, ['load', 'reclean'])),
       };
     };
-    const published = Object.fromEntries(
-      Object.entries(plan.published.tables).map(([name, table]) => [name, table.state]),
-    );
+    const rejects: ModelRun['rejects'] = async (source, sides) => {
+      const [kept, gone] = [sides.includes('kept'), sides.includes('gone')];
+      const pages = readPassedValues(database, { pipeline: pipeline.name, source, runId, kept, gone });
+      return gatherRejects(session, pages, sides.includes('came') ? await newRejects(run, source) : undefined);
+    };
     const run: OpenRun = {
       id: runId,
       session,
       states: new States(session, lake),
       pipeline,
       model,
-      published: { ...plan.published.borrowed, ...published },
+      published: statesOf(plan.published),
       builds,
       silver,
       silverChange,
-      rejects: (source, sides) => rejectsForModel(database, run, source, sides),
-      isUpkeep: isUpkeep(plan.request),
+      rejects,
+      ignoresLimits: !plan.guards.limits,
       plan,
       cleaned,
       lake,
@@ -79,12 +83,8 @@ export function withModelRun<T>(
   }, context.signal);
 }
 
-/** Gives the session the order of the files, which settles which of several rows with one natural key or grain wins. */
+/** Gives the session the order of the files, if a table that is yet to be built needs it. */
 export async function orderFiles({ database }: StepContext, run: OpenRun): Promise<void> {
-  if (!run.model.tables.some(({ name, identity }) => identity.length && !Object.hasOwn(run.builds, name))) return;
-  await run.session.run(
-    `create temp table ${FILE_ORDER} as select unnest(ids) as file_id, generate_subscripts(ids, 1) as rank
-     from (select from_json($1::json, '["bigint"]') as ids)`,
-    [await readFileOrder(database, run.pipeline.name, run.id)],
-  );
+  if (run.model.tables.some(({ name, identity }) => identity.length && !Object.hasOwn(run.builds, name)))
+    await setFileOrder(run.session, await readFileOrder(database, run.pipeline.name, run.id));
 }

@@ -1,12 +1,11 @@
 import { stepLabel } from '../../control/runs.js';
-import { claimStep, readResult, recordStep } from '../../control/steps.js';
-import type { RunPlan, Work } from '../../plan/run-plan.js';
-import type { Queryable, Transaction } from '../../postgres/database.js';
+import { claimStep, holdAttempt, readResult, recordStep } from '../../control/steps.js';
+import type { LakeContext } from '../../lake/lake-context.js';
+import type { Transaction } from '../../postgres/database.js';
 import type { StepName } from '../../run-summary.js';
-import type { TargetContext } from '../../targets/target.js';
 
 /** What a step is given by whoever runs it. */
-export interface StepContext extends TargetContext {
+export interface StepContext extends LakeContext {
   /** Rises with each retry of the step. */
   attempt: number;
   progress(details: Record<string, string | number>): void;
@@ -17,6 +16,8 @@ export interface StepContext extends TargetContext {
 export interface Attempt {
   /** A transaction that a later attempt will end if it is still open. */
   transaction: <T>(work: (tx: Transaction) => Promise<T>) => Promise<T>;
+  /** The same, which commits only if this is still the latest attempt of a live run. */
+  hold<T>(work: (tx: Transaction) => Promise<T>): Promise<T>;
   /** Records the step's result with whatever `work` writes, if this is still the latest attempt of a live run. */
   commit<T>(work: (tx: Transaction) => Promise<T> | T): Promise<T>;
 }
@@ -38,10 +39,9 @@ export async function runStep<T>(
   const onWait = (pids: number[]) => context.progress({ waiting_for_postgres_pids: pids.join() });
   const transaction: Attempt['transaction'] = (inside) =>
     database.transaction(inside, { label: stepLabel(runId, step, batch, attempt), signal, onWait });
-  return work({ transaction, commit: (inside) => transaction((tx) => recordStep(tx, id, () => inside(tx))) });
-}
-
-/** The plan of a run that has work to do. */
-export function readPlan(db: Queryable, runId: number): Promise<RunPlan & { work: Work }> {
-  return readResult(db, runId, 'startControlRun');
+  return work({
+    transaction,
+    hold: (inside) => transaction((tx) => holdAttempt(tx, id).then(() => inside(tx))),
+    commit: (inside) => transaction((tx) => recordStep(tx, id, () => inside(tx))),
+  });
 }

@@ -35,8 +35,7 @@ export function accountFor(
 }
 
 export function sumCounts(batches: Cleaned[]): SourceCounts {
-  // A batch that version 0.1 cleaned has no `skipped`.
-  const total = (name: keyof SourceCounts) => batches.reduce((sum, batch) => sum + (batch.counts[name] ?? 0), 0);
+  const total = (name: keyof SourceCounts) => batches.reduce((sum, batch) => sum + batch.counts[name], 0);
   return {
     files: total('files'),
     read: total('read'),
@@ -48,7 +47,7 @@ export function sumCounts(batches: Cleaned[]): SourceCounts {
 
 /** Stops the run if a source has more rejects than its `max_rejected`. */
 export async function limitRejects(run: OpenRun): Promise<void> {
-  if (run.isUpkeep) return;
+  if (run.ignoresLimits) return;
   const findings: string[] = [];
   for (const { name, max_rejected: limit } of run.pipeline.sources) {
     const batches = cleanedOf(run, name);

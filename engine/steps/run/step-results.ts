@@ -1,4 +1,4 @@
-// What steps record for later steps. A run may be in progress during an upgrade, so earlier shapes must stay readable.
+// What steps record for later steps. `older/step-results.ts` gives these shapes to what earlier releases recorded.
 import type { Stage } from '../../control/stager.js';
 import type { Work } from '../../plan/run-plan.js';
 import type { RuleCount } from '../../rules/write-rejects.js';
@@ -13,8 +13,8 @@ export interface WrittenPart {
 /** The result of `ingestBronze` for one batch. */
 export interface Ingested {
   files: number;
-  /** The records among the rows of `bronze`. Version 0.1, which had no other rows, did not say. */
-  read?: number;
+  /** The records among the rows of `bronze`. */
+  read: number;
   bronze: WrittenPart;
   warnings: string[];
 }
@@ -44,14 +44,8 @@ export interface Staged {
   /** By the name of each target, its changes in the order of the model's tables. */
   changes: Record<string, unknown[]>;
   rejects?: Stage;
-  /** Version 0.1 had none. */
-  compactions?: Compaction[];
+  compactions: Compaction[];
   warnings: string[];
-}
-
-/** Version 0.1 had no `changes`, but the lists `postgres` and `lake`. The second also held CSV files, which publish alike. */
-export function changesOf(staged: Staged, target: string): unknown[] {
-  return (staged.changes ?? staged)[target] ?? [];
 }
 
 /** The results of a source's batches. */

@@ -4,8 +4,8 @@ import { castColumn } from '../../duckdb/cast-column.js';
 import { DataError } from '../../errors.js';
 import { ident, literal, scanParquet } from '../../sql/quote.js';
 import { listTree, localCopies } from '../../storage/files.js';
+import { inLake } from '../../storage/lake-layout.js';
 import { joinPath } from '../../storage/paths.js';
-import { inLake } from '../../storage/run-lake.js';
 import type { Target } from '../target.js';
 
 /** Reads a table as any Delta reader would: the files that its log names, with the partition values in the log. */

@@ -3,7 +3,7 @@ import { schemaOf } from '../../definition/deployed-name.js';
 import { codeOf, DataError } from '../../errors.js';
 import type { Transaction } from '../../postgres/database.js';
 import { ident } from '../../sql/quote.js';
-import type { Target } from '../target.js';
+import type { DatabaseTarget } from '../target.js';
 import { showName } from './staged-table.js';
 
 const HAS_DEPENDENTS = '2BP01';
@@ -23,11 +23,11 @@ where confrelid in (table own) and conrelid not in (table own)
 order by 1`;
 
 /** The pipeline's tables and lookups, and its schema if nothing else is in it. Nothing of a user's goes with them. */
-export const dropPostgresTables: Target['drop'] = async ({ database }, pipeline) => {
+export const dropPostgresTables: DatabaseTarget['drop'] = async (database, pipeline) => {
   const tables = await ownTables(database, pipeline);
   const dependents = await database.query<{ name: string }>(DEPENDENTS, [tables]);
   if (dependents.length) throw inTheWay(pipeline, dependents.map(({ name }) => name).join(', '));
-  return { places: tables.map(showName), files: [], commit: (tx) => dropTables(tx, pipeline) };
+  return { places: tables.map(showName), commit: (tx) => dropTables(tx, pipeline) };
 };
 
 const inTheWay = (pipeline: string, dependents: string, cause?: unknown) =>

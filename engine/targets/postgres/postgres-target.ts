@@ -9,8 +9,8 @@ import { copyValue, postgresColumns } from '../../postgres/postgres-type.js';
 import { readColumns } from '../../postgres/table-columns.js';
 import { ident } from '../../sql/quote.js';
 import { count } from '../../wording.js';
-import type { Target } from '../target.js';
-import { withForeignKeys, commentTables } from './annotate-tables.js';
+import type { DatabaseTarget } from '../target.js';
+import { commentTables, withForeignKeys } from './annotate-tables.js';
 import { dropPostgresTables } from './drop-postgres-tables.js';
 import { publishTables } from './publish-tables.js';
 import { MAX_COLUMNS, MAX_ROW_BYTES, widestRow, WIDTH_REMEDY } from './row-width.js';
@@ -20,7 +20,9 @@ import { COUNTED_ROWS, showName, type StagedTable } from './staged-table.js';
 const SYSTEM_COLUMNS = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
 
 /** Tables in the pipeline's schema. They change inside the run's commit, so nothing has to follow it. */
-export const postgresTarget: Target<StagedTable> = {
+export const postgresTarget: DatabaseTarget<StagedTable> = {
+  keeps: 'rows',
+
   check(pipeline, table) {
     if (table.columns.length > MAX_COLUMNS) {
       throw new DefinitionError(
@@ -37,17 +39,17 @@ export const postgresTarget: Target<StagedTable> = {
 
   locate: (pipeline, table) => ident(pipeline.schema, table.storedName),
 
-  show: (_lake, _pipeline, location) => showName(location),
+  show: showName,
 
-  async holds({ database }, _pipeline, { location, state }) {
+  async inspect({ database }, _pipeline, { location, state }) {
     const existing = namesOf(await readColumns(database, location));
-    if (!state.columns.every(({ name }) => existing.includes(name))) return false;
+    if (!state.columns.every(({ name }) => existing.includes(name))) return { holds: false };
     // Of a large table, only whether it was emptied is asked.
     const [limit, expected] = rowCount(state) > COUNTED_ROWS ? [1, 1] : [COUNTED_ROWS + 1, rowCount(state)];
     const [found] = await database.query<{ rows: number }>(
       `select count(*) as rows from (select from ${location} limit ${limit}) t`,
     );
-    return found?.rows === expected;
+    return { holds: found?.rows === expected };
   },
 
   read(session, { database, signal }, _pipeline, { location, state }, db) {
@@ -60,7 +62,7 @@ export const postgresTarget: Target<StagedTable> = {
     return isJson ? `${copyValue(column)}::${column.type}` : ident(column.name);
   },
 
-  async foresee({ database }, pipeline, table, warn) {
+  async foresee(database, pipeline, table, warn) {
     const location = ident(pipeline.schema, table.storedName);
     const [stored, wanted] = [await readColumns(database, location), postgresColumns(table.columns)];
     const changed = wanted.filter(({ name, type }) => !stored.some((old) => old.name === name && old.type === type));
@@ -77,7 +79,7 @@ export const postgresTarget: Target<StagedTable> = {
 
   describe: ({ name, kind, stage }) => ({ table: name, change: kind, staged: stage?.rows ?? 0 }),
 
-  async publish(tx, { pipeline, tables }, changes) {
+  async publish(tx, pipeline, tables, changes) {
     await withForeignKeys(tx, pipeline, tables, () => publishTables(tx, pipeline.name, changes));
     await commentTables(tx, pipeline, tables);
   },

@@ -3,8 +3,8 @@ import { stageTable, type StagedRows } from '../../control/stager.js';
 import { columnsNamed } from '../../duckdb/column.js';
 import { codeOf, DataError, messageOf } from '../../errors.js';
 import type { BoundTable } from '../../model/bound-table.js';
-import { storedGrainOf, tableChange, wholeTable, type TableChange } from '../../model/table-change.js';
 import { rowCount } from '../../model/state/table-state.js';
+import { storedGrainOf, tableChange, wholeTable, type TableChange } from '../../model/table-change.js';
 import type { Queryable } from '../../postgres/database.js';
 import { ENCODING_REMEDY, encodingFault } from '../../postgres/encoding.js';
 import { postgresColumns } from '../../postgres/postgres-type.js';
@@ -23,9 +23,9 @@ const LIMIT_EXCEEDED = '54000';
 export async function stagePostgresTable(
   staging: Staging,
   table: BoundTable,
-  { before, after: state }: Transition,
+  { before, after: state, isWhole }: Transition,
 ): Promise<StagedTable> {
-  const { database: db, states, stager, pipeline, afresh } = staging;
+  const { database: db, states, stager, pipeline } = staging;
   const location = ident(pipeline.schema, table.storedName);
   await ownColumns(db, pipeline.name, location);
   const existing = (await readColumns(db, location)).map((column) => column.name);
@@ -54,7 +54,7 @@ export async function stagePostgresTable(
     index: grainIndexOf(postgresColumns(grain)),
     rows: rowCount(state),
     kind,
-    afresh,
+    afresh: isWhole,
   };
   if (change.kind === 'none') return staged;
   const files = change.kind === 'merge' || !change.parts ? undefined : await states.visibleFiles(state, change.parts);

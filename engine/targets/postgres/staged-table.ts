@@ -15,7 +15,7 @@ export interface StagedTable {
   rows: number;
   /** `create` makes the staging table the table. The others are those of a TableChange. */
   kind: 'none' | 'create' | 'append' | 'merge' | 'replace';
-  /** The user asked for every value to be written again, so none of the stored ones has to fit a new type. */
+  /** Every value is written again, so none of the stored ones has to fit a new type. */
   afresh: boolean;
   stage?: Stage;
   gone?: { stage: Stage; by: string[] };

@@ -1,13 +1,13 @@
-import type { LakeFile, LakeTable } from '../../control/lake-manifest.js';
-import type { DeltaSnapshot } from '../../delta/delta-actions.js';
-import { isCheckpointDue, writeCheckpoint } from '../../delta/delta-checkpoint.js';
-import { commit, readLog } from '../../delta/delta-log.js';
-import { trimLog } from '../../delta/trim-log.js';
-import type { Session } from '../../duckdb/session.js';
-import { AccessError } from '../../errors.js';
-import { moveFiles, removeFiles, statFile } from '../../storage/files.js';
-import { joinPath } from '../../storage/paths.js';
-import { transferEach } from '../../storage/transfer-each.js';
+import type { LakeFile, LakeTable } from '../control/lake-manifest.js';
+import type { DeltaSnapshot } from '../delta/delta-actions.js';
+import { isCheckpointDue, writeCheckpoint } from '../delta/delta-checkpoint.js';
+import { commit, readLog } from '../delta/delta-log.js';
+import { trimLog } from '../delta/trim-log.js';
+import type { Session } from '../duckdb/session.js';
+import { AccessError } from '../errors.js';
+import { moveFiles, removeFiles, statFile } from '../storage/files.js';
+import { joinPath } from '../storage/paths.js';
+import { transferEach } from '../storage/transfer-each.js';
 import { assertWritable } from './assert-writable.js';
 import { emptyFileName, writeEmptyFile } from './empty-file.js';
 import { actionsOf, nextEntry, pathsOf } from './next-entry.js';
@@ -22,9 +22,10 @@ export async function syncDeltaTable(
   session: Session,
   folder: string,
   wanted: () => Promise<LakeTable>,
+  alreadyRead?: DeltaSnapshot,
 ): Promise<void> {
   const placed = new Set<string>();
-  let snapshot = await readLog(session, folder);
+  let snapshot = alreadyRead ?? (await readLog(session, folder));
   for (;;) {
     session.signal.throwIfAborted();
     const table = await wanted();

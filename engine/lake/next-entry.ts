@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import type { LakeFile, LakeTable } from '../../control/lake-manifest.js';
-import { ENGINE, pathAsUri, type Action, type DeltaSnapshot } from '../../delta/delta-actions.js';
-import { deltaSchema } from '../../delta/delta-types.js';
+import type { LakeFile, LakeTable } from '../control/lake-manifest.js';
+import { ENGINE, pathAsUri, type Action, type DeltaSnapshot } from '../delta/delta-actions.js';
+import { deltaSchema } from '../delta/delta-types.js';
 import { isEmptyFile } from './empty-file.js';
 import { traceRearrangements } from './trace-rearrangements.js';
 

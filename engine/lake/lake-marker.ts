@@ -1,30 +1,29 @@
 // A file in the pipeline's folder ties the lake to the database. Neither can be swapped or restored alone unnoticed.
 import { writeFile } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { deployedNames } from '../../control/deployments.js';
-import { readLakeIdentity, noteLakeRun, bronzeParts, raiseSequence } from '../../control/lake-identity.js';
-import { readPublished } from '../../control/published.js';
-import { findRunOf } from '../../control/runs.js';
-import { withSession } from '../../duckdb/session.js';
-import type { Queryable } from '../../postgres/database.js';
-import { filesOf } from '../../model/state/table-state.js';
-import { listTree } from '../../storage/files.js';
-import { joinPath, isWithin, segmentsOf } from '../../storage/paths.js';
-import { inLake, LakeMismatch, runOfFile } from '../../storage/run-lake.js';
-import { storeOf } from '../../storage/stores.js';
-import type { TargetContext } from '../../targets/target.js';
+import { deployedNames } from '../control/deployments.js';
+import { noteLakeRun, raiseSequence, readLakeIdentity } from '../control/lake-identity.js';
+import { findRunOf } from '../control/runs.js';
+import { withSession } from '../duckdb/session.js';
+import { assertSameFiles } from '../older/unmarked-lake.js';
+import type { Queryable } from '../postgres/database.js';
+import { inLake } from '../storage/lake-layout.js';
+import { LakeMismatch, newerLake, olderLake, otherLake, unknownLake } from '../storage/lake-mismatch.js';
+import { joinPath } from '../storage/paths.js';
+import { storeOf } from '../storage/stores.js';
+import type { LakeContext, ReadContext } from './lake-context.js';
 import { listCopyFiles, readLakeCopy, sweepLakeCopy, writeLakeCopy, type LakeCopy } from './lake-copy.js';
 
 export const MARKER = '_starlift.json';
 
-interface Marker {
+export interface Marker {
   id: string;
   run: number;
   workflow: string;
   copy?: LakeCopy;
 }
 
-type Places = Omit<TargetContext, 'signal'>;
+type Places = Omit<ReadContext, 'signal'>;
 
 /** Throws a LakeMismatch unless the lake and the database belong together, and have seen the same runs. A repair's lake `mayLack` some. */
 export async function assertLakeMatches(
@@ -64,7 +63,7 @@ export async function reserveRunIds({ database, lake }: Places, pipeline: string
 }
 
 /** Copies the control rows to the lake, notes the latest publish there, and then in the database that the lake knows of it. */
-export async function markLake({ database, lake, signal }: TargetContext, pipeline: string): Promise<void> {
+export async function markLake({ database, lake, signal }: LakeContext, pipeline: string): Promise<void> {
   const folder = inLake(lake, pipeline);
   const store = await storeOf(folder);
   for (;;) {
@@ -123,75 +122,3 @@ async function readMarker(folder: string): Promise<Marker | undefined> {
     return undefined;
   }
 }
-
-/** A lake without a marker, such as one of version 0.1, is judged by its files. */
-async function assertSameFiles(
-  db: Queryable,
-  folder: string,
-  pipeline: string,
-  { mayLack, isNoted }: { mayLack: boolean; isNoted: boolean },
-): Promise<void> {
-  const stored = new Set(await listTree(folder));
-  const bronze = (await bronzeParts(db, pipeline)).map((part) => joinPath(folder, part));
-  const published = await readPublished(db, pipeline);
-  const tables = Object.values(published.tables).filter((table) => table.fingerprint);
-  const states = tables.flatMap(({ state }) => filesOf(state).map((path) => joinPath(folder, path)));
-  const missing = [...bronze.slice(0, 1), ...states].find((path) => !stored.has(path));
-  // The last run checked this lake before it published, and has yet to mark it. The parts that it replaced are still there.
-  if (published.version && !isNoted && !missing) return;
-
-  // A bronze part that a Delta log names was published. Any other is the stray of a run that died.
-  const known = new Set(bronze);
-  const inBronze = [...stored].filter((path) => isWithin(path, joinPath(folder, 'bronze')));
-  const unknown = inBronze.filter((path) => runOfFile(path) !== undefined && !known.has(path));
-  for (const log of unknown.length ? inBronze.filter((path) => path.endsWith('.json')) : []) {
-    const entry = (await (await storeOf(log)).read(log))?.toString();
-    const isAhead = unknown.some((path) => entry?.includes(segmentsOf(path).at(-1)!));
-    if (isAhead) throw unmarkedLake(folder, pipeline, bronze.length > 0);
-  }
-  if (missing && !mayLack)
-    throw olderLake(folder, pipeline, `lacks ${missing.slice(folder.length + 1)}, which this database has published`);
-}
-
-const mismatch = (folder: string, finding: string, remedy: string) =>
-  new LakeMismatch(`${folder} ${finding}.\nNothing was published or deleted. ${remedy}`);
-
-const NEWER =
-  'has the files of a run that this database has no record of: the database was restored to an earlier moment, or is another one';
-const UNKNOWN = 'holds the lake of a pipeline that this database has no record of';
-
-const newerLake = (folder: string, pipeline: string) =>
-  mismatch(
-    folder,
-    NEWER,
-    `Use the database that goes with the lake, or run "starlift repair ${pipeline}" to take the later runs back from the lake.`,
-  );
-
-const unknownLake = (folder: string, pipeline: string) =>
-  mismatch(
-    folder,
-    UNKNOWN,
-    'Set STARLIFT_DATABASE_URL to the database that goes with it, or STARLIFT_LAKE to another folder. ' +
-      `If that database is lost, "starlift repair ${pipeline}" fills this one from the lake.`,
-  );
-
-const unmarkedLake = (folder: string, pipeline: string, isKnown: boolean) =>
-  mismatch(
-    folder,
-    isKnown ? NEWER : UNKNOWN,
-    `"starlift repair ${pipeline}" cannot take its runs back, since it has no ${MARKER}, which version 0.1 did not write. ` +
-      'Use the database that goes with the lake, or restore the lake to the same moment as the database.',
-  );
-
-const rebuild = (pipeline: string) =>
-  `Set STARLIFT_LAKE, or STARLIFT_HOME, to the lake that goes with this database. If that one is lost, "starlift repair ${pipeline}" rebuilds it`;
-
-const otherLake = (folder: string, pipeline: string) =>
-  mismatch(folder, 'is the lake of another database', `${rebuild(pipeline)} in an empty folder.`);
-
-const olderLake = (folder: string, pipeline: string, finding: string) =>
-  mismatch(
-    folder,
-    `${finding}: it is another lake, or an older copy`,
-    `${rebuild(pipeline)} from the sources and archives.`,
-  );

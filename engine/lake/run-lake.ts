@@ -1,55 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { withSession, type Session } from '../duckdb/session.js';
-import { codeOf, StarliftError, messageOf, DataError, AccessError } from '../errors.js';
+import { AccessError, codeOf, messageOf, StarliftError } from '../errors.js';
 import { scanParquet } from '../sql/quote.js';
-import { checkWritable, listTree, putFile, statFile } from './files.js';
-import { fetchImmutable, forget, keepCopy } from './kept-copies.js';
-import { isAbsolutePath, joinPath, segmentsOf } from './paths.js';
-
-/** Where files wait for the publish, below the pipeline's folder. */
-export const WORK_FOLDER = '_work';
-
-/** The place of a path that the control tables hold: as it is if absolute, else below the pipeline's folder. */
-export function inLake(lake: string, pipeline: string, path = ''): string {
-  return isAbsolutePath(path) ? path : joinPath(lake, pipeline, ...(path ? [path] : []));
-}
-
-/** The folder for the bronze or silver parts of a day. */
-export const dayFolder = (layer: 'bronze' | 'silver', source: string, day: string): string =>
-  `${layer}/${source}/process_date=${day}`;
-
-export const dayOfPart = (part: string): string => /=([^=/]+)\/[^/]+$/.exec(part)![1]!;
-
-/** The entry in `starlift.locations` for a pipeline's folder in the lake. It has no path, so that a lake can move. */
-export const lakeClaim = (pipeline: string): string => `lake:${pipeline}`;
-
-/** The lake and the database do not belong together, so a run must not touch the lake. */
-export class LakeMismatch extends AccessError {}
-
-/** A file that the control tables name is missing from the lake, or damaged. */
-export class LostPart extends DataError {}
-
-export const foreignLake = (folder: string): LakeMismatch =>
-  new LakeMismatch(
-    `${folder} holds the lake of a pipeline that this database has no record of.\n` +
-      'Set STARLIFT_DATABASE_URL to the database that goes with it, or STARLIFT_LAKE to another folder. ' +
-      `If that database is lost, "starlift repair ${segmentsOf(folder).at(-1)}" takes the pipeline back from the lake.`,
-  );
-
-/** Run ids start again in a new database, so its runs would take another's files for their own strays. */
-export async function assertLakeFree(lake: string, pipeline: string): Promise<void> {
-  const folder = inLake(lake, pipeline);
-  if ((await listTree(folder)).some((path) => runOfFile(path) !== undefined)) throw foreignLake(folder);
-  await checkWritable(folder);
-}
-
-/** Every file that a run writes has the run's id in its name, by which strays are found. */
-export const filePrefix = (runId: number): string => `run${runId}`;
-
-export function runOfFile(path: string): number | undefined {
-  const id = /(?:^|[/\\.])run(\d+)-[0-9a-f]{8}[^/\\]*$/.exec(path)?.[1];
-  return id === undefined ? undefined : Number(id);
-}
+import { putFile, statFile } from '../storage/files.js';
+import { fetchImmutable, forget, keepCopy } from '../storage/kept-copies.js';
+import { filePrefix, inLake, LostPart } from '../storage/lake-layout.js';
+import { segmentsOf } from '../storage/paths.js';
 
 /** A pipeline's parts in the lake, as one session of a run reads and writes them. */
 export class RunLake {

@@ -1,6 +1,6 @@
 // What a table's protocol, properties and schema ask of a writer, and which of that Starlift cannot give.
-import { type DeltaSnapshot, logFile } from '../../delta/delta-actions.js';
-import { AccessError } from '../../errors.js';
+import { logFile, type DeltaSnapshot } from '../delta/delta-actions.js';
+import { AccessError } from '../errors.js';
 import { removesRows, type Entry } from './next-entry.js';
 
 /** These ask nothing of our entries, are honoured where those are written, or are judged below by whether they are in use. */

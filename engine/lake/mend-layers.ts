@@ -1,21 +1,22 @@
-import { readLakeTable, type LakeFile, type LakeTable, type TableAtStart } from '../../control/lake-manifest.js';
-import { deliveriesOfSource } from '../../control/ledger.js';
-import type { DeltaSnapshot } from '../../delta/delta-actions.js';
-import { readLog } from '../../delta/delta-log.js';
-import { deltaSelect } from '../../delta/delta-types.js';
-import { QUICK_PARQUET } from '../../duckdb/parquet-columns.js';
-import type { Session } from '../../duckdb/session.js';
-import { noRows } from '../../model/relations.js';
-import { fileIdOf, isFromFiles, ROWS_PER_FILE } from '../../readers/bronze.js';
-import { literal, scanParquet } from '../../sql/quote.js';
-import { statFile } from '../../storage/files.js';
-import { fetchImmutable } from '../../storage/kept-copies.js';
-import { joinPath } from '../../storage/paths.js';
-import { inLake } from '../../storage/run-lake.js';
-import { storeOf } from '../../storage/stores.js';
-import { transferEach } from '../../storage/transfer-each.js';
-import type { TargetContext } from '../target.js';
+import { listLakeTables, readLakeTable, type LakeFile, type LakeTable } from '../control/lake-manifest.js';
+import { deliveriesOfSource } from '../control/ledger.js';
+import type { Pipeline } from '../definition/pipeline.js';
+import type { DeltaSnapshot } from '../delta/delta-actions.js';
+import { readLog } from '../delta/delta-log.js';
+import { deltaSelect } from '../delta/delta-types.js';
+import { QUICK_PARQUET } from '../duckdb/parquet-columns.js';
+import { withSession, type Session } from '../duckdb/session.js';
+import { noRows } from '../model/relations.js';
+import { fileIdOf, isFromFiles, ROWS_PER_FILE } from '../readers/bronze.js';
+import { literal, scanParquet } from '../sql/quote.js';
+import { statFile } from '../storage/files.js';
+import { fetchImmutable } from '../storage/kept-copies.js';
+import { inLake } from '../storage/lake-layout.js';
+import { joinPath } from '../storage/paths.js';
+import { storeOf } from '../storage/stores.js';
+import { transferEach } from '../storage/transfer-each.js';
 import { assertWritable } from './assert-writable.js';
+import type { ReadContext } from './lake-context.js';
 import { nextEntry, pathsOf } from './next-entry.js';
 import { syncDeltaTable } from './sync-delta-table.js';
 import { traceRearrangements } from './trace-rearrangements.js';
@@ -23,14 +24,39 @@ import { traceRearrangements } from './trace-rearrangements.js';
 /** DuckDB holds a row group in memory for each thread that writes or reads one. This is its size when packed. */
 const GROUP_BYTES = 2 * 2 ** 20;
 
+/** A bronze or silver table whose log does not list just the parts that the ledger names. */
+export interface AlteredLayer {
+  folder: string;
+  /** It had followed the last publish, so another tool has changed it since. */
+  synced: boolean;
+}
+
+/** Only reads. Throws if a table that needs no mending can no longer be written. */
+export async function findAlteredLayers(
+  { database, lake, signal }: ReadContext,
+  { name, sources }: Pipeline,
+): Promise<AlteredLayer[]> {
+  const own = sources.flatMap((source) => [`bronze/${source.name}`, `silver/${source.name}`]);
+  const layers = (await listLakeTables(database, name, 'delta')).filter(({ folder }) => own.includes(folder));
+  const altered = await transferEach(layers, async ({ folder, synced }) => {
+    const place = inLake(lake, name, folder);
+    const log = await withSession((session) => readLog(session, place), signal);
+    if (await nextEntry(place, log, await readLakeTable(database, name, folder))) return [{ folder, synced }];
+    assertWritable(place, log);
+    return [];
+  });
+  return altered.flat();
+}
+
 /**
  * Puts a bronze or silver table's own parts back in its log, where another tool has taken them out. The ledger names the
  * part of each delivery, so other files cannot stand in for them, and VACUUM would delete them. Returns a warning.
  */
-export async function reconcileLayer(
+export async function mendLayer(
   session: Session,
-  { database, lake }: TargetContext,
-  { pipeline, folder, synced }: TableAtStart,
+  { database, lake }: ReadContext,
+  pipeline: string,
+  { folder, synced }: AlteredLayer,
 ): Promise<string | undefined> {
   const place = inLake(lake, pipeline, folder);
   const wanted = () => readLakeTable(database, pipeline, folder);

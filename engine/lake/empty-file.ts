@@ -1,11 +1,11 @@
 // Plain Parquet readers fail on a folder without files, so an empty table gets one without rows.
 import { stat } from 'node:fs/promises';
-import type { LakeFile, LakeTable } from '../../control/lake-manifest.js';
-import { storedType } from '../../delta/delta-types.js';
-import type { Session } from '../../duckdb/session.js';
-import { ident, literal } from '../../sql/quote.js';
-import { joinPath } from '../../storage/paths.js';
-import { storeOf } from '../../storage/stores.js';
+import type { LakeFile, LakeTable } from '../control/lake-manifest.js';
+import { storedType } from '../delta/delta-types.js';
+import type { Session } from '../duckdb/session.js';
+import { ident, literal } from '../sql/quote.js';
+import { joinPath } from '../storage/paths.js';
+import { storeOf } from '../storage/stores.js';
 
 export const emptyFileName = (version: number): string => `empty-${version}.parquet`;
 

@@ -3,16 +3,16 @@ import { randomBytes } from 'node:crypto';
 import { writeFile } from 'node:fs/promises';
 import { promisify } from 'node:util';
 import { gunzipSync, gzip } from 'node:zlib';
-import type { ControlCopy } from '../../control/adopt-copy.js';
-import { readControlCopy, type Chunk, type CopiedRows } from '../../control/control-copy.js';
-import type { Session } from '../../duckdb/session.js';
-import type { Database } from '../../postgres/database.js';
-import { listTree, putFiles, removeFiles } from '../../storage/files.js';
-import { joinPath, segmentsOf } from '../../storage/paths.js';
-import { LakeMismatch } from '../../storage/run-lake.js';
-import type { Move } from '../../storage/store.js';
-import { storeOf } from '../../storage/stores.js';
-import { transferEach } from '../../storage/transfer-each.js';
+import type { ControlCopy } from '../control/adopt-copy.js';
+import { readControlCopy, type Chunk, type CopiedRows } from '../control/control-copy.js';
+import type { Session } from '../duckdb/session.js';
+import type { Database } from '../postgres/database.js';
+import { listTree, putFiles, removeFiles } from '../storage/files.js';
+import { LakeMismatch } from '../storage/lake-mismatch.js';
+import { joinPath, segmentsOf } from '../storage/paths.js';
+import type { Move } from '../storage/store.js';
+import { storeOf } from '../storage/stores.js';
+import { transferEach } from '../storage/transfer-each.js';
 
 /** Below the pipeline's folder. */
 export const COPY_FOLDER = '_control';

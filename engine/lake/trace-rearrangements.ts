@@ -1,5 +1,5 @@
-import type { DeltaSnapshot } from '../../delta/delta-actions.js';
-import { readEntry } from '../../delta/delta-log.js';
+import type { DeltaSnapshot } from '../delta/delta-actions.js';
+import { readEntry } from '../delta/delta-log.js';
 import { isEmptyFile } from './empty-file.js';
 
 /**

@@ -1,47 +1,23 @@
 import { isDeepStrictEqual } from 'node:util';
-import {
-  exchangeFiles,
-  readLakeTable,
-  type LakeFile,
-  type LakeTable,
-  type TableAtStart,
-} from '../../control/lake-manifest.js';
-import { readLog } from '../../delta/delta-log.js';
+import type { LakeFile, LakeTable } from '../../control/lake-manifest.js';
+import type { Action, DeltaSnapshot } from '../../delta/delta-actions.js';
 import { storedType } from '../../delta/delta-types.js';
-import type { Action } from '../../delta/delta-actions.js';
 import { columnsNamed } from '../../duckdb/column.js';
 import type { Session } from '../../duckdb/session.js';
+import type { Entry } from '../../lake/next-entry.js';
 import { ident } from '../../sql/quote.js';
-import { removeFiles } from '../../storage/files.js';
-import { joinPath } from '../../storage/paths.js';
-import { inLake } from '../../storage/run-lake.js';
-import type { TargetContext } from '../target.js';
-import { assertWritable } from './assert-writable.js';
-import { nextEntry } from './next-entry.js';
 import { partitionText } from './stage-delta-files.js';
 
 /**
- * Takes the files into which another tool has rearranged a gold table for the table's own, so that an OPTIMIZE lasts and
- * the run still writes only its change. After any other change, the table does not hold, and is written afresh.
+ * The files into which another tool has put a gold table's rows, if that is all that the entry `back` would undo. The run
+ * takes them for the table's own, so that an OPTIMIZE lasts and the run still writes only its change.
  */
-export async function reconcileGold(
-  session: Session,
-  { database, lake, signal }: TargetContext,
-  at: TableAtStart,
-): Promise<undefined> {
-  const place = inLake(lake, at.pipeline, at.folder);
-  const snapshot = await readLog(session, place);
-  const table = await readLakeTable(database, at.pipeline, at.folder);
-  const back = await nextEntry(place, snapshot, table);
-  assertWritable(place, snapshot, back);
-  if (!at.synced || !back || back.dataChange) return;
-
+export async function rearrangedFiles(session: Session, log: DeltaSnapshot, table: LakeTable, back: Entry) {
+  if (back.dataChange) return undefined;
   const others = await asLakeFiles(session, table, back.removed);
-  const files = [...table.files.filter(({ path }) => snapshot.files.has(path)), ...others];
+  const files = [...table.files.filter(({ path }) => log.files.has(path)), ...others];
   // A change looks for a row only in the files of its partition, and some tools move empty text to that of null.
-  if (!isDeepStrictEqual(rowsByPartition(table, files), rowsByPartition(table, table.files))) return;
-  if (await database.transaction((tx) => exchangeFiles(tx, at, files), { signal }))
-    await removeFiles(back.added.map(({ path }) => joinPath(place, path)));
+  return isDeepStrictEqual(rowsByPartition(table, files), rowsByPartition(table, table.files)) ? files : undefined;
 }
 
 /** Another tool's files, with their partition values as Starlift spells them. */

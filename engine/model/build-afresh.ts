@@ -1,0 +1,43 @@
+import { copyBorrowed } from './borrowed-dimension.js';
+import { buildDimensions, buildRemaining } from './build-tables.js';
+import type { ModelRun } from './model-run.js';
+import { UNCHANGED } from './plan-table.js';
+import { hasRows } from './relations.js';
+
+/** Queries for a source's rows and its rejects. */
+export interface SourceRows {
+  silver: string;
+  rejects?: string;
+}
+
+/**
+ * Computes every table from all of its sources' rows, outside a run. The session must hold the lookups and the order of
+ * the files. The `published` states give only keys, each to the natural key that had it. A published table that reads the
+ * clock would come out differently, so it stands as it is, as borrowed keys do.
+ */
+export async function buildAfresh(
+  given: Pick<ModelRun, 'session' | 'states' | 'pipeline' | 'model' | 'published' | 'ignoresLimits'>,
+  sources: Map<string, SourceRows>,
+): Promise<ModelRun> {
+  const { session, model, published } = given;
+  const run: ModelRun = {
+    ...given,
+    builds: {},
+    silver: (source) => Promise.resolve(sources.get(source)!.silver),
+    silverChange: () => Promise.resolve({}),
+    async rejects(source) {
+      const { rejects } = sources.get(source)!;
+      return rejects && (await hasRows(session, rejects)) ? rejects : undefined;
+    },
+  };
+  for (const { name } of [...model.borrowed, ...model.tables.filter((table) => table.volatile)])
+    if (Object.hasOwn(published, name)) run.builds[name] = { ...UNCHANGED, state: published[name]! };
+  for (const dimension of model.borrowed) if (!run.builds[dimension.name]) await copyBorrowed(run, dimension);
+
+  const decisions = model.tables.map(({ name }) => [name, { mode: 'recompute', reason: 'a clean load' }] as const);
+  // With that flag, every inferred member that no row points to is retired.
+  const plan = { decisions: Object.fromEntries(decisions), referencesChanged: true };
+  await buildDimensions(run, plan);
+  await buildRemaining(run, plan);
+  return run;
+}

@@ -1,0 +1,80 @@
+// All that differs between the kinds of run. The rest of the planner, and every step, sees only what comes of it.
+import { planErasure } from './plan-erasure.js';
+import { planMove } from './plan-move.js';
+import { findNewFiles } from './plan-new-files.js';
+import { findLosses } from './plan-repair.js';
+import { planUndo } from './plan-undo.js';
+import type { Planning, Survey } from './planning.js';
+import type { Guards } from './run-plan.js';
+import { kindOf, type RunKind, type RunRequest } from './run-request.js';
+
+interface Kind {
+  /**
+   * The definition that it goes by. Upkeep takes the `published` one, so that it does only what it announces. Where that
+   * is not known, `published or deployed` makes do with the deployed one, since no other run could come first.
+   */
+  definition: 'deployed' | 'published' | 'published or deployed';
+  /** It starts from the params of the last publish. */
+  inheritsParams: boolean;
+  guards: Guards;
+  /** Finds what the request asks of the ledger and the lake. It only reads. */
+  find(planning: Planning, request: RunRequest): Promise<Partial<Survey>>;
+}
+
+const ALL: Guards = { limits: true, checks: true, lake: true };
+/** No other files could make a check pass that stands in the way of these. */
+const LAKE_ONLY: Guards = { ...ALL, limits: false, checks: false };
+
+const KINDS: Record<RunKind, Kind> = {
+  load: { definition: 'deployed', inheritsParams: false, guards: ALL, find: findNewFiles },
+  replay: {
+    definition: 'deployed',
+    inheritsParams: true,
+    guards: ALL,
+    // It trusts nothing that the targets hold, which makes it the remedy for a table that was edited by hand.
+    find: async (planning, { replay }) => ({
+      ...(typeof replay === 'number' && (await planUndo(planning, { run: replay, isUndone: false }))),
+      replays: replay === true ? 'from files' : 'from bronze',
+      writesAll: true,
+    }),
+  },
+  undo: {
+    definition: 'published',
+    inheritsParams: true,
+    guards: { ...ALL, limits: false },
+    find: (planning, { undo }) => planUndo(planning, { run: undo!, isUndone: true }),
+  },
+  move: {
+    definition: 'published',
+    inheritsParams: true,
+    guards: ALL,
+    find: (planning, { move, cwd }) => planMove(planning, move!, cwd),
+  },
+  erase: {
+    definition: 'published',
+    inheritsParams: true,
+    guards: LAKE_ONLY,
+    find: async (planning, { erase }) => ({ erasing: await planErasure(planning, erase!) }),
+  },
+  repair: {
+    definition: 'published or deployed',
+    inheritsParams: true,
+    guards: { ...LAKE_ONLY, lake: false },
+    find: async (planning, { repair }) => ({
+      losses: { ...(await findLosses(planning)), dropsMissing: typeof repair === 'object' && !!repair.dropMissing },
+      writesAll: true,
+    }),
+  },
+  restore: {
+    definition: 'published or deployed',
+    inheritsParams: true,
+    guards: LAKE_ONLY,
+    find: () => Promise.resolve({}),
+  },
+};
+
+/** A repair that was given a folder takes up that folder's definition. */
+export function kindFor(request: RunRequest): Kind {
+  const kind = KINDS[kindOf(request)];
+  return typeof request.repair === 'object' && request.repair.deployed ? { ...kind, definition: 'deployed' } : kind;
+}

@@ -1,0 +1,35 @@
+import type { Published } from '../../control/published.js';
+import { withSession } from '../../duckdb/session.js';
+import type { LakeContext } from '../../lake/lake-context.js';
+import { RunLake } from '../../lake/run-lake.js';
+import { recoverState } from '../../model/state/recover-state.js';
+import { States } from '../../model/state/states.js';
+import type { RunPlan } from '../../plan/run-plan.js';
+import { showLocation, targetOf } from '../../targets/targets.js';
+
+/** The last publish, with each `lost` state replaced by one that has just the keys of the table's target. Only the plan keeps it. */
+export async function recoverStates(
+  context: LakeContext,
+  runId: number,
+  plan: RunPlan,
+  lost: string[],
+): Promise<Published> {
+  const { pipeline, published, warnings } = plan;
+  const [tables, borrowed] = [{ ...published.tables }, { ...published.borrowed }];
+  for (const name of lost) {
+    const table = tables[name];
+    delete borrowed[name];
+    if (!table) continue;
+    const state = await withSession(async (session) => {
+      const rows = table.state.key && (await targetOf(table).read(session, context, pipeline.name, table));
+      const location = showLocation(context.lake, pipeline.name, table);
+      if (rows) warnings.push(`${name}: its state was lost, so its keys were taken from ${location}.`);
+      else if (table.state.key)
+        warnings.push(`${name}: its state and ${location} were both lost, so its rows have new keys.`);
+      const states = new States(session, new RunLake(session, context.lake, pipeline.name, runId));
+      return recoverState(states, name, table.state, rows || undefined);
+    }, context.signal);
+    tables[name] = { ...table, state };
+  }
+  return { ...published, tables, borrowed };
+}
