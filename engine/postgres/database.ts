@@ -20,13 +20,13 @@ export interface Transaction extends Queryable {
 }
 
 export interface TransactionOptions {
-  /** Its application name. */
+  /** The transaction's `application_name`. */
   label?: string;
   /** It only reads, and sees the database as it was at its start. */
   snapshot?: boolean;
   /** An abort closes the connection, which rolls the transaction back. */
   signal?: AbortSignal;
-  /** Told the process ids of the sessions for which an `alter` waits. */
+  /** Called with the process ids of the sessions for which an `alter` waits. */
   onWait?: (pids: number[]) => void;
 }
 

@@ -7,14 +7,14 @@ interface View {
   name: string;
   kind: 'view' | 'materialized view';
   create: string;
-  /** Its owner, comments, indexes, triggers and rules. */
+  /** Statements that restore the view's owner, comments, indexes, triggers and rules. */
   extras: string[];
   owner: string;
-  /** The statements that would let this role make it again. */
+  /** The statements that an administrator must run before this role may recreate the view. Empty if it may already. */
   lacking: string[];
 }
 
-// A view comes after every view that it reads.
+// Finds the views that read columns `$2` of table `$1`, directly or not. Each comes after those that it reads.
 const DEPENDENT_VIEWS = `
 with recursive dependent as (
   select rule.ev_class as oid, 1 as depth
@@ -57,7 +57,7 @@ lateral (select format('%s.%I', relnamespace::regnamespace, relname) as name,
 where relkind in ('v', 'm')
 order by depth`;
 
-/** The views that stand in the way of a new type for `columns`. Refuses if this role could not make one of them again. */
+/** The views that must be dropped to change the type of `columns`. Throws if this role could not recreate one. */
 export async function viewsOver(db: Queryable, table: string, columns: string[]): Promise<View[]> {
   const views = columns.length ? await db.query<View>(DEPENDENT_VIEWS, [table, columns]) : [];
   const foreign = views.filter((view) => view.lacking.length);

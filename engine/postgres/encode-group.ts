@@ -3,7 +3,7 @@ import type { FlatChunk } from '../parquet/layout.js';
 import { ColumnMemory, readValues, type Values } from '../parquet/read-values.js';
 import { encoderOf } from './binary-values.js';
 
-/** A Parquet row group, the row to start at, and shared memory that an earlier result is done with. */
+/** A Parquet row group, the row to start at, and the shared memory of an earlier result, for reuse. */
 export interface GroupToEncode {
   chunks: { column: Column; chunk: FlatChunk }[];
   from: number;

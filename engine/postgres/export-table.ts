@@ -24,7 +24,7 @@ export async function exportTable(
   if (stored.length < columns.length) return undefined;
 
   const file = session.scratchFile('csv');
-  // The closing 0 keeps a row of one null from being a blank line.
+  // An extra last column of 0 keeps a row with a single null from being written as a blank line.
   const values = [...stored.map(({ name, type }) => asText(ident(name), type)), '0'];
   const rows = tx.client.query(
     copyTo(`copy (select ${values.join(', ')} from ${table}) to stdout (format csv, encoding 'UTF8')`),

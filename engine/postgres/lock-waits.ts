@@ -1,17 +1,17 @@
-// A statement that waits for an exclusive lock makes every later reader of the table wait too. So it waits only a moment,
-// and its transaction starts again once those that were in its way have ended.
+// Takes exclusive locks without holding readers up. A statement that waits for one makes every later reader wait too.
+// So it waits only briefly, and its transaction starts again once those that blocked it have ended.
 import { setTimeout as sleep } from 'node:timers/promises';
 
 interface Connection {
   query<Row>(sql: string, values?: unknown[]): Promise<Row[]>;
 }
 
-/** Postgres cancels an autovacuum that is in the way after one second. */
+/** Over a second, since that is how long Postgres takes to cancel an autovacuum that holds the lock. */
 const FIRST_WAIT_MS = 1500;
 const LONGEST_WAIT_MS = 30_000;
 const LOOK_MS = 250;
 
-/** Each running transaction holds a lock on its own id. Unlike `pg_stat_activity`, this shows any role those of others. */
+/** The running transactions, by the lock on their own id. Unlike `pg_stat_activity`, any role can see them all. */
 const TRANSACTIONS = `select pid, virtualxid as id from pg_locks where virtualxid = virtualtransaction`;
 
 /** The waits of one transaction, over all its tries. */
@@ -49,9 +49,9 @@ export class LockWaits {
     this.timer = undefined;
   }
 
-  /** Holds no lock meanwhile. The next try waits longer, so that it gets past readers that overlap. */
+  /** Waits, holding no lock, for the blockers to end. The next try waits longer, to get past overlapping readers. */
   async outwait(signal?: AbortSignal, onWait?: (pids: number[]) => void): Promise<void> {
-    // A prepared transaction has no session to watch.
+    // No blocker was seen, as with a prepared transaction, which has no session to watch. So just pause.
     if (!this.blockers.length) await sleep(4 * this.waitMs, undefined, { signal });
     do {
       onWait?.(this.blockers.map(({ pid }) => pid));

@@ -1,9 +1,9 @@
 import type { Transaction } from './database.js';
 
 /**
- * Postgres will not update or delete in a table of a publication unless it can tell subscribers which row is meant. So a
- * table without a primary key is set to log whole rows. That locks readers out, and waits until it is needed, unless
- * the table `isNew`.
+ * Postgres refuses updates and deletes in a table of a publication unless it can tell subscribers which row is meant.
+ * So a table without a primary key is set to log whole rows. That locks readers out, so it is put off until the table
+ * is in a publication, unless it `isNew`.
  */
 export async function ensureReplicaIdentity(tx: Transaction, table: string, isNew = false): Promise<void> {
   const lacking = await tx.query(

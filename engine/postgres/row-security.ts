@@ -29,7 +29,7 @@ export async function queryAllRows<Row>(client: pg.ClientBase, sql: string, valu
   return [results].flat().at(-1)!.rows as Row[];
 }
 
-/** Turns that refusal into an error with the table and the remedy. Any other error is returned as it is. */
+/** Turns a row-level security refusal into an error with the table and the remedy. Others are returned as they are. */
 export async function explainRowSecurity(
   db: { query<Row>(sql: string, values?: unknown[]): Promise<Row[]> },
   cause: unknown,

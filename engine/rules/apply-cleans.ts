@@ -59,7 +59,7 @@ export async function applyCleans(batch: Batch): Promise<CleanedColumns> {
   return { relation: `(select *, ${texts.join(', ')} from ${relation})`, misfits, typed };
 }
 
-/** The records with the values that their paths give, and without those that the columns' `nulls` name. */
+/** The records with values from their files' paths filled in, and with each column's `nulls` turned into null. */
 function withOwnNulls({ columns, extracted }: Batch): string {
   const replaced = (relation: string, values: string[], more: string[] = []) =>
     values.length ? `(select ${[`* replace (${values.join(', ')})`, ...more].join(', ')} from ${relation})` : relation;

@@ -9,7 +9,7 @@ import { withPaths } from './with-paths.js';
 /** Local bronze files. */
 export interface BronzeParts {
   parts: string[];
-  /** The deliveries to take, if not all: by id, their paths now. Bronze keeps the paths at which they were read. */
+  /** Limits the batch to these deliveries: their current paths, by id. Bronze has the paths at which they were read. */
   paths?: Map<number, string>;
 }
 
@@ -21,7 +21,7 @@ type Unopened = Omit<Batch, 'parts' | 'bronze' | 'files'>;
  */
 export const COMMA_DELIMITED = `(len(_values) = 1 or len(split(_raw, ',')) > len(split(array_to_string(_values, ''), ',')))`;
 
-/** The batch with its files listed, and the columns found in the header of each that has one. */
+/** Lists the batch's files, and finds each declared column in the header of every file that has one. */
 export async function openBatch(batch: Unopened, { parts, paths }: BronzeParts): Promise<Batch> {
   const { session, source } = batch;
   const filter = `where ${IS_RECORD} ${paths ? `and ${isFromFiles([...paths.keys()])}` : ''}`;

@@ -107,7 +107,7 @@ function isOneExpression(expression: string): boolean {
   return true;
 }
 
-/** One query for all probes. If it fails, each is run alone to find whose fault that is. */
+/** Runs all probes in one query. If that fails, each is run alone to find the one at fault. */
 async function runProbes(session: Session, probes: Probe[]): Promise<RuleProblem[]> {
   if (!probes.length) return [];
   let findings: (string | null)[];

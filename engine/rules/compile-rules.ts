@@ -9,7 +9,7 @@ import { slot, type ColumnPlan } from './plan.js';
 import type { Spellings } from './settle-spellings.js';
 import { typeSql } from './type-tree.js';
 
-/** SQL for a column's default as its type, and for why it is not one. */
+/** SQL for a column's default cast to its type, and for the reason if it cannot be cast. */
 export function compileDefault({ default: text, tree, format }: ColumnPlan): { value: string; problem: string } {
   if (text === undefined) return { value: `null::${typeSql(tree)}`, problem: 'null' };
   if (tree.kind !== 'leaf') {

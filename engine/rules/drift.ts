@@ -31,7 +31,7 @@ export class Drift {
     note(this.lackingIn, column, file);
   }
 
-  /** Notes a sentence, without its full stop, on values that have loaded but may be wrong. */
+  /** Records a warning about values that loaded but may be wrong. `finding` is a sentence without its full stop. */
   doubt(finding: string, file: string): void {
     note(this.doubtsIn, finding, file);
   }

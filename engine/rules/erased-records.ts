@@ -13,16 +13,16 @@ import { passedValues } from './write-rejects.js';
 /** What an erasure takes out of one delivery. */
 export interface ErasedCounts {
   records: number;
-  /** Lines that are no records, such as a title. */
+  /** Skipped lines, such as a title. */
   lines: number;
 }
 
 export interface ErasedRows {
-  /** SQL for whether a row of bronze is among them. */
+  /** SQL for whether a row of bronze is to be erased. */
   condition: string;
   /** By the ledger id of each delivery that has any. */
   counts: Map<number, ErasedCounts>;
-  /** Queries for those that pass their rules, as rows of silver. */
+  /** Queries for the erased records that pass their rules, as rows of silver. */
   typed: string[];
 }
 
@@ -50,7 +50,7 @@ export async function findErased(
       await cleanBronze(session, lenient(source), { parts, paths: new Map(files) }, out);
     } catch (error) {
       if (!(error instanceof DataError)) throw error;
-      // Today's rules need not fit a delivery that was undone or corrected long ago.
+      // Today's rules may fail on an old delivery. Bisects to find it, and then judges its records by their text.
       const half = Math.floor(files.length / 2);
       if (half) for (const some of [files.slice(0, half), files.slice(half)]) await judge(some);
       else unread.push(`select _row, _line, _raw from ${bronze} where ${IS_RECORD} and ${isFromFiles([files[0]![0]])}`);
@@ -83,7 +83,7 @@ export async function findErasedRejects(session: Session, erasures: Erasures, re
   return (await session.all<{ _row: string }>(`select distinct _row from ${found}`)).map((row) => row._row);
 }
 
-/** Queries for the rejects whose value is erased, and for the text of those whose value did not pass its rules. */
+/** Queries for the rejects that have an erased value, and for the raw text of those whose value could not be read. */
 function judgeRejects(erasures: Erasures, rejects: string) {
   const isRead = erasedColumns(erasures.values).map(
     (name) => `map_contains(${passedValues('passed')}, ${literal(name)})`,
@@ -108,7 +108,7 @@ async function addByText(session: Session, erasures: Erasures, texts: string, fo
   );
 }
 
-/** The source under rules that stop at nothing. An error might quote the very record that is to be erased. */
+/** The source with rules that never stop a run, since an error might quote the very record that is to be erased. */
 const lenient = (source: Source): Source => ({
   ...source,
   undeclared: 'ignore',

@@ -9,7 +9,7 @@ export interface ErasedValue {
   column: string;
   digest: string;
   length: number;
-  /** The digest of the value in lower case. Only a request has it, to point out other spellings. */
+  /** The digest of the value in lower case. Only an erasure request has it, to warn of the value in other capitals. */
   folded?: string;
 }
 
@@ -30,7 +30,7 @@ export const digestSql = (salt: string, value: string): string => `sha256(${lite
 export const hasDigest = (salt: string, value: string, digests: string[]): string =>
   `coalesce(${digestSql(salt, value)} in (select unnest([${digests.map(literal).join()}]::varchar[])), false)`;
 
-/** Those of a source, if it has any. */
+/** The erasures that apply to one source. Undefined if there are none. */
 export function erasuresOf(erasures: Erasures | undefined, source: string): Erasures | undefined {
   const values = erasures?.values.filter((value) => value.source === source);
   return values?.length ? { salt: erasures!.salt, values } : undefined;
@@ -47,7 +47,7 @@ export const erasedColumns = (values: ErasedValue[]): string[] => [...new Set(va
 
 const MARK = '<erased>';
 
-/** A word goes on over these marks, so `42` is not found in `42.50`, nor `ann@x.org` in `jo.ann@x.org`. */
+/** These marks do not end a word, so `42` is not found in `42.50`, nor `ann@x.org` in `jo.ann@x.org`. */
 const WORD_START = /(?<![\p{L}\p{N}][._@+-]?)\S/gu;
 const WORD_END = /(?![._@+-]?[\p{L}\p{N}])/uy;
 const JSON_STRING = /"([^"\\\p{Cc}]|\\["\\/bfnrt]|\\u[\da-f]{4})*"/gu;

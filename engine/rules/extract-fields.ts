@@ -17,7 +17,7 @@ export async function extractFields(batch: Batch, table: string): Promise<number
   return count;
 }
 
-/** A column without a header is drift only if it holds something. */
+/** Reports the columns without a header as drift, but only those that hold a value. */
 export async function reportUnnamed(batch: Batch): Promise<void> {
   for (const { places, records } of recordsBy(batch, 'unnamed').filter(({ places }) => places.length)) {
     const filled = await batch.session.all<{ position: number; file: string }>(
@@ -46,7 +46,7 @@ function recordsBy({ files, bronze }: Batch, list: keyof Pick<TableLayout, 'posi
   }));
 }
 
-/** The range lets DuckDB skip the row groups of other files. */
+/** SQL for whether a row is from one of these files. The range lets DuckDB skip the row groups of other files. */
 const inIds = (ids: number[]) =>
   `_row between ${ids[0]}::bigint << 32 and (${ids.at(-1)}::bigint + 1) << 32 and ${fileIdOf('_row')} in (${ids.join(', ')})`;
 
@@ -55,7 +55,7 @@ function selectFields(columns: ColumnPlan[], positions: number[], workbooks: num
   const nested = columns.map((column) =>
     column.structured ? readJsonText(withoutNulls(field(column), column), column.tree) : undefined,
   );
-  // The reader has rejected a record with a NUL. It loads after all if only columns with a `clean` read the NULs.
+  // The reader rejects a record that holds a NUL. It is loaded after all if every NUL is in a column with a `clean`.
   const cleaned = positions.filter(
     (position) => position && columns.every(({ index, clean }) => clean || positions[index] !== position),
   );

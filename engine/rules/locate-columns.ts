@@ -45,7 +45,7 @@ export function locateColumns(
   return { positions, unnamed };
 }
 
-/** Under a header of several rows, a column may give the whole name, or the part of it that is in one row. */
+/** A column's position in the header, or 0. A name from several header rows may also match by one row's part. */
 function byName({ source }: Declared, column: ColumnPlan, file: BatchFile, header: string[]): number {
   const { name, from = name } = column;
   const names = header.filter((each) => each !== SHEET || from === SHEET);

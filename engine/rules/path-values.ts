@@ -20,7 +20,7 @@ export function withPathValues(column: ColumnPlan, files: { id: number; path: st
   if (column.from === FILE && !column.structured) return { ...column, inPath: FILE };
   const values = new Map(files.map(({ id, path }) => [id, valueInPath(column, path)]));
   if ([...values.values()].every((value) => value === undefined)) return column;
-  // A batch's ids are close together, so a list of the values finds each in one step.
+  // Looks the value up in a list indexed by file id, which stays short because a batch's ids are close together.
   const first = files[0]!.id;
   const list = Array.from({ length: files.at(-1)!.id - first + 1 }, (_, index) =>
     literal(values.get(first + index) ?? null),

@@ -20,7 +20,7 @@ export interface Rewrite {
   leaving: number[];
   /** By id, the new paths of the files that have moved. */
   paths: Map<number, string>;
-  /** The values whose rows are left out. */
+  /** The erased values, whose rows are left out. */
   erasures?: Erasures;
 }
 

@@ -11,13 +11,13 @@ export interface NumberColumns {
   usual: ColumnPlan[];
   /** SQL for whether a record's file may use a dot to group thousands. */
   dotMayGroup: string;
-  /** The shredder has typed some of the `usual` ones, so their values are not there to vote. */
+  /** The shredder has already cast some of the `usual` columns, so their text cannot be used to infer the mark. */
   isPartial: boolean;
 }
 
 /**
- * Works out each file's decimal mark. For each column that needs it, gives SQL that respells its text as a plain number.
- * Undefined if the columns `isPartial`, and the mark of one depends on the others.
+ * Works out each file's decimal mark. For each column that needs it, gives SQL that rewrites its text as a plain
+ * number. Undefined if one column's mark depends on the others, and `isPartial` says that their text is gone.
  */
 export async function settleMarks(
   batch: Batch,

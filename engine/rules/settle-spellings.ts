@@ -22,13 +22,13 @@ export interface Spellings {
   casts: (string | undefined)[];
   /** The columns that have seconds to round. */
   rounded: ColumnPlan[];
-  /** What is done to values that passes no rule, but is counted: the rule's name, and SQL for whether it applies. */
+  /** Changes to values that are no faults but are counted, such as rounding: the rule's name, and SQL for when. */
   counted: { column: ColumnPlan; rule: string; when: string }[];
 }
 
 type Tests = Record<string, [columns: ColumnPlan[], test: (column: ColumnPlan) => string]>;
 
-/** In one scan, for each test, those of its columns in which some record passes it. */
+/** Runs all tests in one scan, and returns for each test the columns in which some record meets it. */
 async function havingSome<Named extends Tests>({ session }: Batch, relation: string, tests: Named) {
   const all = Object.values(tests).flatMap(([columns, test]) => columns.map((column) => `bool_or(${test(column)})`));
   const [row] = all.length
@@ -44,9 +44,9 @@ const textOf = (column: ColumnPlan) => slot('text', column);
 const holds = (column: ColumnPlan, pattern: string) => `regexp_matches(${textOf(column)}, ${literal(pattern)})`;
 
 /**
- * Works out how the batch's files spell their values. Most columns hold only plain values (see `isNotPlain`): those
- * cost one scan here, and need no strict cast later. `isPartial` says that the shredder has typed some number columns,
- * whose values cannot vote. If they would have to, the result is undefined.
+ * Works out how the batch's files write their values. Most columns hold only plain values (see `isNotPlain`): those
+ * cost one scan here, and need no strict cast later. `isPartial` says that the shredder has already cast some number
+ * columns. If their text is needed to infer the decimal mark, the result is undefined.
  */
 export async function settleSpellings(
   batch: Batch,
@@ -63,7 +63,7 @@ export async function settleSpellings(
       (isNumber(column.tree) || (hasFamily(column.tree, 'date', 'timestamp') && !column.format)),
   );
   const castsPlainly = usesQuickPath('plain-casts');
-  // Null words and seconds to round are not plain, so a candidate is searched for them only if it has such values.
+  // Tests for null words and for seconds to round. Neither is plain, so a column of plain values skips them.
   const oddities = (some: ColumnPlan[]) =>
     ({
       worded: [some.filter(({ nulls }) => nulls?.length !== 0), (column) => isNullWord(textOf(column))],
@@ -125,7 +125,7 @@ export async function settleSpellings(
   return respelled && { relation, plain, casts, rounded, counted };
 }
 
-/** A sign of a currency is dropped only where all of a file's values that have one have the same. */
+/** Turns null words into null, and strips currency signs, except in a file that mixes currencies in the column. */
 async function withBareValues(
   { session, files, drift }: Batch,
   relation: string,

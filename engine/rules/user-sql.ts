@@ -2,7 +2,7 @@ import { DataError, DefinitionError, messageOf } from '../errors.js';
 import type { Batch } from './batch.js';
 import { slot } from './plan.js';
 
-/** The line breaks keep a trailing comment from swallowing the bracket. */
+/** Puts a user's SQL in brackets. The line breaks keep a trailing comment from swallowing the closing one. */
 export const enclosed = (sql: string): string => `(\n${sql}\n)`;
 
 const MAX_THROWING_RECORDS = 2000;

@@ -1,4 +1,4 @@
-// Where a value can be read in two ways, the other values of its file decide.
+// Settles ambiguous values, such as 1.234 or 03/04/2024, by a vote among the unambiguous values of the same file.
 import { DataError } from '../errors.js';
 import { fileIdOf } from '../readers/bronze.js';
 import { literal } from '../sql/quote.js';
@@ -16,9 +16,9 @@ interface Question {
   first: string;
   second: string;
   open: string;
-  /** As `open`, with the values that are taken the first way unless something speaks against it. */
+  /** As `open`, plus the values that default to the first reading, such as 1.234 in a comma-delimited file. */
   either?: string;
-  /** The value would load, so that it may speak for other columns too. */
+  /** A SQL condition: the value fits the column's type, so its vote may count for other columns too. */
   loads?: string;
   readings: string;
   remedy(example: string): string;
@@ -60,7 +60,7 @@ export function orderQuestion(column: ColumnPlan): Question {
   };
 }
 
-/** How many of a column's values in one file prove each reading, and how many are open. */
+/** How many of a column's values in one file prove each reading, and how many are ambiguous (`open`). */
 export interface Votes {
   id: number;
   first: number;
@@ -85,12 +85,12 @@ export function countVotes(batch: Batch, relation: string, column: ColumnPlan, q
   );
 }
 
-/** A single value does not overturn more than this many that read both ways. */
+/** One borrowed vote for a decimal comma settles at most this many ambiguous values. */
 const VALUES_PER_VOTE = 20;
 
 /**
- * Gives a column that reads both ways in a file the votes of the file's other columns, if those are all for one reading.
- * `onDoubt` is told where they are too few for that.
+ * If a column has only ambiguous values in a file, lends it the votes of the file's other columns, provided that those
+ * all agree. `onDoubt` is called where they are too few to settle it.
  */
 export function lendVotes(columns: Votes[][], onDoubt: (column: number, file: number) => void): Votes[][] {
   const totals = new Map<number, { first: number; second: number }>();
@@ -109,8 +109,8 @@ export function lendVotes(columns: Votes[][], onDoubt: (column: number, file: nu
 }
 
 /**
- * The files in which some field, declared or not, holds nothing but numbers, and some with a comma and two decimals.
- * That is too little to judge a fraction by, but enough to say that 2.000 in a column of whole numbers is not 2.
+ * The files in which some field, declared or not, holds only numbers, some with a comma and two decimals. That is too
+ * weak to read a fraction by, but shows that 2.000 in a column of whole numbers means 2000.
  */
 export async function filesWithCommaFields({ session, bronze }: Batch, ids: number[]): Promise<number[]> {
   if (!ids.length) return [];

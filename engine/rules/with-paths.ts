@@ -1,7 +1,7 @@
 import { Session } from '../duckdb/session.js';
 import { fileIdOf } from '../readers/bronze.js';
 
-/** A query for the rows of `query`, in which those of the files in `paths`, by id, have that path as their `_file`. */
+/** The rows of `query`, with `_file` replaced for the files in `paths`, which has their new paths by id. */
 export async function withPaths(session: Session, query: string, paths = new Map<number, string>()): Promise<string> {
   if (!paths.size) return query;
   const table = session.tempName('paths');

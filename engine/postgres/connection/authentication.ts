@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type pg from 'pg';
 import type { Parameters } from './parameters.js';
 
-/** The first matching password in the password file. Asked only once the server wants one. */
+/** The first matching password in the password file (`.pgpass`). It is read only if the server asks for one. */
 export async function storedPassword({ passfile }: Parameters, client: pg.Client, host: string): Promise<string> {
   const { APPDATA } = process.env;
   const file = passfile ?? (APPDATA ? join(APPDATA, 'postgresql', 'pgpass.conf') : join(homedir(), '.pgpass'));
@@ -17,8 +17,8 @@ export async function storedPassword({ passfile }: Parameters, client: pg.Client
 }
 
 /**
- * Holds a connection to `channel_binding=require` and `require_auth`, which the driver ignores. No password is sent in
- * a way that they forbid. The returned check is for a server that lets the client in without having proved itself.
+ * Enforces `channel_binding=require` and `require_auth`, which the driver ignores, so no password is sent in a way that
+ * they forbid. Call the returned check once connected: it catches a server that skipped authentication.
  */
 export function guardAuthentication(parameters: Parameters, { connection }: pg.Client): () => void {
   const listed = parameters.require_auth?.split(',');
@@ -48,6 +48,6 @@ export function guardAuthentication(parameters: Parameters, { connection }: pg.C
   };
 }
 
-/** The embedded server's URL turns TLS off, whatever the environment asks of other servers. */
+/** Not with `sslmode=disable`, as in the embedded server's URL: PGCHANNELBINDING is meant for other servers. */
 export const needsBinding = ({ channel_binding, sslmode }: Parameters): boolean =>
   channel_binding === 'require' && sslmode !== 'disable';

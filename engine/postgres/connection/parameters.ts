@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { unescape } from 'node:querystring';
 import { DefinitionError } from '../../errors.js';
 
-/** By libpq's key words. `host`, `hostaddr` and `port` are lists with commas. */
+/** Connection parameters under libpq's names. `host`, `hostaddr` and `port` are comma-separated lists. */
 export type Parameters = Partial<Record<string, string>>;
 
 const URL_PARTS = /^postgres(?:ql)?:\/\/(?:((?:(?!\?\w+=)[^/])*)@)?([^/?]*)(?:\/([^?]*))?(?:\?(.*))?$/s;
@@ -37,7 +37,7 @@ const VARIABLES = {
 export const badUrl = (finding: string, remedy: string): DefinitionError =>
   new DefinitionError(`STARLIFT_DATABASE_URL ${finding}. ${remedy}`);
 
-/** What the URL itself says. A message never quotes it, as a misplaced password could be in any part. */
+/** The parameters in the URL itself. Errors never quote it, as a misplaced password could be in any part. */
 export function parseUrl(url: string): Parameters {
   const [matched, credentials = '', servers = '', dbname = '', query = ''] = URL_PARTS.exec(url) ?? [];
   const addresses = servers.split(',').map((server) => /^(?:\[(.+)]|([^:]*))(?::(\d*))?$/.exec(server));
@@ -57,7 +57,7 @@ export function parseUrl(url: string): Parameters {
   ];
   const given: Parameters = {};
   for (const [name, value] of entries as [string, string][]) {
-    // To libpq a "+" is no space. Other programs write one for a space, and no option can be spelled "-c+".
+    // libpq does not decode "+" as a space, but other programs write one. No real option starts with "-c+".
     if (value) given[unescape(name)] = unescape(value.startsWith('-c+') ? value.replaceAll('+', ' ') : value);
   }
   if (Object.keys(given).some((name) => /^ssl.?mode$/i.test(name) && name !== 'sslmode'))
@@ -66,10 +66,10 @@ export function parseUrl(url: string): Parameters {
   return given;
 }
 
-/** The URL's parameters, over those of its service, over those of the environment. */
+/** All connection parameters. The URL overrides its service file, which overrides the PG* variables. */
 export function readParameters(url: string, env = process.env): Parameters {
   const given = parseUrl(url);
-  // The embedded server's URL has a host and no TLS, and a service must not lead it elsewhere.
+  // Ignores PGSERVICE for a URL like the embedded server's (a host, no TLS), which a service could send elsewhere.
   const service = given.service ?? (given.host && given.sslmode === 'disable' ? undefined : env.PGSERVICE);
   const inherited = Object.entries(VARIABLES).flatMap(([name, variable]) =>
     env[variable] ? [[name, env[variable]]] : [],

@@ -19,16 +19,16 @@ interface Route {
   pool: pg.Pool;
 }
 
-/** For a URL without a host. */
+/** The hosts to try if the URL names none. */
 const LOCAL_HOSTS = ['localhost', '/var/run/postgresql', '/tmp'];
 
-/** The parameters that the driver heeds by these names. */
+/** The parameters that are passed to the driver unchanged. */
 const DRIVER_PARAMETERS = ['options', 'application_name', 'statement_timeout', 'lock_timeout', 'query_timeout'];
 
 const NO_MATCHING_RULE = '28000';
 const WRONG_PASSWORD = '28P01';
 
-/** Connections to the database of a URL, made as psql would make them: each of its hosts is tried, in each allowed way. */
+/** Connects to a URL's database as psql would: it tries each host, with or without TLS as `sslmode` allows. */
 export class Pools {
   private readonly parameters: Parameters;
   private readonly routes: Route[];
@@ -50,11 +50,11 @@ export class Pools {
   async connect(): Promise<pg.PoolClient> {
     const faults: unknown[] = [];
     const unreachable = new Set<Server>();
-    // A route is kept only while it has connections, so a passing fault does not turn TLS off for good.
+    // The last route comes first only while it has connections, so a transient fault does not turn TLS off for good.
     for (const route of new Set([...(this.last?.pool.totalCount ? [this.last] : []), ...this.routes])) {
       const { server, tls, pool } = route;
       if (unreachable.has(server)) continue;
-      // Certificates are renewed under a running worker.
+      // Reads the certificates for each new connection, since they may be renewed while the worker runs.
       if (tls && !pool.idleCount) pool.options.ssl = tlsOptions(this.parameters, server.host);
       try {
         const client = await pool.connect();
@@ -75,7 +75,7 @@ export class Pools {
   }
 }
 
-/** A route that was never meant to work says less than one that got further. */
+/** Ranks errors for reporting. A refused connection or a lack of TLS says less than an error from further on. */
 const vagueness = (error: unknown) =>
   /does not support SSL|^connect /.test(messageOf(error)) ? 2 : Number(codeOf(error) === NO_MATCHING_RULE);
 

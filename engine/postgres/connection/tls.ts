@@ -1,4 +1,4 @@
-// What libpq makes of `sslmode` and the certificate files. The driver takes every mode for verify-full, and no mode for none.
+// TLS settings as libpq reads them. The driver would treat every `sslmode` as verify-full, and none as no TLS.
 import { createPrivateKey } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
@@ -27,7 +27,7 @@ const SYSTEM_BUNDLES = [
   '/etc/ssl/cert.pem',
 ];
 
-/** Whoever names an authority wants it checked, so that is never given up for a connection in clear. */
+/** With `sslrootcert` the default is `require`: a user who names an authority wants no fallback to plain text. */
 const modeOf = ({ sslmode, sslrootcert, sslnegotiation }: Parameters) =>
   sslmode ?? (sslrootcert || sslnegotiation === 'direct' ? 'require' : 'prefer');
 
@@ -80,7 +80,7 @@ function readFile(parameters: Parameters, name: string, standard: string): Buffe
   }
 }
 
-/** Node takes only the first list of a file. */
+/** Splits the revocation files into single lists, since Node reads only the first list of a file. */
 function revocationLists(parameters: Parameters): string[] {
   const files = hashedFiles(parameters.sslcrldir).map((file) => readFileSync(file));
   return (
@@ -88,7 +88,7 @@ function revocationLists(parameters: Parameters): string[] {
   );
 }
 
-/** A key may also be in DER, as Java's driver wants it. */
+/** Converts a client key to PEM if it is in DER, the form that Java's driver uses. */
 function asPem(key?: Buffer): Buffer | string | undefined {
   if (!key || key.includes('-BEGIN ')) return key;
   return createPrivateKey({ key, format: 'der', type: 'pkcs8' }).export({ format: 'pem', type: 'pkcs8' });
