@@ -31,8 +31,8 @@ export interface TransactionOptions {
 }
 
 /**
- * Set per transaction, which also works behind a pooler. The time limits of a role or a server would only have a load
- * written again and again. The one that is set frees the locks of a worker that has frozen.
+ * Set per transaction, which also works behind a pooler. A role's or server's timeouts are lifted, since they would
+ * only make a long load fail and start again. The idle timeout frees the locks of a worker that has frozen.
  */
 export const SETTINGS = `set local statement_timeout = 0; set local lock_timeout = 0; ${NO_ROW_SECURITY};
   select set_config('transaction_timeout', '0', true) where current_setting('transaction_timeout', true) <> '0';
