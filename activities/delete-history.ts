@@ -3,16 +3,25 @@ import { isGrpcServiceError, type Client } from '@temporalio/client';
 import type { WorkflowIds } from '../engine/control/runs.js';
 import { AccessError } from '../engine/errors.js';
 
-const NOT_FOUND = 5;
-const REFUSALS = { PERMISSION_DENIED: 7, UNIMPLEMENTED: 12 };
+export const GRPC = { INVALID_ARGUMENT: 3, NOT_FOUND: 5, ALREADY_EXISTS: 6, PERMISSION_DENIED: 7, UNIMPLEMENTED: 12 };
 const PATIENCE_MS = 120_000;
+
+/** The gRPC status of an error, which the SDK may have wrapped in one of its own. */
+export function statusOf(error: unknown): number | undefined {
+  return isGrpcServiceError(error) ? error.code : error instanceof Error ? statusOf(error.cause) : undefined;
+}
+
+/** Whether Temporal would answer the same to another try. */
+export const isRefusal = (error: unknown): boolean =>
+  [GRPC.INVALID_ARGUMENT, GRPC.PERMISSION_DENIED, GRPC.UNIMPLEMENTED].some((code) => code === statusOf(error));
 
 /** Temporal deletes a history some time after it has answered, so this waits until the workflow is gone. */
 export async function deleteHistory({ workflowService, options }: Client, workflow: WorkflowIds): Promise<void> {
   const { namespace } = options;
   const left = (finding: string, cause?: unknown) =>
     new AccessError(
-      `The history of the workflow ${workflow.workflowId} quotes an erased value, and ${finding}. Run "temporal workflow delete" on it.`,
+      `The history of the workflow ${workflow.workflowId} quotes an erased value, and ${finding}. ` +
+        `Run "temporal workflow delete" on it, with --run-id ${workflow.runId}.`,
       { cause },
     );
   try {
@@ -22,11 +31,8 @@ export async function deleteHistory({ workflowService, options }: Client, workfl
       await workflowService.describeWorkflowExecution({ namespace, execution: workflow });
     }
   } catch (cause) {
-    const code: number | undefined = isGrpcServiceError(cause) ? cause.code : undefined;
-    if (code === NOT_FOUND) return;
-    throw Object.values(REFUSALS).some((refusal) => refusal === code)
-      ? left('this worker may not delete it', cause)
-      : cause;
+    if (statusOf(cause) === GRPC.NOT_FOUND) return;
+    throw isRefusal(cause) ? left('this worker may not delete it', cause) : cause;
   }
   throw left('Temporal has not deleted it within two minutes');
 }

@@ -20,9 +20,14 @@ export async function describe(client: Client, id: string): Promise<ScheduleDesc
 }
 
 /** The schedules that run a pipeline, or `only` this one. */
-export async function findSchedules(client: Client, deployed: string[], only?: string): Promise<ScheduleDescription[]> {
+export async function findSchedules(
+  client: Client,
+  deployed: string[],
+  only?: string,
+  justCreated: string[] = [],
+): Promise<ScheduleDescription[]> {
   // Temporal's list lags a few seconds behind, so the usual ids are asked for by name too.
-  const ids = new Set(deployed.map(defaultId));
+  const ids = new Set([...deployed.map(defaultId), ...justCreated]);
   for await (const { scheduleId, action } of client.schedule.list()) {
     if (!action || action.workflowType === WORKFLOW_TYPE) ids.add(scheduleId);
   }

@@ -1,9 +1,11 @@
 import { setMaxListeners } from 'node:events';
 import { Context } from '@temporalio/activity';
 import { ActivityCancelledError, type Client } from '@temporalio/client';
-import { CancelledFailure } from '@temporalio/common';
-import { showLife, type WorkflowIds } from '../engine/control/runs.js';
+import { CancelledFailure, type ApplicationFailure } from '@temporalio/common';
+import { readErasures } from '../engine/control/erasures.js';
+import { findRunOf, showLife, type WorkflowIds } from '../engine/control/runs.js';
 import type { Database } from '../engine/postgres/database.js';
+import { redact } from '../engine/rules/erased-values.js';
 import type { StepContext } from '../engine/steps/run/run-step.js';
 import { toFailure } from './to-failure.js';
 
@@ -58,9 +60,19 @@ export async function inStep<T>(
   } catch (error) {
     if (signal.aborted) throw signal.reason;
     if (error instanceof ActivityCancelledError) throw new CancelledFailure('The run was cancelled.');
-    throw toFailure(error, attempt);
+    throw await withoutErased(toFailure(error, attempt), database, workflow);
   } finally {
     clearInterval(beat);
     clearInterval(lifeSigns);
   }
+}
+
+/** A failure goes into Temporal's history, and may quote an erased value that another column or a new file still has. */
+async function withoutErased(failure: ApplicationFailure, database: Database, workflow: WorkflowIds) {
+  const erasures = await findRunOf(database, workflow)
+    .then((run) => run && readErasures(database, run.pipeline))
+    // If Postgres is away, that is most likely the failure itself, which must not be hidden.
+    .catch(() => undefined);
+  const message = redact(failure.message, erasures);
+  return message === failure.message ? failure : Object.assign(failure, { message, stack: '' });
 }

@@ -52,7 +52,7 @@ const ifInProgress = (value: string, column: string) =>
  * home in which no run is at work, and whose lake has only data files. Its first run writes the logs and the targets.
  */
 const AT_REST: Record<string, { where?: string; values?: Record<string, string> }> = {
-  pipelines: { values: { lake_run: 'null', alive_at: 'null' } },
+  pipelines: { values: { lake_run: 'null', alive_at: 'null', saved_schedules: `'{}'` } },
   control: {
     values: {
       status: ifInProgress('CANCELLED', 'status'),

@@ -23,10 +23,10 @@ import type { RunSummary } from '../run-summary.js';
 import { realUrl } from '../storage/files.js';
 import { isAbsolutePath } from '../storage/paths.js';
 import { DATABASE_TARGETS, lakeChangesOf, showLocation } from '../targets/targets.js';
-import { redactRuns, type DeleteHistory } from './publish/complete-erasure.js';
 import { finalStates } from './publish/final-states.js';
 import { lateSources } from './publish/late-sources.js';
 import { publishLedger } from './publish/publish-ledger.js';
+import { redactRuns, type ClearTemporal } from './publish/redact-runs.js';
 import { summarize, type Outcome } from './publish/summarize.js';
 import { tidyUp } from './publish/tidy-up.js';
 import { withModelRun, type OpenRun } from './run/open-model-run.js';
@@ -41,7 +41,7 @@ const WRITTEN_AFRESH = { ...UNCHANGED, reason: `${UNCHANGED.reason}, but it was 
 export async function finishRun(
   context: StepContext,
   runId: number,
-  deleteHistory: DeleteHistory,
+  clearTemporal: ClearTemporal,
 ): Promise<RunSummary> {
   const { database } = context;
   const logs = new Map<string, DeltaSnapshot>();
@@ -61,7 +61,7 @@ export async function finishRun(
     });
   }
   await tidyUp(context, runId, logs);
-  return redactRuns(context, (await readRun(database, runId))!.summary!, deleteHistory);
+  return redactRuns(context, (await readRun(database, runId))!.summary!, clearTemporal);
 }
 
 /** Leaves the Delta logs that it has read in `logs`, for the lake to follow from. */

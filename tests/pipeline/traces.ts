@@ -40,9 +40,9 @@ export async function tracesInPostgres(box, words: string[]): Promise<string[]> 
 }
 
 /** The workflows whose history has one of the words. */
-export async function tracesInTemporal({ client }, words: string[]): Promise<string[]> {
+export async function tracesInTemporal({ client }, words: string[], query?: string): Promise<string[]> {
   const found = [];
-  for await (const { workflowId, runId } of client.workflow.list()) {
+  for await (const { workflowId, runId } of client.workflow.list({ query })) {
     const history = await client.workflow
       .getHandle(workflowId, runId)
       .fetchHistory()

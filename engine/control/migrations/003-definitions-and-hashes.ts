@@ -22,6 +22,9 @@ create table starlift.part_hashes (
 );
 create index part_hashes_pipeline on starlift.part_hashes (pipeline);
 
+-- An erasure deletes a schedule and creates it again. In between its settings are here, by its id, in case of a crash.
+alter table starlift.pipelines add saved_schedules jsonb not null default '{}';
+
 alter table starlift.run_files drop constraint run_files_action_check,
   add constraint run_files_action_check check (action in ('load', 'reclean', 'drop', 'seen', 'reread', 'move'));
 

@@ -1,0 +1,65 @@
+import {
+  hasUntidyErasures,
+  markErasuresTidy,
+  readErasures,
+  readRunsWithMessages,
+  renewStatistics,
+} from '../../control/erasures.js';
+import { amendRun, type WorkflowIds } from '../../control/runs.js';
+import { redact, type Erasures } from '../../rules/erased-values.js';
+import type { RunSummary } from '../../run-summary.js';
+import type { StepContext } from '../run/run-step.js';
+
+/**
+ * Has Temporal forget whatever quotes an erased value, such as the `known` workflows, and notes what it cannot reach.
+ * False if some of it has to be left to a later run.
+ */
+export type ClearTemporal = (
+  pipeline: string,
+  erasures: Erasures,
+  known: WorkflowIds[],
+  note: (warning: string) => void,
+) => Promise<boolean>;
+
+const UNFINISHED =
+  "An erased value may still be in earlier runs' messages or in Temporal, and a schedule may be missing. The next run completes the erasure.";
+
+/**
+ * After `purgeErased`, takes the values out of Temporal and out of earlier runs' messages. Postgres's statistics come
+ * last, since they sample the messages too.
+ */
+export async function redactRuns(
+  { database }: StepContext,
+  summary: RunSummary,
+  clearTemporal: ClearTemporal,
+): Promise<RunSummary> {
+  const { pipeline, run_id } = summary;
+  if (!(await hasUntidyErasures(database, pipeline))) return summary;
+  const erasures = await readErasures(database, pipeline);
+  const warnings = new Set([...summary.warnings.map((warning) => redact(warning, erasures)), UNFINISHED]);
+  const saveWarnings = () => amendRun(database, run_id, { summary: { ...summary, warnings: [...warnings] } });
+  // If this step is cancelled or fails for good, the workflow still succeeds, with the summary that is stored.
+  await saveWarnings();
+
+  const quoting = (await readRunsWithMessages(database, pipeline)).flatMap((run) => {
+    const texts = [run.error ?? '', ...(run.summary?.warnings ?? [])];
+    const redacted = texts.map((text) => redact(text, erasures));
+    return redacted.some((text, index) => text !== texts[index]) ? { ...run, redacted } : [];
+  });
+  // Temporal goes first, since a message may be the only sign that a schedule holds the value.
+  const known = quoting.map((run) => ({ workflowId: run.workflow_id, runId: run.workflow_run_id }));
+  if (await clearTemporal(pipeline, erasures, known, (warning) => warnings.add(warning))) {
+    for (const run of quoting) {
+      const [error, ...redacted] = run.redacted;
+      await amendRun(database, run.run_id, {
+        error: error || undefined,
+        summary: run.summary ? { ...run.summary, warnings: redacted } : undefined,
+      });
+    }
+    await renewStatistics(database, pipeline);
+    warnings.delete(UNFINISHED);
+  }
+  await saveWarnings();
+  if (!warnings.has(UNFINISHED)) await markErasuresTidy(database, pipeline, run_id);
+  return { ...summary, warnings: [...warnings] };
+}
