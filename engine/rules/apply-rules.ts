@@ -67,7 +67,7 @@ export async function applyRules(batch: Batch, out: Outputs, mixed?: Shredding):
   await session.run(
     `copy (select ${stored} from (${rows}) ${order}) to ${literal(out.silver)} (${options}, preserve_order ${inOrder})`,
   );
-  await writeRejects(batch, rejecting ? { rejecting, typed } : undefined, out.rejects, options);
+  await writeRejects(batch, rejecting ? { rejecting, typed } : undefined, out.rejects);
   return ruleCounts;
 }
 

@@ -65,7 +65,7 @@ async function completeSilver(batch: Batch, shredding: Shredding, out: Outputs):
     counts = await applyRules(rest, { ...out, silver: pieces.at(-1)! });
   } else {
     batch.missingKeys.report(columns, batch.drift);
-    await writeRejects(batch, undefined, out.rejects, 'format parquet');
+    await writeRejects(batch, undefined, out.rejects);
   }
   if (pieces.length > 1) await concatenate(pieces, fieldsOf(columns, 'silver'), out.silver);
   else await rename(pieces[0]!, out.silver);

@@ -1,4 +1,8 @@
+import { QUICK_PARQUET } from '../duckdb/parquet-columns.js';
 import { DataError } from '../errors.js';
+import { concatenate } from '../parquet/concatenate.js';
+import { TEXT, type Field } from '../parquet/schema.js';
+import { meanRecordBytes } from '../readers/mean-record-bytes.js';
 import { literal } from '../sql/quote.js';
 import type { Batch } from './batch.js';
 import { leafReason } from './cast/leaf.js';
@@ -11,19 +15,25 @@ export interface RuleCount {
   count: number;
 }
 
-/** The `notes` table with one row per failed rule or used default. */
-const findings = (notes: string) =>
-  `(select _row, index, split_part(note, ':', 1) as rule, note[strpos(note, ':') + 1:] as reason
-  from (select _row, unnest(notes, recursive := true) from ${notes}))`;
+/** SQL for the two parts of a `note`, whose text is `rule:reason`. */
+const RULE = `split_part(note.note, ':', 1)`;
+const REASON = `note.note[strpos(note.note, ':') + 1:]`;
 
-/** The findings of these kinds, with the reasons of failed casts spelled out. */
-function explained({ columns }: Batch, notes: string, kinds: { index: number; rule: string }[]): string {
+/**
+ * The records in the `notes` table that have failed rules of these kinds. `__faults` lists those by column, with the reasons
+ * of failed casts spelled out, and `__count` is their number. The lists are not unnested and grouped again, because
+ * DuckDB cannot spill the aggregate `list` to disk.
+ */
+function withFaults({ columns }: Batch, notes: string, kinds: { index: number; rule: string }[]): string {
   const reasons = [...new Set(kinds.flatMap(({ index }) => columns[index] ?? []))].flatMap(({ index, tree, format }) =>
-    tree.kind === 'leaf' ? `when index = ${index} then ${leafReason('(reason[2:])', tree, format)}` : [],
+    tree.kind === 'leaf' ? `when note.index = ${index} then ${leafReason('(note.reason[2:])', tree, format)}` : [],
   );
   const wanted = kinds.map(({ index, rule }) => literal(`${index} ${rule}`));
-  return `(select _row, index, case when not starts_with(reason, '=') then reason ${reasons.join(' ')} else reason end as reason
-    from ${findings(notes)} where index || ' ' || rule in (${wanted.join(', ')}))`;
+  const failed = `list_filter(notes, lambda note: note.index || ' ' || ${RULE} in (${wanted.join(', ')}))`;
+  const spelled = `case when not starts_with(note.reason, '=') then note.reason ${reasons.join(' ')} else note.reason end`;
+  return `(select _row, list_transform(list_transform(${failed}, lambda note: {index: note.index, reason: ${REASON}}),
+      lambda note: {index: note.index, reason: ${spelled}}) as __faults, len(${failed}) as __count
+    from ${notes} where len(${failed}) > 0)`;
 }
 
 function rejectsRecord({ columns }: Batch, index: number, rule: string): boolean {
@@ -36,8 +46,8 @@ function rejectsRecord({ columns }: Batch, index: number, rule: string): boolean
 }
 
 /**
- * Counts the failed rules, and throws if one's column has `on_fail: fail`. `rejecting` is SQL for the findings that
- * reject a record; undefined if there are none.
+ * Counts the failed rules, and throws if one's column has `on_fail: fail`. `rejecting` is SQL for the rejected
+ * records with their faults; undefined if there are none.
  */
 export async function tallyNotes(
   batch: Batch,
@@ -45,14 +55,14 @@ export async function tallyNotes(
 ): Promise<{ ruleCounts: RuleCount[]; rejecting?: string }> {
   const { session, columns } = batch;
   const counts = await session.all<{ index: number; rule: string; count: string }>(
-    `select index, rule, count(*) as count from ${findings(notes)} group by all order by all`,
+    `select note.index, ${RULE} as rule, count(*) as count from (select unnest(notes) as note from ${notes}) group by all order by all`,
   );
   const rejecting = counts.filter(({ index, rule }) => rejectsRecord(batch, index, rule));
   const fatal = rejecting.filter(({ index }) => columns[index]?.on_fail === 'fail');
   if (fatal.length) {
     const [first] = await session.all<{ file: string; line: string; index: number; reason: string }>(
-      `select _file as file, _line as line, index, reason from ${explained(batch, notes, fatal)} join ${batch.extracted} using (_row)
-      order by _row, index limit 1`,
+      `select _file as file, _line as line, unnest(__faults[1])
+      from (from ${withFaults(batch, notes, fatal)} order by _row limit 1) join ${batch.extracted} using (_row)`,
     );
     throw new DataError(
       `${first!.file} line ${first!.line}, column "${columns[first!.index]!.name}": ${first!.reason}.\n` +
@@ -65,33 +75,56 @@ export async function tallyNotes(
       rule,
       count: Number(count),
     })),
-    rejecting: rejecting.length ? explained(batch, notes, rejecting) : undefined,
+    rejecting: rejecting.length ? withFaults(batch, notes, rejecting) : undefined,
   };
 }
 
+const REJECT_FIELDS: Field[] = ['_row', 'file', 'line', 'column', 'reason', 'raw', 'passed'].map((name) =>
+  name === '_row' || name === 'line' ? { name, physical: 'INT64' } : { name, ...TEXT },
+);
+
+/** About how much text the rejects that are written at once may have, and how much of it one reason is taken to be. */
+const [SLICE_BYTES, REASON_BYTES] = [8 * 2 ** 20, 150];
+
 /**
  * Writes one row per rejected record, under the first column that failed. The reason also names the others. `rejecting`
- * has the findings, and `typed` all records with their values.
+ * has the failed rules, and `typed` all records with their values.
+ *
+ * It takes one range of records at a time. Over all of them, the joins would take all of DuckDB's memory, and leave none
+ * for the Parquet writer.
  */
 export async function writeRejects(
   batch: Batch,
   found: { rejecting: string; typed: string } | undefined,
   path: string,
-  options: string,
 ): Promise<void> {
+  if (!found) return concatenate([], REJECT_FIELDS, path);
+  const { session } = batch;
+  const bytes = `${Math.ceil(meanRecordBytes(batch.parts))} + __count * ${REASON_BYTES}`;
+  const slices = await session.all<{ first: string; last: string }>(
+    `select min(_row) as first, max(_row) as last
+    from (select _row, sum(${bytes}) over (order by _row rows unbounded preceding) // ${SLICE_BYTES} as slice from ${found.rejecting})
+    group by slice order by slice`,
+  );
+
   const names = `[${batch.columns.map(({ name }) => literal(name)).join(', ')}]`;
   // Postgres text cannot hold NUL, so it becomes the symbol for it.
   const storable = (text: string) => `replace(${text}, chr(0), '\u2400')`;
-  const query = found
-    ? `select _row, _file as file, _line as line, case when faults[1].index >= 0 then ${names}[faults[1].index + 1] end as "column",
-        ${storable(`array_to_string(list_transform(faults, lambda fault, n:
-          case when n > 1 then 'also column "' || ${names}[fault.index + 1] || '": ' else '' end || fault.reason), '; ')`)} as reason,
-        ${storable(`coalesce(_raw, '')`)} as raw, passed
-      from ${batch.bronze} join (select _row, __faults as faults, ${spellPassed(batch)} as passed from ${found.typed}
-        join (select _row, list_sort(list({index: index, reason: reason})) as __faults from ${found.rejecting} group by _row) using (_row)
-      ) using (_row)`
-    : `select 0::bigint as _row, '' as file, 0::bigint as line, '' as "column", '' as reason, '' as raw, '' as passed limit 0`;
-  await batch.session.run(`copy (${query}) to ${literal(path)} (${options})`);
+  const rejects = `select _row, _file as file, _line as line, case when faults[1].index >= 0 then ${names}[faults[1].index + 1] end as "column",
+      ${storable(`array_to_string(list_transform(faults, lambda fault, n:
+        case when n > 1 then 'also column "' || ${names}[fault.index + 1] || '": ' else '' end || fault.reason), '; ')`)} as reason,
+      ${storable(`coalesce(_raw, '')`)} as raw, passed
+    from ${batch.bronze} join (
+      select _row, __faults as faults, ${spellPassed(batch)} as passed from ${found.typed} join ${found.rejecting} using (_row)
+    ) using (_row)`;
+  const pieces: string[] = [];
+  for (const { first, last } of slices) {
+    pieces.push(session.scratchFile('parquet'));
+    await session.run(
+      `copy (${rejects} where _row between ${first} and ${last}) to ${literal(pieces.at(-1)!)} (${QUICK_PARQUET})`,
+    );
+  }
+  await concatenate(pieces, REJECT_FIELDS, path);
 }
 
 /** SQL for a reject's column `passed` as a map of texts. */

@@ -1,5 +1,5 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { withSession } from '../../engine/duckdb/session.js';
 import { checkRules } from '../../engine/rules/check-rules.js';
 import { cleanFiles, readValues, REJECTED as X, sourceOf } from './clean-files.js';
@@ -201,4 +201,17 @@ test.skipIf(!existsSync(jobs))('counts the published figures of the real jobs fi
     { column: 'job_title', rule: 'size', count: 159 },
     { column: 'job_salary', rule: 'default', count: 557 },
   ]);
+});
+
+test('a file full of rejects is cleaned within a small memory limit', async () => {
+  const limit = (settings) => withSession((session) => session.run(settings));
+  const [{ memory }] = await withSession((session) => session.all(`select current_setting('memory_limit') as memory`));
+  onTestFinished(async () => void (await limit(`set memory_limit = '${memory}'; reset threads`)));
+  await limit(`set threads = 2; set memory_limit = '40MB'`);
+  const lines = Array.from({ length: 60_000 }, (_, n) => `${n},`);
+  const { rejects } = await cleanFiles(
+    { 'a.csv': ['n,v', ...lines].join('\n') },
+    { n: 'integer', v: { type: 'integer', required: true } },
+  );
+  expect(rejects.map(({ raw }) => raw).join()).toBe(lines.join());
 });
