@@ -3,11 +3,13 @@ import { deployedNames } from '../control/deployments.js';
 import { assertWhole, dumpTables, type Dump, type DumpedPipeline } from '../control/dump-tables.js';
 import { readLakeIdentity } from '../control/lake-identity.js';
 import { FORMAT_VERSION } from '../control/migrate.js';
+import { nameOfPart, readHashes } from '../control/part-hashes.js';
 import { stateFiles } from '../control/published.js';
 import { withSession, type Session } from '../duckdb/session.js';
 import { AccessError } from '../errors.js';
 import type { LakeContext } from '../lake/lake-context.js';
 import { assertLakeMatches } from '../lake/lake-marker.js';
+import { NOT_AS_WRITTEN } from '../lake/run-lake.js';
 import { explainRowSecurity } from '../postgres/row-security.js';
 import { putFile } from '../storage/files.js';
 import { LakeMismatch } from '../storage/lake-mismatch.js';
@@ -89,6 +91,8 @@ async function copyOneMoment(
   const copyFile = async (path: string) => {
     const fetched = await fetchFile(session, joinPath(lake, path));
     if (!fetched) return void missing.add(path);
+    const known = (await readHashes(database, [path])).get(nameOfPart(path));
+    if (known && known !== fetched.sha256) throw unfinished(lake, path, `is damaged (${NOT_AS_WRITTEN})`);
     await putFile(fetched.copy, joinPath(into, path), session.signal);
     copied.set(path, { path, size: fetched.size, sha256: fetched.sha256 });
   };
@@ -99,12 +103,7 @@ async function copyOneMoment(
     });
     const paths = dump.pipelines.flatMap(lakeFilesOf);
     const lost = paths.find((path) => missing.has(path));
-    if (lost) {
-      throw new AccessError(
-        `${joinPath(lake, lost)} is missing from the lake, so the backup is not finished.\n` +
-          `Run "starlift repair ${lost.split('/')[0]}", and then the backup again.`,
-      );
-    }
+    if (lost) throw unfinished(lake, lost, 'is missing from the lake');
     const lacking = paths.filter((path) => !copied.has(path));
     await transferEach(lacking, copyFile, COPIES);
     if (paths.every((path) => copied.has(path))) return { dump, files: paths.map((path) => copied.get(path)!) };
@@ -115,6 +114,12 @@ async function copyOneMoment(
       'Pause the most frequent schedule, and run the backup again.',
   );
 }
+
+const unfinished = (lake: string, path: string, finding: string) =>
+  new AccessError(
+    `${joinPath(lake, path)} ${finding}, so the backup is not finished.\n` +
+      `Run "starlift repair ${path.split('/')[0]}", and then the backup again.`,
+  );
 
 /** By their paths in the lake. The states come first, since runs replace them most often. */
 function lakeFilesOf({ name, published, parts }: DumpedPipeline): string[] {

@@ -40,6 +40,7 @@ export async function adoptCopy(tx: Queryable, pipeline: string, lakeId: string,
   await replace('erasures', (erasure) => ({ ...renumber(erasure), tidied: false }));
   await replace('lake_tables', (table) => ({ ...table, changed_by: idOf(table.changed_by) }));
   await replace('lake_files');
+  await replace('part_hashes');
   for (const rows of copy('log_validation'))
     await insert('log_validation', rows.filter(({ run_id }) => isNew.has(run_id)).map(renumber));
   // A Postgres table is claimed with its columns, and those are the restored database's to know.

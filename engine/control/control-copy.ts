@@ -23,6 +23,7 @@ export interface CopiedRows {
   published: { run_id: number; state: Published };
   lake_tables: { changed_by: number };
   lake_files: { staged: string | null };
+  part_hashes: { name: string };
   locations: { location: string; columns: string[] };
   erasures: ErasedValue & { run_id: number; tidied: boolean };
 }
@@ -67,6 +68,7 @@ const TABLES: Record<keyof CopiedRows, { chunk: string; from: string }> = {
   published: whole('published'),
   lake_tables: whole('lake_tables'),
   lake_files: whole('lake_files'),
+  part_hashes: whole('part_hashes'),
   locations: whole('locations'),
   erasures: whole('erasures'),
 };

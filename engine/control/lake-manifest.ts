@@ -1,5 +1,6 @@
 import type { Column } from '../duckdb/column.js';
 import type { Queryable } from '../postgres/database.js';
+import { recordHashes } from './part-hashes.js';
 import { stateFiles, type Published } from './published.js';
 import type { RunRow } from './runs.js';
 
@@ -13,6 +14,8 @@ export interface LakeFile {
   rows: number;
   /** The files that it takes the place of, if it holds just their rows. */
   merges?: string[];
+  /** Set while a gold file is staged, for the publish to record. */
+  sha256?: string;
 }
 
 /** What a Delta table or a CSV file must hold. */
@@ -54,6 +57,7 @@ export async function recordLakeChange(
      select $1, $2, path, staged, partition, size, rows, merges from json_populate_recordset(null::starlift.lake_files, $3)`,
     [...table, JSON.stringify(change.add)],
   );
+  await recordHashes(tx, pipeline, change.add);
 }
 
 /** What a lake table must hold, read in one snapshot. */

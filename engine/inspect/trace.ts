@@ -42,7 +42,7 @@ export async function traceRow(db: Queryable, lake: string, pipeline: string, ro
   const { run_id, source, file, reason, bronze_part } = entry;
   const part = bronze_part ?? entry.silver_part;
   const [found] = part
-    ? await withPart({ lake, signal: new AbortController().signal }, pipeline, part, (session, copies) =>
+    ? await withPart({ database: db, lake, signal: new AbortController().signal }, pipeline, part, (session, copies) =>
         session.all<{ _line: string; _raw: string | null }>(
           `select _line, ${bronze_part ? '' : 'null as '}_raw from ${scanParquet(copies)} where _row = ${literal(id)}`,
         ),

@@ -1,5 +1,6 @@
 import { listLakeTables, readLakeTable, type LakeFile, type LakeTable } from '../control/lake-manifest.js';
 import { deliveriesOfSource } from '../control/ledger.js';
+import { forgetHash, recordHashes } from '../control/part-hashes.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import type { DeltaSnapshot } from '../delta/delta-actions.js';
 import { readLog } from '../delta/delta-log.js';
@@ -7,16 +8,18 @@ import { deltaSelect } from '../delta/delta-types.js';
 import { QUICK_PARQUET } from '../duckdb/parquet-columns.js';
 import { withSession, type Session } from '../duckdb/session.js';
 import { noRows } from '../model/relations.js';
+import type { Queryable } from '../postgres/database.js';
 import { fileIdOf, isFromFiles, ROWS_PER_FILE } from '../readers/bronze.js';
 import { literal, scanParquet } from '../sql/quote.js';
 import { statFile } from '../storage/files.js';
-import { fetchImmutable } from '../storage/kept-copies.js';
+import { hashFile } from '../storage/hash-files.js';
+import { fetchImmutable, forget } from '../storage/kept-copies.js';
 import { inLake } from '../storage/lake-layout.js';
 import { joinPath } from '../storage/paths.js';
 import { storeOf } from '../storage/stores.js';
 import { transferEach } from '../storage/transfer-each.js';
 import { assertWritable } from './assert-writable.js';
-import type { ReadContext } from './lake-context.js';
+import type { LakeContext, ReadContext } from './lake-context.js';
 import { nextEntry, pathsOf } from './next-entry.js';
 import { syncDeltaTable } from './sync-delta-table.js';
 import { traceRearrangements } from './trace-rearrangements.js';
@@ -54,7 +57,7 @@ export async function findAlteredLayers(
  */
 export async function mendLayer(
   session: Session,
-  { database, lake }: ReadContext,
+  { database, lake }: LakeContext,
   pipeline: string,
   { folder, synced }: AlteredLayer,
 ): Promise<string | undefined> {
@@ -77,7 +80,9 @@ export async function mendLayer(
     const ids = deliveries
       .filter((each) => each[`${layer}_part`] === `${folder}/${part.path}`)
       .map((each) => each.file_id);
-    if (!isInLog || !(await remakePart(session, place, snapshot, table, part, ids))) lost.push(part.path);
+    const file = isInLog && (await remakePart(session, place, snapshot, table, part, ids));
+    if (file) await putBack(session, database, pipeline, file, joinPath(place, part.path));
+    else lost.push(part.path);
   }
 
   // Only now, since the remedy for some refusals is to remove the log, which says where the rows of deleted parts are.
@@ -90,7 +95,20 @@ export async function mendLayer(
   return `${place} was changed outside Starlift, so its own files were put back. Leave bronze and silver out of OPTIMIZE and other writes.`;
 }
 
-/** Writes a part again, from the rows of these deliveries in another tool's files. False if they are not all there. */
+/** The part has its rows in other bytes now. Its old hash goes first, so that a worker which dies here leaves no false alarm. */
+async function putBack(
+  session: Session,
+  database: Queryable,
+  pipeline: string,
+  file: string,
+  path: string,
+): Promise<void> {
+  const { sha256 } = await hashFile(file, session.signal);
+  await Promise.all([forgetHash(database, path), forget(path)]);
+  if (await (await storeOf(path)).putIfAbsent(file, path)) await recordHashes(database, pipeline, [{ path, sha256 }]);
+}
+
+/** Writes a part's rows to a local file, from those of these deliveries in another tool's files. Undefined if some are missing. */
 async function remakePart(
   session: Session,
   place: string,
@@ -98,7 +116,7 @@ async function remakePart(
   table: LakeTable,
   part: LakeFile,
   ids: number[],
-): Promise<boolean> {
+): Promise<string | undefined> {
   const own = pathsOf(table);
   const others = [...snapshot.files]
     .filter(
@@ -117,7 +135,5 @@ async function remakePart(
     `copy (select ${deltaSelect(columns)} from ${rows} where ${bounds} and ${isFromFiles(ids)} order by ${fileIdOf('_row')}, _line, _row)
      to ${literal(file)} (${QUICK_PARQUET}, row_group_size ${groupRows})`,
   );
-  if (written !== part.rows) return false;
-  await (await storeOf(place)).putIfAbsent(file, joinPath(place, part.path));
-  return true;
+  return written === part.rows ? file : undefined;
 }

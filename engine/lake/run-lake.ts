@@ -1,23 +1,43 @@
 import { randomBytes } from 'node:crypto';
+import { stat } from 'node:fs/promises';
+import { nameOfPart, readHashes, recordHashes } from '../control/part-hashes.js';
 import { withSession, type Session } from '../duckdb/session.js';
 import { AccessError, codeOf, messageOf, StarliftError } from '../errors.js';
+import type { PartStore } from '../model/state/states.js';
+import type { Queryable } from '../postgres/database.js';
 import { scanParquet } from '../sql/quote.js';
 import { putFile, statFile } from '../storage/files.js';
+import { hashFile } from '../storage/hash-files.js';
 import { fetchImmutable, forget, keepCopy } from '../storage/kept-copies.js';
 import { filePrefix, inLake, LostPart } from '../storage/lake-layout.js';
 import { segmentsOf } from '../storage/paths.js';
+import { transferEach } from '../storage/transfer-each.js';
+import { threshold } from '../tuning.js';
+import type { ReadContext } from './lake-context.js';
 
-/** A pipeline's parts in the lake, as one session of a run reads and writes them. */
-export class RunLake {
+/** An update of a few rows does not hash the parts above this size that it looks into, since that would cost a read of all. */
+const ALWAYS_CHECKED_BYTES = 8 * 2 ** 20;
+
+export const NOT_AS_WRITTEN = 'it differs from its hash';
+
+/** A pipeline's parts in the lake, as one session of a run reads and writes them. Each is held against its hash. */
+export class RunLake implements PartStore {
   private readonly copies = new Map<string, string>();
+  private readonly checked = new Set<string>();
+  private readsPartly = false;
+  private readonly database: Queryable;
+  private readonly lake: string;
 
   constructor(
     private readonly session: Session,
-    private readonly lake: string,
+    places: Omit<ReadContext, 'signal'>,
     private readonly pipeline: string,
     private readonly runId: number,
-  ) {}
+  ) {
+    ({ database: this.database, lake: this.lake } = places);
+  }
 
+  /** Throws a LostPart if one is missing or damaged. */
   async fetch(paths: string[]): Promise<string[]> {
     const wanted = paths.filter((path) => !this.copies.has(path));
     if (wanted.length) {
@@ -30,7 +50,28 @@ export class RunLake {
       });
       wanted.forEach((path, index) => this.copies.set(path, copies[index]!));
     }
+    await this.check(paths);
     return paths.map((path) => this.copies.get(path)!);
+  }
+
+  async partly<T>(work: () => Promise<T>): Promise<T> {
+    this.readsPartly = true;
+    return work().finally(() => (this.readsPartly = false));
+  }
+
+  private async check(paths: string[]): Promise<void> {
+    const limit = this.readsPartly ? threshold('STARLIFT_CHECKED_BYTES', ALWAYS_CHECKED_BYTES) : Infinity;
+    const due = [];
+    for (const path of paths)
+      if (!this.checked.has(path) && (await stat(this.copies.get(path)!)).size <= limit) due.push(path);
+    if (!due.length) return;
+    const hashes = await readHashes(this.database, due);
+    await transferEach(due, async (path) => {
+      const known = hashes.get(nameOfPart(path));
+      if (known && known !== (await hashFile(this.copies.get(path)!, this.session.signal)).sha256)
+        throw await this.damaged(path, NOT_AS_WRITTEN);
+      this.checked.add(path);
+    });
   }
 
   /** Throws `error`, unless it came of a damaged part: then a lasting fault that names the part. */
@@ -43,15 +84,18 @@ export class RunLake {
 
   /** Reads all of a part. Throws a LostPart if it is missing or damaged, and `otherwise` if reading fails for another reason. */
   async assertWhole(path: string, otherwise?: unknown): Promise<void> {
-    const place = inLake(this.lake, this.pipeline, path);
     const scan = scanParquet(await this.fetch([path]));
     await this.session.run(`select max(hash(columns(*))) from ${scan}`).catch(async (cause: unknown) => {
       if (this.session.signal.aborted || /^(Out of Memory|IO Error: (Cannot open|No files))/.test(messageOf(cause)))
         throw otherwise ?? cause;
-      await forget(place);
-      const finding = `${place} is damaged (${messageOf(cause).split(/\p{Cc}/u)[0]}).`;
-      throw new LostPart(`${finding}\n${this.remedyFor(place)}`, { cause });
+      throw await this.damaged(path, messageOf(cause).split(/\p{Cc}/u)[0]!, cause);
     });
+  }
+
+  private async damaged(path: string, finding: string, cause?: unknown): Promise<LostPart> {
+    const place = inLake(this.lake, this.pipeline, path);
+    await forget(place);
+    return new LostPart(`${place} is damaged (${finding}).\n${this.remedyFor(place)}`, { cause });
   }
 
   /** A borrowed dimension's parts lie in its lender's folder. */
@@ -63,6 +107,7 @@ export class RunLake {
   async save(file: string, folder: string): Promise<string> {
     const path = `${folder}/${filePrefix(this.runId)}-${randomBytes(8).toString('hex')}.parquet`;
     const place = inLake(this.lake, this.pipeline, path);
+    await recordHashes(this.database, this.pipeline, [{ path, ...(await hashFile(file, this.session.signal)) }]);
     await keepCopy(place, file);
     await putFile(file, place, this.session.signal);
     return path;
@@ -71,13 +116,13 @@ export class RunLake {
 
 /** Runs `work` on a local copy of one part, in a session of its own, so that no more than that is downloaded at a time. */
 export function withPart<T>(
-  { lake, signal }: { lake: string; signal: AbortSignal },
+  context: ReadContext,
   pipeline: string,
   part: string,
   work: (session: Session, copies: string[], parts: RunLake) => Promise<T>,
 ): Promise<T> {
   return withSession(async (session) => {
-    const parts = new RunLake(session, lake, pipeline, 0);
+    const parts = new RunLake(session, context, pipeline, 0);
     return work(session, await parts.fetch([part]), parts).catch((error: unknown) => parts.blameDamage(error));
-  }, signal);
+  }, context.signal);
 }

@@ -1,5 +1,6 @@
 import { listLakeTables, readLiveFiles } from '../control/lake-manifest.js';
 import { isClaimed } from '../control/locations.js';
+import { pruneHashes } from '../control/part-hashes.js';
 import type { RunRow } from '../control/runs.js';
 import { listTree, realUrl, removeFiles } from '../storage/files.js';
 import { inLake, lakeClaim, runOfFile } from '../storage/lake-layout.js';
@@ -37,4 +38,5 @@ export async function sweepLake(context: ReadContext, run: RunRow): Promise<void
   await removeFiles(
     found.filter((path, index) => (runOfFile(path) ?? Infinity) <= run.run_id && !kept.has(names[index]!)),
   );
+  await pruneHashes(database, run, places);
 }

@@ -68,7 +68,7 @@ async function recompute(run: ModelRun, table: BoundTable, reason: string): Prom
 async function bringUpToDate(run: ModelRun, table: BoundTable): Promise<Build> {
   let update;
   try {
-    update = await planUpdate(run, table);
+    update = await run.states.partly(() => planUpdate(run, table));
   } catch (error) {
     if (error instanceof Recompute) return recompute(run, table, error.message);
     // The plan's queries may apply an expression to rows that the SQL's filters would have kept from it. If the fault
@@ -77,7 +77,11 @@ async function bringUpToDate(run: ModelRun, table: BoundTable): Promise<Build> {
     throw error;
   }
   if (!update) return { ...UNCHANGED, state: run.published[table.name]! };
-  return { mode: 'incremental', reason: update.reason, ...(await compute(run, table, update)) };
+  return {
+    mode: 'incremental',
+    reason: update.reason,
+    ...(await run.states.partly(() => compute(run, table, update))),
+  };
 }
 
 async function compute(run: ModelRun, table: BoundTable, update?: Update): Promise<Omit<Build, keyof Decision>> {

@@ -82,7 +82,7 @@ async function keepRejects({ database, lake, signal }: StepContext, run: RunRow)
     const { query, columns } = (await rejectsOf({
       plan,
       cleaned,
-      lake: new RunLake(session, lake, run.pipeline, run.run_id),
+      lake: new RunLake(session, { database, lake }, run.pipeline, run.run_id),
     }))!;
     const rows = await csvExport(session, {
       query: `select ${literal(run.pipeline)} as pipeline, ${run.run_id} as run_id, * from (${query})`,

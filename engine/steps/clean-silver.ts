@@ -24,7 +24,7 @@ export function cleanBatch(context: StepContext, runId: number, index: number): 
         readBatchFiles(database, runId, index),
       ]);
       const { pipeline, source, kind, before, columns } = plan;
-      const lake = new RunLake(session, context.lake, pipeline.name, runId);
+      const lake = new RunLake(session, context, pipeline.name, runId);
       const out = { silver: session.scratchFile('parquet'), rejects: session.scratchFile('parquet') };
       const isNew = kind === 'load';
       const isRead = isNew || plan.rereads;

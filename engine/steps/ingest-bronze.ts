@@ -23,7 +23,7 @@ export function ingestBatch(context: StepContext, runId: number, batch: number):
     withSession(async (session) => {
       const plan = await readBatchPlan(database, runId, batch);
       const { pipeline, source, rereads, parts, lostParts, unfound, processDate } = plan;
-      const lake = new RunLake(session, context.lake, pipeline.name, runId);
+      const lake = new RunLake(session, context, pipeline.name, runId);
       const options = {
         limit: pipeline.dev ? DEV_SUBSET.records : undefined,
         onProgress: (records: number) => context.progress({ records }),

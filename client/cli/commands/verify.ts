@@ -44,7 +44,7 @@ function printVerification({ pipeline, run_id, passed, tables, problems, warning
   if (passed) return print(`\n${pipeline} passed: as of run ${run_id}, ${claim}.`, 'green');
   const isAmiss = verdicts.some(([, { status }]) => status === 'different' || status === 'unreadable');
   print(
-    `\n${pipeline} did not pass.${isAmiss ? ` "starlift replay ${pipeline}" writes its tables afresh.` : ''}`,
+    `\n${pipeline} did not pass.${isAmiss && !problems.length ? ` "starlift replay ${pipeline}" writes its tables afresh.` : ''}`,
     'red',
   );
 }

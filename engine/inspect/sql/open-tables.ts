@@ -7,7 +7,7 @@ import type { Queryable } from '../../postgres/database.js';
 
 /** Gives the session a view of each published table of a pipeline, whatever its target. Returns their names. */
 export async function openTables(session: Session, db: Queryable, lake: string, pipeline: string): Promise<string[]> {
-  const states = new States(session, new RunLake(session, lake, pipeline, 0));
+  const states = new States(session, new RunLake(session, { database: db, lake }, pipeline, 0));
   const tables = Object.entries((await readPublished(db, pipeline)).tables).filter(([, table]) => table.fingerprint);
   for (const [name, { state }] of tables) await expose(session, name, await states.visible(state));
   return tables.map(([name]) => name);

@@ -1,42 +1,81 @@
+import { nameOfPart, readHashes, recordHashes } from '../../control/part-hashes.js';
 import { stateFiles } from '../../control/published.js';
 import type { Session } from '../../duckdb/session.js';
+import { codeOf } from '../../errors.js';
+import type { ReadContext } from '../../lake/lake-context.js';
+import { NOT_AS_WRITTEN } from '../../lake/run-lake.js';
 import type { PartStore } from '../../model/state/states.js';
+import type { Queryable } from '../../postgres/database.js';
 import { scanParquet } from '../../sql/quote.js';
-import { listTree, localCopies } from '../../storage/files.js';
+import { listTree, localCopies, statFile } from '../../storage/files.js';
+import { hashFile } from '../../storage/hash-files.js';
 import { inLake } from '../../storage/lake-layout.js';
+import { transferEach } from '../../storage/transfer-each.js';
 import { readingFault } from './reading-fault.js';
 import type { Snapshot } from './take-snapshot.js';
 import { firstFew, type Remarks } from './verification.js';
 
+/** The codes of a read-only transaction and of a missing privilege. */
+const MAY_NOT_WRITE = ['25006', '42501'];
+
 /** The lake files that the control tables name, each read once in full. What is saved to it stays in the scratch folder. */
 export class CheckedLake implements PartStore {
-  private constructor(
-    private readonly copies: Map<string, string>,
-    private readonly faults: Map<string, string>,
-  ) {}
+  private readonly copies = new Map<string, string>();
+  private readonly faults = new Map<string, string>();
+  /** The hashes of the parts that have none on record, since an earlier release wrote them. */
+  readonly unhashed = new Map<string, string>();
+  /** The bronze parts that have been cleaned again, and held against silver. */
+  readonly cleaned = new Set<string>();
 
-  static async open(session: Session, lake: string, { plan, accounts }: Snapshot, findings: Remarks) {
+  private constructor(readonly place: (path: string) => string) {}
+
+  static async open(
+    session: Session,
+    { database, lake }: ReadContext,
+    { plan, accounts, gold }: Snapshot,
+    findings: Remarks,
+  ) {
     const { name } = plan.pipeline;
+    const checked = new CheckedLake((path) => inLake(lake, name, path));
+    const { place, copies, faults, unhashed } = checked;
     const named = new Set([
       ...accounts.flatMap(({ bronze_part }) => bronze_part ?? []),
       ...accounts.flatMap(({ live, silver_part }) => (live ? (silver_part ?? []) : [])),
       ...stateFiles(plan.published),
     ]);
-    const place = (path: string) => inLake(lake, name, path);
     const listed = new Set(await listTree(inLake(lake, name)));
-    const present = [...named].filter((path) => listed.has(place(path)));
-    const faults = new Map([...named].filter((path) => !listed.has(place(path))).map((path) => [path, 'is missing']));
+    for (const path of named) if (!listed.has(place(path))) faults.set(path, 'is missing');
+    // Another tool may have put a gold table's rows into other files, so one of those may well be gone.
+    const inGold = await transferEach(gold, async (path) => ((await statFile(place(path))) ? [path] : []));
+    const present = [...named, ...inGold.flat()].filter((path) => !faults.has(path));
+
+    const hashes = await readHashes(database, present);
     // Not by way of a worker's kept copies, which would hide what has happened in the store.
     const local = await localCopies(present.map(place), session.scratch, session.signal);
     for (const [index, path] of present.entries()) {
+      const [copy, known] = [local[index]!, hashes.get(nameOfPart(path))];
+      copies.set(path, copy);
+      const { sha256 } = await hashFile(copy, session.signal);
+      if (known && known !== sha256) faults.set(path, `is damaged (${NOT_AS_WRITTEN})`);
+      if (known) continue;
+      unhashed.set(path, sha256);
       await session
-        .run(`select max(hash(columns(*))) from ${scanParquet([local[index]!])}`)
+        .run(`select max(hash(columns(*))) from ${scanParquet([copy])}`)
         .catch((error: unknown) => faults.set(path, `is damaged (${readingFault(error)})`));
     }
     const describe = ([path, fault]: [string, string]) =>
       `${place(path)} ${fault}.\nPut it back from a backup, or run "starlift repair ${name}".`;
     findings.problems.push(...firstFew([...faults], describe, 'files of the lake'));
-    return new CheckedLake(new Map(present.map((path, index) => [path, local[index]!])), faults);
+    return checked;
+  }
+
+  /** After a pass, gives their hashes to the parts of earlier releases that it has proved good. A role that may only read cannot. */
+  async recordProved(database: Queryable, pipeline: string): Promise<void> {
+    const proved = [...this.unhashed].filter(([path]) => !path.startsWith('bronze/') || this.cleaned.has(path));
+    const parts = proved.map(([path, sha256]) => ({ path, sha256 }));
+    await recordHashes(database, pipeline, parts).catch((error: unknown) => {
+      if (!MAY_NOT_WRITE.includes(codeOf(error) ?? '')) throw error;
+    });
   }
 
   isSound(path: string | null): path is string {

@@ -61,7 +61,10 @@ export async function cleanAgain(check: Check, source: Source, columns: Column[]
     if (missing.count || extra.count) {
       findings.problems.push(
         `${source.name}: its silver lacks ${counted(missing.count, 'row')} that bronze gives, and has ${counted(extra.count, 'other')}, ` +
-          `as for ${_file} line ${_line}.\nRun "starlift replay ${snapshot.plan.pipeline.name}" to write it afresh.`,
+          `as for ${_file} line ${_line}.\n${remedyFor(
+            check,
+            live.filter(({ path }) => path === _file),
+          )}`,
       );
     }
   }
@@ -74,6 +77,13 @@ export async function cleanAgain(check: Check, source: Source, columns: Column[]
   ];
   const kept = trusted.some((file) => file.loaded) ? `from (${stored}) where ${isTrusted} union all ` : '';
   return { silver: kept + read(cleaned.silver), rejects: rejects.join(' union all ') };
+}
+
+/** Where bronze and silver disagree, a replay goes by bronze, which may be the one that is wrong. Only the source files can tell. */
+function remedyFor({ snapshot, lake }: Check, files: Account[]): string {
+  const { name } = snapshot.plan.pipeline;
+  const parts = [...partsOf(files, 'bronze_part'), ...partsOf(files, 'silver_part')].map(lake.place);
+  return `Move ${parts.join(' and ') || 'its parts'} out of the lake, and run "starlift repair ${name}", which reads their files again.`;
 }
 
 /** The files whose bronze should give just what silver holds. Of the others, it warns. */
@@ -113,6 +123,7 @@ async function cleanParts({ session, snapshot, lake }: Check, source: Source, fi
       await createLookupTables(own, snapshot.plan.lookups);
       return cleanBronze(own, source, { parts: await lake.fetch([part]), paths }, out);
     }, session.signal);
+    lake.cleaned.add(part);
     const byId = new Map(result.files.map((file) => [file.id, file]));
     for (const id of paths.keys()) cleaned.counts.push(byId.get(id) ?? { id, read: 0, loaded: 0, rejected: 0 });
     cleaned.silver.push(out.silver);
@@ -127,7 +138,8 @@ async function checkCounts(check: Check, files: Account[], silver: string, clean
   );
   const inSilver = new Map(counts.map(({ id, rows }) => [id, rows]));
   const inBronze = new Map(cleaned.map((file) => [file.id, file]));
-  const faults = files.flatMap(({ file_id, path, loaded, rejected, stored_rejects, bronze_part }) => {
+  const faults = files.flatMap((file) => {
+    const { file_id, path, loaded, rejected, stored_rejects, bronze_part } = file;
     const [rows, again] = [inSilver.get(file_id) ?? 0, inBronze.get(file_id) ?? { loaded, rejected }];
     const others = [
       rows !== loaded && `silver has ${counted(rows, 'row')} of it`,
@@ -137,10 +149,12 @@ async function checkCounts(check: Check, files: Account[], silver: string, clean
       (again.loaded !== loaded || again.rejected !== rejected) &&
         `its bronze gives ${again.loaded} and ${again.rejected}`,
     ].filter(Boolean);
-    return others.length
-      ? `${path}: the ledger says ${loaded} loaded and ${rejected} rejected, but ${others.join(', and ')}.`
-      : [];
+    if (!others.length) return [];
+    const isBronzeRight = again.loaded === loaded && again.rejected === rejected && rows === loaded;
+    const remedy = isBronzeRight
+      ? `Run "starlift replay ${check.snapshot.plan.pipeline.name}" to clean it again.`
+      : remedyFor(check, [file]);
+    return `${path}: the ledger says ${loaded} loaded and ${rejected} rejected, but ${others.join(', and ')}.\n${remedy}`;
   });
-  const remedy = `Run "starlift replay ${check.snapshot.plan.pipeline.name}" to clean it again.`;
-  check.findings.problems.push(...firstFew(faults, (fault) => `${fault}\n${remedy}`, 'files of the ledger'));
+  check.findings.problems.push(...firstFew(faults, (fault) => fault, 'files of the ledger'));
 }

@@ -1,6 +1,6 @@
 import type { BoundTable } from '../../model/bound-table.js';
 import type { ModelRun } from '../../model/model-run.js';
-import { rowCount } from '../../model/state/table-state.js';
+import { filesOf, rowCount } from '../../model/state/table-state.js';
 import { readFunctions } from '../../model/syntax/functions.js';
 import { counted } from '../../wording.js';
 import { callsAny } from './calls-any.js';
@@ -11,7 +11,7 @@ import type { TableVerdict } from './verification.js';
 
 /** Holds a table's target, and its state, against what `run` has computed. */
 export async function compareTable(
-  { session, snapshot, findings }: Check,
+  { session, snapshot, lake, findings }: Check,
   run: ModelRun,
   table: BoundTable,
 ): Promise<Partial<TableVerdict>> {
@@ -29,9 +29,13 @@ export async function compareTable(
   if (!(await haveSameChecksum(session, columns, clean, stored))) {
     const { missing, extra } = await compareRows(session, columns, clean, stored, leeway);
     if (missing.count || extra.count) {
+      // A replay would take its keys from this state, and a part without a hash may be damaged.
+      const suspect = filesOf(last.state).find((path) => lake.unhashed.has(path));
       findings.problems.push(
         `${table.name}: its state in the lake, from which later runs go on, lacks ${counted(missing.count, 'row')} and has ${counted(extra.count, 'other')}.\n` +
-          `Run "starlift replay ${run.pipeline.name}" to compute it afresh.`,
+          (suspect
+            ? `Move ${lake.place(suspect)} out of the lake, and run "starlift repair ${run.pipeline.name}", which takes the keys from the table.`
+            : `Run "starlift replay ${run.pipeline.name}" to compute it afresh.`),
       );
     }
   }

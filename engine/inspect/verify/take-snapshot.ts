@@ -1,4 +1,5 @@
 import { readAccounts, readPublishMark, type Account, type PublishMark } from '../../control/accounts.js';
+import { readSyncedTable } from '../../control/lake-manifest.js';
 import { readFileOrder } from '../../control/ledger.js';
 import { readPassedValues } from '../../control/rejects.js';
 import type { Column } from '../../duckdb/column.js';
@@ -10,6 +11,7 @@ import type { Pinned } from '../../plan/planning.js';
 import type { Queryable } from '../../postgres/database.js';
 import { ident } from '../../sql/quote.js';
 import { gatherRejects } from '../../steps/run/run-rejects.js';
+import { runOfFile } from '../../storage/lake-layout.js';
 import { targetOf } from '../../targets/targets.js';
 import { readingFault } from './reading-fault.js';
 
@@ -27,6 +29,8 @@ export interface Snapshot {
   /** The definition of the last publish with its params, or else the deployed one. */
   plan: Pinned;
   accounts: Account[];
+  /** The files that Starlift has written for the Delta tables. */
+  gold: string[];
   /** As `readFileOrder` gives it. */
   fileOrder: string;
   /** By source, a query for its stored rejects. They are left out unless some table has `snapshots`. */
@@ -70,7 +74,11 @@ export function takeSnapshot(session: Session, context: LakeContext, name: strin
         }
       }
     }
-    return { mark, plan, accounts, fileOrder, rejects, found };
+    const gold: string[] = [];
+    for (const [, { location }] of tables)
+      for (const { path } of (await readSyncedTable(tx, name, location))?.files ?? [])
+        if (runOfFile(path) !== undefined) gold.push(`${location}/${path}`);
+    return { mark, plan, accounts, gold, fileOrder, rejects, found };
   };
   return context.database.transaction(take, { snapshot: true, signal: context.signal, label: 'starlift verify' });
 }

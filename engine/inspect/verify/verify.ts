@@ -27,7 +27,7 @@ const TRIES = 5;
 const FOLLOW_WAIT_MS = 60_000;
 
 /**
- * Compares what a pipeline has published with a clean computation, and writes only to the scratch folder. It does not
+ * Compares what a pipeline has published with a clean computation, and stores nothing but the hashes that older parts lack. It does not
  * take the pipeline's turn, so a run may publish meanwhile and sweep away files that it reads. A pass stands even so,
  * since all of it was held against one snapshot. Anything else is then looked at again.
  */
@@ -86,8 +86,7 @@ async function verifyOnce(session: Session, context: LakeContext, pipeline: stri
     const needsRemedy = error instanceof LakeMismatch && !error.message.includes('starlift repair');
     result.problems.push(messageOf(error) + (needsRemedy ? ` If that is not to be had, run "${repair}".` : ''));
   }
-  const isAmiss = Object.values(tables).some(({ status }) => status === 'different' || status === 'unreadable');
-  return { ...result, passed: !isAmiss && !result.problems.length };
+  return result;
 }
 
 const notCompared = (): Omit<TableVerdict, 'rows' | 'target' | 'location'> => ({
@@ -108,7 +107,7 @@ async function compareAll(session: Session, context: LakeContext, snapshot: Snap
   if (snapshot.mark.run === null) throw needsRun('it has published nothing yet');
   if (published.unwritten) throw needsRun('its tables have yet to be written after a restore or a repair');
   if (snapshot.mark.isBehind) throw needsRun(`the lake has yet to follow run ${snapshot.mark.run}`);
-  const lake = await CheckedLake.open(session, context.lake, snapshot, result);
+  const lake = await CheckedLake.open(session, context, snapshot, result);
   if (!(await isCopyWhole(context.lake, pipeline.name))) {
     result.problems.push(
       `A file in ${inLake(context.lake, pipeline.name, COPY_FOLDER)} is missing or damaged, so a restored database could not catch up with the lake.\n` +
@@ -149,4 +148,7 @@ async function compareAll(session: Session, context: LakeContext, snapshot: Snap
   const run = await buildAfresh({ ...given, states: new States(session, lake) }, sources);
   for (const table of model.tables)
     Object.assign(result.tables[table.name]!, { reason: undefined }, await compareTable(check, run, table));
+  const isAmiss = Object.values(result.tables).some(({ status }) => status === 'different' || status === 'unreadable');
+  result.passed = !isAmiss && !result.problems.length;
+  if (result.passed) await lake.recordProved(context.database, pipeline.name);
 }

@@ -26,6 +26,8 @@ export interface PartStore {
   fetch(paths: string[]): Promise<string[]>;
   /** Takes a local file in, and returns its path. */
   save(file: string, folder: string): Promise<string>;
+  /** Runs work that needs only some rows of the parts that it fetches. */
+  partly?<T>(work: () => Promise<T>): Promise<T>;
 }
 
 /** A quarter of DuckDB's default. To fetch a row by its key, DuckDB unpacks the whole row group that holds it. */
@@ -42,6 +44,10 @@ export class States {
     readonly session: Session,
     private readonly store: PartStore,
   ) {}
+
+  partly<T>(work: () => Promise<T>): Promise<T> {
+    return this.store.partly?.(work) ?? work();
+  }
 
   /** A query for all of a state's rows and columns. */
   async all(state: TableState, parts = state.parts): Promise<string> {

@@ -38,7 +38,7 @@ export function withModelRun<T>(
     ]);
     const { pipeline } = plan;
     const { model, batches } = plan.work;
-    const lake = new RunLake(session, context.lake, pipeline.name, runId);
+    const lake = new RunLake(session, context, pipeline.name, runId);
     await createLookupTables(session, plan.lookups);
 
     const read = async (source: string, parts: string[]) =>

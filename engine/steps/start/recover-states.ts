@@ -26,7 +26,7 @@ export async function recoverStates(
       if (rows) warnings.push(`${name}: its state was lost, so its keys were taken from ${location}.`);
       else if (table.state.key)
         warnings.push(`${name}: its state and ${location} were both lost, so its rows have new keys.`);
-      const states = new States(session, new RunLake(session, context.lake, pipeline.name, runId));
+      const states = new States(session, new RunLake(session, context, pipeline.name, runId));
       return recoverState(states, name, table.state, rows || undefined);
     }, context.signal);
     tables[name] = { ...table, state };

@@ -1,14 +1,15 @@
-import { listLakeTables, readLakeTable, readSyncedTable } from '../../control/lake-manifest.js';
+import { listLakeTables, readLakeTable, readSyncedTable, type LakeFile } from '../../control/lake-manifest.js';
 import type { Pipeline, Table } from '../../definition/pipeline.js';
 import { pathOf, placeOf } from '../../definition/place-of.js';
 import { readLog } from '../../delta/delta-log.js';
-import { withSession } from '../../duckdb/session.js';
+import { withSession, type Session } from '../../duckdb/session.js';
 import { DefinitionError, messageOf } from '../../errors.js';
 import { assertWritable } from '../../lake/assert-writable.js';
 import { nextEntry } from '../../lake/next-entry.js';
-import { tableChange, wholeTable } from '../../model/table-change.js';
+import { RunLake } from '../../lake/run-lake.js';
+import { tableChange, wholeTable, type TableChange } from '../../model/table-change.js';
 import { listTree, statFile } from '../../storage/files.js';
-import { inLake } from '../../storage/lake-layout.js';
+import { inLake, LostPart } from '../../storage/lake-layout.js';
 import { joinPath } from '../../storage/paths.js';
 import { transferEach } from '../../storage/transfer-each.js';
 import { checkFileName, checkOutput, inOutput, stagingPlace } from '../file-target.js';
@@ -18,7 +19,7 @@ import { joinSmallFiles } from './join-small-files.js';
 import { mergeDeltaFiles } from './merge-delta-files.js';
 import { asReadFromDelta, readDeltaTable } from './read-delta-table.js';
 import { rearrangedFiles } from './rearranged-files.js';
-import { partitionColumns, stageDeltaFiles } from './stage-delta-files.js';
+import { partitionColumns, stageDeltaFiles, type Rewriting } from './stage-delta-files.js';
 
 const locate = (_: Pipeline, table: Table) => inOutput(table, table.storedName);
 
@@ -68,15 +69,15 @@ export const deltaTarget: FileTarget = {
     if (change?.kind === 'none') return rearranged && { ...layout, add: rearranged, remove: 'all' };
     await checkOutput(staging, folder, assertOwnFolder);
 
-    const stage = { ...layout, place: inLake(lake, pipeline.name, folder), ...stagingPlace(staging) };
     const { session } = states;
+    const parts = new RunLake(session, staging, pipeline.name, staging.runId);
+    const stage = { ...layout, place: inLake(lake, pipeline.name, folder), parts, ...stagingPlace(staging) };
     // A table that has yet to follow the last publish does not have its files in place.
     const stored = change && (rearranged ?? (await readSyncedTable(database, pipeline.name, folder))?.files);
-    const files =
-      change?.kind === 'append'
-        ? { add: await stageDeltaFiles(session, { ...stage, query: change.rows }), remove: [] }
-        : change?.kind === 'merge' && stored && (await mergeDeltaFiles(session, stage, stored, change));
-    const joined = files && (await joinSmallFiles(session, stage, stored ?? [], files));
+    const joined = await stageChange(session, stage, stored, change).catch((error: unknown) => {
+      if (!(error instanceof LostPart)) throw error;
+      staging.warn(`${error.message.split('\n')[0]} The table was written afresh.`);
+    });
     if (joined && !rearranged) return { ...layout, ...joined };
     const add = joined
       ? [...rearranged!.filter(({ path }) => !joined.remove.includes(path)), ...joined.add]
@@ -84,3 +85,12 @@ export const deltaTarget: FileTarget = {
     return { ...layout, add, remove: 'all' };
   },
 };
+
+/** The files that a change adds and removes. Undefined if the table has to be written whole. */
+async function stageChange(session: Session, stage: Rewriting, stored?: LakeFile[], change?: TableChange) {
+  const files =
+    change?.kind === 'append'
+      ? { add: await stageDeltaFiles(session, { ...stage, query: change.rows }), remove: [] }
+      : change?.kind === 'merge' && stored && (await mergeDeltaFiles(session, stage, stored, change));
+  return files ? joinSmallFiles(session, stage, stored ?? [], files) : undefined;
+}

@@ -5,9 +5,8 @@ import { castTo } from '../../duckdb/parquet-columns.js';
 import type { Session } from '../../duckdb/session.js';
 import { MERGED_BYTES, pickToMerge } from '../../pick-to-merge.js';
 import { scanParquet } from '../../sql/quote.js';
-import { fetchImmutable } from '../../storage/kept-copies.js';
 import { joinPath } from '../../storage/paths.js';
-import { columnsInFiles, putStaged, writeFiles, type LakeStage } from './stage-delta-files.js';
+import { columnsInFiles, putStaged, writeFiles, type Rewriting } from './stage-delta-files.js';
 
 type Files = { add: LakeFile[]; remove: string[] };
 
@@ -17,7 +16,7 @@ type Files = { add: LakeFile[]; remove: string[] };
  */
 export async function joinSmallFiles(
   session: Session,
-  stage: Omit<LakeStage, 'query'>,
+  stage: Rewriting,
   stored: LakeFile[],
   change: Files,
 ): Promise<Files | undefined> {
@@ -33,10 +32,7 @@ export async function joinSmallFiles(
   const add = [...change.add];
   for (const files of due) {
     const merges = files.map(({ path }) => path);
-    const copies = await fetchImmutable(
-      session,
-      merges.map((path) => joinPath(stage.place, path)),
-    );
+    const copies = await stage.parts.fetch(merges.map((path) => joinPath(stage.place, path)));
     // By name, because a file that another tool's OPTIMIZE wrote may have its columns in another order, or more.
     const query = `select ${castTo(columnsInFiles(stage))} from ${scanParquet(copies, 'union_by_name = true')}`;
     const written = await writeFiles(session, query, files[0]!.partition).catch(() => session.signal.throwIfAborted());

@@ -6,7 +6,6 @@ import type { Session } from '../../duckdb/session.js';
 import { sameValues } from '../../model/relations.js';
 import type { TableChange } from '../../model/table-change.js';
 import { idents, scanParquet } from '../../sql/quote.js';
-import { fetchImmutable } from '../../storage/kept-copies.js';
 import { joinPath } from '../../storage/paths.js';
 import {
   asStoredRows,
@@ -14,7 +13,7 @@ import {
   partitionsOf,
   putStaged,
   writeFiles,
-  type LakeStage,
+  type Rewriting,
 } from './stage-delta-files.js';
 
 /** Partitions are merged one by one. Past this many, writing the whole table in one pass is quicker. */
@@ -26,7 +25,7 @@ const MAX_PARTITIONS = 500;
  */
 export async function mergeDeltaFiles(
   session: Session,
-  stage: Omit<LakeStage, 'query'>,
+  stage: Rewriting,
   files: LakeFile[],
   { rows, was, by }: TableChange & { kind: 'merge' },
 ): Promise<{ add: LakeFile[]; remove: string[] } | undefined> {
@@ -46,10 +45,7 @@ export async function mergeDeltaFiles(
     files.filter(({ partition }) => partitionBy.every((name) => partition[name] === values[name])),
   );
   const read = filesIn.flat();
-  const copies = await fetchImmutable(
-    session,
-    read.map(({ path }) => joinPath(stage.place, path)),
-  );
+  const copies = await stage.parts.fetch(read.map(({ path }) => joinPath(stage.place, path)));
   const copyOf = new Map(read.map((file, index) => [file, copies[index]!]));
   const fileAt = new Map(read.map((file, index) => [resolve(copies[index]!), file]));
   const inFiles = columnsInFiles(stage);

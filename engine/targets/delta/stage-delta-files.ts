@@ -1,13 +1,16 @@
 import type { LakeFile } from '../../control/lake-manifest.js';
+import { deltaSelect, storedType } from '../../delta/delta-types.js';
 import { namesOf, type Column } from '../../duckdb/column.js';
 import { QUICK_PARQUET } from '../../duckdb/parquet-columns.js';
 import type { Session } from '../../duckdb/session.js';
 import { DefinitionError } from '../../errors.js';
+import type { PartStore } from '../../model/state/states.js';
 import { ident, idents, literal } from '../../sql/quote.js';
 import { putFiles } from '../../storage/files.js';
+import { hashFile } from '../../storage/hash-files.js';
 import { keepCopy } from '../../storage/kept-copies.js';
 import { joinPath } from '../../storage/paths.js';
-import { deltaSelect, storedType } from '../../delta/delta-types.js';
+import { transferEach } from '../../storage/transfer-each.js';
 import { partitionFolder } from './partition-folder.js';
 
 export interface LakeStage {
@@ -20,6 +23,9 @@ export interface LakeStage {
   /** Unique to the attempt. Every file's name starts with it. */
   prefix: string;
 }
+
+/** The same for a change that rewrites some of the table's files, which `parts` fetches. */
+export type Rewriting = Omit<LakeStage, 'query'> & { parts: Pick<PartStore, 'fetch'> };
 
 interface WrittenFile extends Pick<LakeFile, 'partition' | 'size' | 'rows'> {
   localPath: string;
@@ -58,11 +64,19 @@ export async function putStaged(
 ): Promise<LakeFile[]> {
   // Tables of one attempt may share the prefix and the staging folder.
   const batch = crypto.randomUUID().slice(0, 8);
+  const hashes = await transferEach(written, ({ localPath }) => hashFile(localPath, session.signal));
   const files = written.map(({ partition, size, rows }, index) => {
     const name = `${prefix}-${batch}-${String(index).padStart(5, '0')}`;
     const staged = joinPath(stagingFolder, `${name}.staged`);
     const folder = partitionFolder(partitionBy, partition);
-    return { path: `${folder && `${folder}/`}${name}.parquet`, staged, partition, size, rows };
+    return {
+      path: `${folder && `${folder}/`}${name}.parquet`,
+      staged,
+      partition,
+      size,
+      rows,
+      sha256: hashes[index]!.sha256,
+    };
   });
   const moves = written.map(({ localPath }, index) => ({ from: localPath, to: files[index]!.staged }));
   for (const [index, { from }] of moves.entries()) await keepCopy(joinPath(place, files[index]!.path), from);
