@@ -4,4 +4,4 @@ import { inStep, type BatchRef, type Dependencies } from './in-step.js';
 export const cleanSilver =
   (dependencies: Dependencies) =>
   async ({ runId, batch }: BatchRef) =>
-    (await inStep(dependencies, (context) => cleanBatch(context, runId, batch))).counts;
+    (await inStep(dependencies, (context) => cleanBatch(context, runId, batch), runId)).counts;

@@ -6,7 +6,7 @@ import { currentWorkflow, inStep, type Dependencies, type RunRef } from './in-st
 
 export const startDrop =
   (dependencies: Dependencies) =>
-  ({ pipeline }: { pipeline: string }) =>
+  ({ pipeline }: { pipeline: string; database?: string }) =>
     inStep(dependencies, async (context) => ({
       ...(await drop.startDrop(context, pipeline, currentWorkflow(), askTemporal(dependencies.temporal))),
       searchAttributes: dependencies.searchAttributes,

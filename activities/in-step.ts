@@ -19,6 +19,8 @@ export interface Dependencies {
 
 export interface RunRef {
   runId: number;
+  /** The id of the database that has the run. */
+  database?: string;
 }
 
 export interface BatchRef extends RunRef {
@@ -36,6 +38,8 @@ export function currentWorkflow(): WorkflowIds {
 export async function inStep<T>(
   { database, lake, temporal }: Dependencies,
   work: (context: StepContext) => Promise<T>,
+  /** Needed in a child workflow, by whose id the run is not known. */
+  runId?: number,
 ): Promise<T> {
   const activity = Context.current();
   const { attempt, taskToken } = activity.info;
@@ -46,7 +50,7 @@ export async function inStep<T>(
   const beat = setInterval(() => activity.heartbeat(details), HEARTBEAT_MS);
   const workflow = currentWorkflow();
   // The step itself fails if Postgres is away, so a lost sign needs no report.
-  const lifeSigns = setInterval(() => void showLife(database, workflow).catch(() => undefined), LIFE_SIGN_MS);
+  const lifeSigns = setInterval(() => void showLife(database, workflow, runId).catch(() => undefined), LIFE_SIGN_MS);
   try {
     return await work({
       database,

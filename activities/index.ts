@@ -7,11 +7,12 @@ import { ingestBronze } from './ingest-bronze.js';
 import { loadDimensions } from './load-dimensions.js';
 import { loadFact } from './load-fact.js';
 import { notifyWebhook } from './notify-webhook.js';
+import { inOwnDatabase } from './own-database.js';
 import { resolveSurrogateKeys } from './resolve-surrogate-keys.js';
 import { startControlRun } from './start-control-run.js';
 
 export function createActivities(dependencies: Dependencies) {
-  return {
+  return inOwnDatabase(dependencies.database, {
     startControlRun: startControlRun(dependencies),
     ingestBronze: ingestBronze(dependencies),
     cleanSilver: cleanSilver(dependencies),
@@ -24,7 +25,7 @@ export function createActivities(dependencies: Dependencies) {
     startDrop: startDrop(dependencies),
     removePipeline: removePipeline(dependencies),
     abortDrop: abortDrop(dependencies),
-  };
+  });
 }
 
 export type Activities = ReturnType<typeof createActivities>;

@@ -1,6 +1,7 @@
 import { deploy } from '../engine/authoring/deploy/deploy.js';
 import { loadDefinition } from '../engine/authoring/deploy/load-definition.js';
 import { deployedNames, findDeployment } from '../engine/control/deployments.js';
+import { readDatabaseId } from '../engine/control/identity.js';
 import { suggest } from '../engine/definition/suggest.js';
 import { DefinitionError } from '../engine/errors.js';
 import type { RunRequest } from '../engine/plan/run-request.js';
@@ -22,9 +23,10 @@ export function startControlRun(dependencies: Dependencies) {
     );
   }
 
-  return (request: RunRequest): Promise<Start & { searchAttributes: boolean }> =>
+  return (request: RunRequest): Promise<Start & { searchAttributes: boolean; database: string }> =>
     inStep(dependencies, async (context) => {
       await ensureDeployed(request.pipeline);
-      return { ...(await startRun(context, request, currentWorkflow(), askTemporal(temporal))), searchAttributes };
+      const start = await startRun(context, request, currentWorkflow(), askTemporal(temporal));
+      return { ...start, searchAttributes, database: await readDatabaseId(database) };
     });
 }

@@ -15,6 +15,7 @@ const isErasure = (value: unknown) =>
 
 const FIELDS: Record<keyof RunInput, [(value: unknown) => boolean, string]> = {
   pipeline: [isText, "a pipeline's name"],
+  database: [isText, "a database's id"],
   params: [
     (value) =>
       isMapping(value) &&

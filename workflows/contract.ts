@@ -11,6 +11,8 @@ export const SEARCH_ATTRIBUTES = { pipeline: 'StarliftPipeline', status: 'Starli
 export interface RunInput {
   /** A deployed pipeline, or a shipped example. */
   pipeline: string;
+  /** The id of the database that it is meant for. Commands give it, and a worker of another database fails the run. */
+  database?: string;
   params?: Record<string, string | number | boolean>;
   /** Where relative paths in `params` start. Defaults to the pipeline's folder. */
   cwd?: string;
@@ -34,7 +36,7 @@ export interface RunInput {
 }
 
 /** The input of `dropPipeline`, which asks for no confirmation. */
-export type DropInput = Pick<RunInput, 'pipeline' | 'heartbeatSeconds'>;
+export type DropInput = Pick<RunInput, 'pipeline' | 'database' | 'heartbeatSeconds'>;
 
 export type Step = StepName;
 

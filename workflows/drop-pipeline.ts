@@ -16,11 +16,11 @@ import { createSteps, type Steps } from './steps.js';
 
 /** Removes a pipeline and all that it has loaded. It can be cancelled only while it waits for the turn. */
 export async function dropPipeline(input: DropInput): Promise<DropSummary> {
-  const { pipeline, heartbeatSeconds } = checkInput(input);
+  const { pipeline, database, heartbeatSeconds } = checkInput(input);
   const [step, tracker] = [createSteps(heartbeatSeconds), new RunTracker(pipeline)];
   let summary;
   try {
-    summary = await drop(step, tracker);
+    summary = await drop(step, tracker, database);
   } catch (error) {
     summary = await CancellationScope.nonCancellable(() => abort(step, tracker, error));
   }
@@ -30,15 +30,15 @@ export async function dropPipeline(input: DropInput): Promise<DropSummary> {
 }
 
 /** Returns nothing if the wait for the pipeline's turn has made the history long. */
-async function drop(step: Steps, tracker: RunTracker): Promise<DropSummary | undefined> {
+async function drop(step: Steps, tracker: RunTracker, database?: string): Promise<DropSummary | undefined> {
   for (let waits = 1; !workflowInfo().continueAsNewSuggested; waits++) {
-    const start = await step("Take the pipeline's turn").startDrop({ pipeline: tracker.progress.pipeline });
+    const start = await step("Take the pipeline's turn").startDrop({ pipeline: tracker.progress.pipeline, database });
     tracker.searchAttributes = start.searchAttributes;
     if ('runId' in start) {
       const { runId } = start;
       tracker.update({ status: 'STARTED', run_id: runId, waiting_for: undefined });
       return CancellationScope.nonCancellable(() =>
-        step('Remove its tables, schedules, files and control rows').removePipeline({ runId }),
+        step('Remove its tables, schedules, files and control rows').removePipeline({ runId, database }),
       );
     }
     tracker.update({ status: 'WAITING', waiting_for: start.waitingFor });

@@ -5,6 +5,7 @@ import { createSteps, forEachBatch } from './steps.js';
 export interface Batches {
   step: 'ingestBronze' | 'cleanSilver';
   runId: number;
+  database: string;
   /** The source of each batch, from the one numbered `first`. */
   sources: string[];
   first: number;
@@ -40,12 +41,15 @@ export async function runBatches(batches: Batches): Promise<Counts[]> {
   return results;
 }
 
-function runHere({ step, runId, sources, first, total, heartbeatSeconds }: Batches, onDone: OnDone): Promise<void> {
+function runHere(
+  { step, runId, database, sources, first, total, heartbeatSeconds }: Batches,
+  onDone: OnDone,
+): Promise<void> {
   const steps = createSteps(heartbeatSeconds);
   const verb = step === 'ingestBronze' ? 'Read' : 'Clean';
   return forEachBatch(sources.length, async (index) => {
     const batch = first + index;
     const activities = steps(`${verb} ${sources[index]}, batch ${batch + 1} of ${total}`);
-    onDone(await activities[step]({ runId, batch }), batch);
+    onDone(await activities[step]({ runId, database, batch }), batch);
   });
 }

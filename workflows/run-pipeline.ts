@@ -54,8 +54,8 @@ async function load({ request, step, tracker }: Run, heartbeatSeconds?: number) 
     start = await takeTurn();
   }
 
-  const { runId, files, batches, newBatches, batchesPerChild } = start;
-  const all = { runId, sources: batches, first: 0, total: batches.length, heartbeatSeconds };
+  const { runId, database, files, batches, newBatches, batchesPerChild } = start;
+  const all = { runId, database, sources: batches, first: 0, total: batches.length, heartbeatSeconds };
   progress.batches = { total: batches.length, bronze: batches.length - newBatches, silver: 0 };
   tracker.update({ status: 'STARTED', run_id: runId, waiting_for: undefined, files });
 
@@ -78,15 +78,15 @@ async function load({ request, step, tracker }: Run, heartbeatSeconds?: number) 
     });
 
     tracker.update({ status: 'SILVER', step: 'loadDimensions' });
-    await step('Work out members and their keys').loadDimensions({ runId });
+    await step('Work out members and their keys').loadDimensions({ runId, database });
     tracker.update({ step: 'resolveSurrogateKeys' });
-    await step('Join facts to their keys').resolveSurrogateKeys({ runId });
+    await step('Join facts to their keys').resolveSurrogateKeys({ runId, database });
     tracker.update({ step: 'loadFact' });
-    await step("Stage the changes, out of readers' sight").loadFact({ runId });
+    await step("Stage the changes, out of readers' sight").loadFact({ runId, database });
   }
 
   tracker.update({ step: 'finishRun' });
-  return step('Check, publish and tidy up').finishRun({ runId, request });
+  return step('Check, publish and tidy up').finishRun({ runId, database, request });
 }
 
 /** Ends the run and fails the workflow in the cause's own words, unless the run turns out to have published. */

@@ -25,6 +25,7 @@ export interface FollowOptions {
   signal?: AbortSignal;
 }
 
+const FIELD_UNKNOWN_TO_OLDER_WORKERS = 'Workflow input: "database" is not one of';
 const POLL_MS = 400;
 const SLOWEST_POLL_MS = 2000;
 const QUERY_TIMEOUT_MS = 8000;
@@ -177,5 +178,7 @@ async function explainFailure(connections: Connections, run: StartedRun, { cause
 
 function failureText(cause: Error | undefined): string {
   if (cause instanceof TerminatedFailure) return `The workflow was terminated: ${cause.message}`;
+  if (cause?.message.startsWith(FIELD_UNKNOWN_TO_OLDER_WORKERS))
+    return 'A worker of an earlier Starlift release took this run.\nNothing was changed. Stop that worker or upgrade it, and run again.';
   return cause?.message ?? 'The workflow failed.';
 }

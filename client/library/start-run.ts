@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { findDeployment } from '../../engine/control/deployments.js';
+import { readDatabaseId } from '../../engine/control/identity.js';
 import type { Params } from '../../engine/definition/pipeline.js';
 import { kindOf } from '../../engine/plan/run-request.js';
 import { DROP_WORKFLOW_TYPE, TASK_QUEUE, WORKFLOW_TYPE, type RunInput } from '../../workflows/contract.js';
@@ -25,8 +26,8 @@ async function startWorkflow(
   const { pipeline } = input;
   const time = new Date().toISOString().replace(/[-:]|\.\d+/g, '');
   const workflowId = `${pipeline}-${kind}-${time}-${randomBytes(3).toString('hex')}`;
-  const client = await connections.temporal();
-  await client.workflow.start(type, { taskQueue: TASK_QUEUE, workflowId, args: [input] });
+  const [client, database] = await Promise.all([connections.temporal(), connections.database().then(readDatabaseId)]);
+  await client.workflow.start(type, { taskQueue: TASK_QUEUE, workflowId, args: [{ ...input, database }] });
   return { pipeline, workflow_id: workflowId };
 }
 

@@ -99,11 +99,11 @@ export async function abandonRun(
 }
 
 /** Shows that this workflow's run is at work, to runs that wait for its turn and cannot ask its Temporal. */
-export async function showLife(db: Queryable, workflow: WorkflowIds): Promise<void> {
+export async function showLife(db: Queryable, workflow: WorkflowIds, runId?: number): Promise<void> {
   await db.query(
     `update starlift.pipelines set alive_at = now()
-     where name = (select pipeline from starlift.control where workflow_run_id = $1 and holds_turn)`,
-    [workflow.runId],
+     where name = (select pipeline from starlift.control where (workflow_run_id = $1 or run_id = $2) and holds_turn)`,
+    [workflow.runId, runId],
   );
 }
 

@@ -3,6 +3,7 @@ import type { ErasedValue } from '../rules/erased-values.js';
 
 export interface RunRequest extends GivenParams {
   pipeline: string;
+  database?: string;
   undo?: number;
   replay?: boolean | number;
   move?: { from: string; to: string };
