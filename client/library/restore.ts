@@ -1,5 +1,6 @@
 import { readManifest } from '../../engine/backup/manifest.js';
 import { restoreBackup } from '../../engine/backup/restore-backup.js';
+import { isTrial } from '../../engine/control/identity.js';
 import { endRestore } from '../../engine/control/load-tables.js';
 import { isAbsolutePath } from '../../engine/storage/paths.js';
 import { describeBackup, resolveFolder, type Backup } from './backup.js';
@@ -9,11 +10,15 @@ import type { RunSummary } from './results.js';
 import { RunFailed } from './run-failed.js';
 import { startRun } from './start-run.js';
 
-export type RestoreOptions = FollowOptions;
+export interface RestoreOptions extends FollowOptions {
+  /** Makes a copy that changes nothing outside its own database and lake. Otherwise `onNotice` first hears what it takes over. */
+  trial?: boolean;
+}
 
 export interface Restored extends Backup {
   /** The run that wrote the tables of each pipeline that had published. */
   runs: RunSummary[];
+  trial: boolean;
 }
 
 export async function restore(connections: Connections, given: string, options: RestoreOptions): Promise<Restored> {
@@ -21,18 +26,25 @@ export async function restore(connections: Connections, given: string, options: 
   const manifest = await readManifest(folder);
   const { signal = new AbortController().signal } = options;
   const database = await connections.database();
-  await restoreBackup({ database, lake: connections.lake(), signal }, folder, manifest);
+  const announce = (takeovers: string[]) => {
+    if (!takeovers.length) return;
+    const advice = 'To try the backup beside the live home instead, stop now and restore with --trial.';
+    connections.notice(`This home takes over from the one that was backed up:\n  ${takeovers.join('\n  ')}\n${advice}`);
+  };
+  const context = { database, lake: connections.lake(), signal };
+  await restoreBackup(context, folder, manifest, { trial: !!options.trial, announce });
+  const trial = await isTrial(database);
 
   const published = manifest.pipelines.flatMap(({ name, run_id }) => (run_id === null ? [] : name));
   const runs = await writeTables(connections, published, options);
   await endRestore(database, manifest.id);
 
-  const takenOver = manifest.pipelines.flatMap(({ name, locations }) =>
+  const takenOver = (trial ? [] : manifest.pipelines).flatMap(({ name, locations }) =>
     locations
       .filter(isAbsolutePath)
       .map((place) => `${name}: ${place} is outside the lake, and now has this home's rows. Stop the old home's runs.`),
   );
-  return { ...describeBackup(folder, manifest), warnings: [...manifest.warnings, ...takenOver], runs };
+  return { ...describeBackup(folder, manifest), warnings: [...manifest.warnings, ...takenOver], runs, trial };
 }
 
 /** One pipeline's failure does not keep the others from coming back. */

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { isGrpcServiceError, type Client, type ScheduleDescription } from '@temporalio/client';
 import { defaultId, describe, findSchedules, inputOf } from '../../activities/find-schedules.js';
 import { deployedNames } from '../../engine/control/deployments.js';
+import { isTrial } from '../../engine/control/identity.js';
 import type { Params } from '../../engine/definition/pipeline.js';
 import { DefinitionError } from '../../engine/errors.js';
 import { TASK_QUEUE, WORKFLOW_TYPE, type RunInput } from '../../workflows/contract.js';
@@ -55,7 +56,16 @@ function toSchedule(description: ScheduleDescription): Schedule {
 
 export async function listSchedules(connections: Connections, pipeline?: string): Promise<Schedule[]> {
   const [client, db] = await Promise.all([connections.temporal(), connections.database()]);
+  if (await isTrial(db)) return [];
   return (await findSchedules(client, await deployedNames(db), pipeline)).map(toSchedule);
+}
+
+/** A schedule names no database, so one that a trial could change might be the live pipeline's. */
+async function forChange(connections: Connections): Promise<Client> {
+  if (!(await isTrial(await connections.database()))) return connections.temporal();
+  throw new DefinitionError(
+    'This database is a trial, from "starlift restore --trial", so it can have and change no schedule.\nStart its runs with "starlift run".',
+  );
 }
 
 export async function saveSchedule(
@@ -63,7 +73,7 @@ export async function saveSchedule(
   pipeline: string,
   settings: ScheduleSettings,
 ): Promise<Schedule> {
-  const client = await connections.temporal();
+  const client = await forChange(connections);
   const id = settings.id ?? defaultId(pipeline);
   const existing = await describe(client, id);
   const previous = existing && inputOf(existing);
@@ -152,7 +162,7 @@ export async function changeSchedule(
   change: 'pause' | 'unpause' | 'delete',
   id?: string,
 ): Promise<Schedule> {
-  const client = await connections.temporal();
+  const client = await forChange(connections);
   const named = id === undefined ? undefined : await describe(client, id);
   const candidates = id === undefined ? await listSchedules(connections, pipeline) : named ? [toSchedule(named)] : [];
   const [schedule, ...others] = candidates.filter((candidate) => candidate.pipeline === pipeline);

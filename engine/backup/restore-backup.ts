@@ -1,7 +1,9 @@
+import { isTrial, markTrial } from '../control/identity.js';
 import { assertDatabaseEmpty, isRestoring, loadTables } from '../control/load-tables.js';
 import { withSession, type Session } from '../duckdb/session.js';
 import { AccessError } from '../errors.js';
 import type { LakeContext } from '../lake/lake-context.js';
+import type { Transaction } from '../postgres/database.js';
 import { ident } from '../sql/quote.js';
 import { checkWritable, listBelow, putFile } from '../storage/files.js';
 import { hashFiles } from '../storage/hash-files.js';
@@ -10,6 +12,7 @@ import { transferEach } from '../storage/transfer-each.js';
 import { isHidden } from './backup-folder.js';
 import { COPIES, fetchFile } from './fetch-file.js';
 import { damaged, DATABASE_FOLDER, LAKE_FOLDER, type Manifest, type StoredFile } from './manifest.js';
+import { listTakeovers } from './takeovers.js';
 
 const [MISSING, CHANGED] = ['is missing', 'differs from its hash in the manifest'];
 
@@ -21,13 +24,28 @@ export async function restoreBackup(
   { database, lake, signal }: LakeContext,
   folder: string,
   manifest: Manifest & { id: string },
+  { trial, announce }: { trial: boolean; announce: (takeovers: string[]) => void },
 ): Promise<void> {
-  if (await isRestoring(database, manifest.id)) return;
+  const sayTakeovers = () =>
+    withSession(async (session) => {
+      const table = manifest.tables.find(({ schema, name }) => schema === 'starlift' && name === 'pipelines')!;
+      announce(
+        await listTakeovers(
+          manifest,
+          table.columns,
+          await fetchIntact(session, joinPath(folder, DATABASE_FOLDER), table),
+        ),
+      );
+    }, signal);
+  // A restore that began as a trial stays one.
+  if (await isRestoring(database, manifest.id))
+    return trial || (await isTrial(database)) ? markTrial(database, true) : sayTakeovers();
   const lookups = manifest.tables.flatMap(({ schema, name }) => (schema === 'starlift' ? [] : ident(schema, name)));
   // Only the location of a table in Postgres is a quoted name.
   const quoted = manifest.pipelines.flatMap(({ locations }) => locations.filter((it) => it.startsWith('"')));
   await assertDatabaseEmpty(database, [...lookups, ...quoted]);
   await assertLakeEmpty(lake, manifest.files);
+  if (!trial) await sayTakeovers();
 
   await withSession(async (session) => {
     const tables = await transferEach(manifest.tables, async (table) => ({
@@ -41,7 +59,9 @@ export async function restoreBackup(
     const copyFile = async (file: StoredFile) =>
       putFile(await fetchIntact(session, files, file), joinPath(lake, file.path), signal);
     await transferEach(manifest.files, copyFile, COPIES);
-    await database.transaction((tx) => loadTables(tx, manifest.id, { ...manifest, tables }, signal), { signal });
+    const load = (tx: Transaction) =>
+      loadTables(tx, manifest.id, { ...manifest, tables }, signal).then(() => markTrial(tx, trial));
+    await database.transaction(load, { signal });
   }, signal);
 }
 

@@ -7,3 +7,12 @@ export async function readDatabaseId(db: Queryable): Promise<string> {
   );
   return row!.id;
 }
+
+/** Whether `restore --trial` filled this database, so that its pipelines must change nothing outside it and its lake. */
+export async function isTrial(db: Queryable): Promise<boolean> {
+  return (await db.query('select from starlift.identity where trial')).length > 0;
+}
+
+export async function markTrial(db: Queryable, trial: boolean): Promise<void> {
+  await db.query('update starlift.identity set trial = $1', [trial]);
+}

@@ -86,6 +86,8 @@ export interface Pipeline {
   description?: string;
   /** A development copy, which loads a subset. */
   dev: boolean;
+  /** In a database that `restore --trial` filled, it writes to no `output` and archives no file. */
+  trial?: true;
   params: Params;
   foreignKeys: boolean;
   sources: Source[];

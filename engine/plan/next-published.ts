@@ -58,7 +58,9 @@ export function nextTables({ pipeline, published, work }: WorkPlan, builds: Reco
     tables[name] = { state: builds[name]!.state, fingerprint: work.fingerprints[name], target, partitionBy, location };
   }
   const used = new Set(Object.values(tables).map((table) => table.location));
-  const left = Object.values(published.tables).filter((last) => last.fingerprint && !used.has(last.location));
+  // The places that a trial finds in its backup are the live pipeline's.
+  const earlier = published.unwritten && pipeline.trial ? [] : Object.values(published.tables);
+  const left = earlier.filter((last) => last.fingerprint && !used.has(last.location));
   for (const [name, last] of Object.entries(published.tables)) {
     if (!Object.hasOwn(tables, name)) tables[name] = { ...last, fingerprint: undefined };
   }

@@ -2,6 +2,7 @@ import { readEditedRules, withEditedRules } from '../control/column-rules.js';
 import { readDefinition } from '../control/definitions.js';
 import { findDeployment, lockDeploys, noLongerDeployed } from '../control/deployments.js';
 import { readErasures } from '../control/erasures.js';
+import { isTrial } from '../control/identity.js';
 import { readLookups } from '../control/lookups.js';
 import { readPublished } from '../control/published.js';
 import { schemaOf } from '../definition/deployed-name.js';
@@ -55,6 +56,7 @@ export async function readPinned(
   const earlier = kind.inheritsParams ? published.given : [];
   const options = { params, cwd, inherited: [...earlier, defaults], dev: deployment.dev, lenient };
   const pipeline = withEditedRules(resolvePipeline(definition, options), editedRules);
+  if (await isTrial(db)) pipeline.trial = true;
   const [lookups, lent] = [stored?.lookups ?? (await readLookups(db, pipeline)), await readLent(db, pipeline, lenient)];
   const source = { definition, defaults, editedRules };
   const isSame = !!stored || published.definition === hashOf({ ...source, lookups });

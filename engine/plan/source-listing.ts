@@ -31,8 +31,8 @@ export interface Listing extends Planning {
 export async function listSource(planning: Planning, source: Source): Promise<Listing> {
   const { database, lake, signal, plan } = planning;
   const { pipeline } = plan;
-  const outputs = pipeline.tables.map((table) => locationOf(pipeline, table));
-  // A source's glob may reach the folders that the pipeline itself writes to.
+  // A source's glob may reach the folders that the pipeline itself writes to or, in a trial, that the live one does.
+  const outputs = pipeline.tables.map((table) => locationOf({ ...pipeline, trial: undefined }, table));
   const own = [inLake(lake, pipeline.name), ...outputs, source.archive ?? ''].filter(isAbsolutePath);
   const [listed, seen] = await Promise.all([
     listWithZips(source.path, { signal, exclude: own }),

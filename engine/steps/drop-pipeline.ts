@@ -1,5 +1,6 @@
 import { lockDeploys } from '../control/deployments.js';
 import { assertUnderWay, forgetPipeline } from '../control/forget-pipeline.js';
+import { isTrial } from '../control/identity.js';
 import {
   abandonRun,
   amendRun,
@@ -61,7 +62,9 @@ export async function removePipeline(context: StepContext, runId: number, schedu
       { label: stepLabel(runId, 'removePipeline', 0, attempt), signal },
     );
 
-  const [removal, scheduled] = [await findRemoval(context, pipeline), await schedules.list(pipeline)];
+  const removal = await findRemoval(context, pipeline);
+  // A trial has no schedules, so any of this name are the live pipeline's.
+  const scheduled = (await isTrial(database)) ? [] : await schedules.list(pipeline);
   const summary = (run.summary as DropSummary | null) ?? {
     ...unfinishedSummary(runId, pipeline, 'FINISHED'),
     removed: describeRemoval(removal, scheduled),

@@ -1,4 +1,5 @@
 import { findDeployment } from '../control/deployments.js';
+import { isTrial } from '../control/identity.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { StarliftError } from '../errors.js';
 import { resolvePipeline } from '../plan/resolve-pipeline.js';
@@ -28,7 +29,7 @@ export async function webhookUrls(
   const deployment = await findDeployment(db, request.pipeline).catch((cause: unknown) => {
     if (status !== 'FAILED') throw cause;
   });
-  if (deployment?.dev) return [];
+  if (deployment && (deployment.dev || (await isTrial(db)))) return [];
   let own: Pipeline['webhook'];
   try {
     if (deployment?.definition.text.includes('webhook')) {

@@ -15,7 +15,8 @@ export function checkFileName(pipeline: Pipeline, table: Table): void {
 }
 
 /** The folder or file of this name in the table's `output`, or else in the lake. */
-export const inOutput = ({ output }: Table, name: string): string => (output ? joinPath(output, name) : `gold/${name}`);
+export const inOutput = ({ trial }: Pipeline, { output }: Table, name: string): string =>
+  output && !trial ? joinPath(output, name) : `gold/${name}`;
 
 /** Files follow the commit, so a fault in an `output` must be found before it. The publish makes the place the pipeline's own. */
 export async function checkOutput(

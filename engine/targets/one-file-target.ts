@@ -39,8 +39,10 @@ const ONE_FILE = 'csv';
 
 /** A target that keeps each table in one file, and replaces that whole whenever a row has changed. */
 export function oneFileTarget(extension: string, write: WriteRows, reader = BY_EXTENSION): FileTarget {
-  const locate = (_: Pipeline, table: Table) =>
-    table.output?.toLowerCase().endsWith(extension) ? table.output : inOutput(table, table.storedName + extension);
+  const locate = (pipeline: Pipeline, table: Table) =>
+    !pipeline.trial && table.output?.toLowerCase().endsWith(extension)
+      ? table.output
+      : inOutput(pipeline, table, table.storedName + extension);
   return {
     keeps: 'files',
     check: checkFileName,

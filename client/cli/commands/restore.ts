@@ -16,13 +16,14 @@ export function restoreCommand(): Command {
     .summary('fill an empty database and an empty lake from a backup')
     .description('Brings back all pipelines of a backup, with their keys. If it is interrupted, run it again.')
     .argument('<folder>', 'the folder that "starlift backup" wrote')
+    .option('--trial', 'make a copy that changes nothing outside its own database and lake')
     .option('-q, --quiet', 'show no progress')
     .addOption(jsonOption())
-    .action((folder: string, flags: { quiet?: boolean; json?: boolean }, command: Command) =>
+    .action((folder: string, flags: { trial?: boolean; quiet?: boolean; json?: boolean }, command: Command) =>
       withStarlift(command, async (starlift) => {
         const signal = interruptSignal(() => notify('Stopping. Press Ctrl-C again to leave without waiting.'));
         const { onProgress, during } = showProgress(flags.quiet);
-        const restored = await during(() => starlift.restore(folder, { signal, onProgress })).catch(
+        const restored = await during(() => starlift.restore(folder, { signal, onProgress, trial: flags.trial })).catch(
           (error: unknown) => {
             throw signal.aborted ? new StarliftError('The restore was stopped.\nRun it again to complete it.') : error;
           },
@@ -33,7 +34,7 @@ export function restoreCommand(): Command {
     );
 }
 
-function printRestored({ pipelines, taken_at, runs, warnings, schedules }: Restored): void {
+function printRestored({ pipelines, taken_at, runs, warnings, schedules, trial }: Restored): void {
   print(`Restored ${counted(pipelines.length, 'pipeline')} as of ${moment(taken_at)} UTC.`, 'green');
   const tables = runs.flatMap(({ pipeline, tables }) =>
     Object.values(tables).map(({ location, rows }) => [pipeline, location, count(rows)]),
@@ -47,7 +48,9 @@ function printRestored({ pipelines, taken_at, runs, warnings, schedules }: Resto
   for (const warning of [...warnings, ...ofRuns]) print(`Warning: ${warning}`, 'yellow');
   print('A backup does not bring back your own views, indexes, grants and added columns, the history of Delta tables,');
   print("Temporal's schedules and workflow histories, or source files and archives.");
-  if (!schedules?.length) return;
+  if (trial)
+    print('This is a trial. It keeps all tables in its own database and lake, archives nothing and calls no webhook.');
+  if (trial || !schedules?.length) return;
   print('Unless this Temporal has them, make the schedules again:');
   for (const schedule of schedules) print(`  ${commandOf(schedule)}`);
 }

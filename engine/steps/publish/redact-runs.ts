@@ -5,6 +5,7 @@ import {
   readRunsWithMessages,
   renewStatistics,
 } from '../../control/erasures.js';
+import { isTrial } from '../../control/identity.js';
 import { amendRun, type WorkflowIds } from '../../control/runs.js';
 import { redact, type Erasures } from '../../rules/erased-values.js';
 import type { RunSummary } from '../../run-summary.js';
@@ -21,6 +22,7 @@ export type ClearTemporal = (
   note: (warning: string) => void,
 ) => Promise<boolean>;
 
+const LEFT_IN_TRIAL = "This is a trial, so Temporal's histories and schedules were left as they are.";
 const UNFINISHED =
   "An erased value may still be in earlier runs' messages or in Temporal, and a schedule may be missing. The next run completes the erasure.";
 
@@ -48,7 +50,9 @@ export async function redactRuns(
   });
   // Temporal goes first, since a message may be the only sign that a schedule holds the value.
   const known = quoting.map((run) => ({ workflowId: run.workflow_id, runId: run.workflow_run_id }));
-  if (await clearTemporal(pipeline, erasures, known, (warning) => warnings.add(warning))) {
+  const trial = await isTrial(database);
+  if (trial) warnings.add(LEFT_IN_TRIAL);
+  if (trial || (await clearTemporal(pipeline, erasures, known, (warning) => warnings.add(warning)))) {
     for (const run of quoting) {
       const [error, ...redacted] = run.redacted;
       await amendRun(database, run.run_id, {

@@ -31,7 +31,7 @@ async function archive({ database }: StepContext, run: RunRow): Promise<void> {
   const { pipeline } = await readPlan(database, run.run_id);
   const warnings: string[] = [];
   for (const { name, path, archive: folder } of pipeline.sources) {
-    if (!folder) continue;
+    if (!folder || pipeline.trial) continue;
     const files = await readLoadedFiles(database, run.pipeline, run.run_id, name);
     try {
       const archived = await archiveFiles(files, path, folder);

@@ -21,7 +21,7 @@ import { asReadFromDelta, readDeltaTable } from './read-delta-table.js';
 import { rearrangedFiles } from './rearranged-files.js';
 import { partitionColumns, stageDeltaFiles, type Rewriting } from './stage-delta-files.js';
 
-const locate = (_: Pipeline, table: Table) => inOutput(table, table.storedName);
+const locate = (pipeline: Pipeline, table: Table) => inOutput(pipeline, table, table.storedName);
 
 export const deltaTarget: FileTarget = {
   keeps: 'files',
