@@ -5,7 +5,6 @@ import type { Delivery } from './ledger.js';
 
 /** A row of the ledger with its counts. */
 export interface Account extends Delivery {
-  rules: string;
   /** It has a new path in the ledger, and its silver has yet to follow. */
   moved: boolean;
   rejected: number;

@@ -26,6 +26,8 @@ export interface Delivery {
   read: number;
   loaded: number;
   skipped: number;
+  /** The hash of the rules that cleaned it. */
+  rules: string;
   /** The settings under which it was read. Null if release 0.1 read it. */
   reader: ReaderRecord | null;
   /** Null once its bronze has expired or is lost. */
@@ -36,7 +38,7 @@ export interface Delivery {
 /** The deliveries that meet a condition, in order of arrival. The condition's own values start at $2. */
 function readDeliveries(db: Queryable, pipeline: string, condition: string, ...values: unknown[]): Promise<Delivery[]> {
   return db.query<Delivery>(
-    `select file_id, source, path, size, sha256, run_id, replaces, replaces_all, undone, live, read, loaded, skipped, reader, bronze_part, silver_part
+    `select file_id, source, path, size, sha256, run_id, replaces, replaces_all, undone, live, read, loaded, skipped, rules, reader, bronze_part, silver_part
      from starlift.files where pipeline = $1 and ${condition} order by file_id`,
     [pipeline, ...values],
   );
@@ -47,6 +49,10 @@ export const deliveriesOfSource = (db: Queryable, pipeline: string, source: stri
 
 export const deliveriesAt = (db: Queryable, pipeline: string, source: string, paths: string[]): Promise<Delivery[]> =>
   readDeliveries(db, pipeline, 'source = $2 and path = any($3)', source, paths);
+
+/** The deliveries whose rows a repair let go. */
+export const droppedDeliveries = (db: Queryable, pipeline: string, source: string): Promise<Delivery[]> =>
+  readDeliveries(db, pipeline, 'source = $2 and dropped and live', source);
 
 export const deliveriesWithIds = (db: Queryable, pipeline: string, ids: number[]): Promise<Delivery[]> =>
   readDeliveries(db, pipeline, 'file_id = any($2)', ids);
@@ -158,13 +164,19 @@ export async function markUndone(tx: Queryable, runId: number, undoneBy: number 
   await tx.query('update starlift.control set undone_by = $2 where run_id = $1', [runId, undoneBy]);
 }
 
-/** Notes that these deliveries have no bronze. */
-export async function markWithoutBronze(tx: Queryable, pipeline: string, ids: number[]): Promise<void> {
-  if (!ids.length) return;
-  await tx.query('update starlift.files set bronze_part = null where pipeline = $1 and file_id = any($2)', [
-    pipeline,
-    ids,
-  ]);
+/** Notes that deliveries have no bronze: those whose files were `unfound`, and those that have `expired`. */
+export async function markWithoutBronze(
+  tx: Queryable,
+  pipeline: string,
+  unfound: number[],
+  expired: number[],
+): Promise<void> {
+  if (!unfound.length && !expired.length) return;
+  await tx.query(
+    `update starlift.files set bronze_part = null, dropped = live and read = 0 and file_id = any($2)
+     where pipeline = $1 and file_id = any($2::int[] || $3::int[])`,
+    [pipeline, unfound, expired],
+  );
 }
 
 /** Notes that the deliveries in some parts are now in another. */

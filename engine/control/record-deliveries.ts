@@ -1,4 +1,4 @@
-import type { Transaction, Queryable } from '../postgres/database.js';
+import type { Queryable, Transaction } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
 import type { RuleCount } from '../rules/write-rejects.js';
 import { GONE, notePart } from './ledger.js';
@@ -43,7 +43,7 @@ export async function recordDeliveries(
   if (batches.some(({ kind, bronze }) => kind === 'reclean' && bronze)) {
     // The rules have not seen a delivery that was only read again, so its rejects are those that it had.
     await tx.query(
-      `update starlift.files f set bronze_part = ($3::text[])[batch + 1], read = r.read, skipped = r.skipped,
+      `update starlift.files f set bronze_part = ($3::text[])[batch + 1], dropped = null, read = r.read, skipped = r.skipped,
          reader = coalesce(r.reader, f.reader), rejected = least(f.rejected, r.read), loaded = r.read - least(f.rejected, r.read)
        from starlift.run_files r where r.run_id = $1 and action in ('reclean', 'reread')
          and (f.pipeline, f.file_id) = ($2, r.file_id) and ($3::text[])[batch + 1] is not null`,

@@ -1,4 +1,4 @@
-import { GONE, liveDeliveries, type Delivery } from '../control/ledger.js';
+import { droppedDeliveries, GONE, liveDeliveries, type Delivery } from '../control/ledger.js';
 import type { RunFile } from '../control/run-files.js';
 import { placeOf } from '../definition/place-of.js';
 import { DataError } from '../errors.js';
@@ -13,6 +13,7 @@ import { followZips } from './follow-zips.js';
 import { finishedFiles } from './hold-unfinished.js';
 import { idleSettings } from './idle-settings.js';
 import { missingFiles, planRemovals } from './missing-files.js';
+import { runFileOf } from './plan-undo.js';
 import type { Planning, Survey } from './planning.js';
 import { DEV_SUBSET, listSource, rootOf, type Listing } from './source-listing.js';
 
@@ -73,7 +74,27 @@ async function planNewFiles(listing: Listing, folderId: string | undefined): Pro
     );
   if (idle) listing.warn(idle);
   const gone = [...disowned, ...(await missingFiles(listing, opened, disowned))];
-  return files.concat(await planRemovals(listing, gone));
+  return files.concat(await planRemovals(listing, gone), await returnedFiles(listing, files));
+}
+
+/** The deliveries whose rows `repair --drop-missing` let go, and whose very files are at their paths again. */
+async function returnedFiles(
+  { database, signal, plan, source, found, warn }: Listing,
+  files: RunFile[],
+): Promise<RunFile[]> {
+  const dropped = await droppedDeliveries(database, plan.pipeline.name, source.name);
+  if (!dropped.length) return [];
+  const sizes = new Map(found.map(({ path, size }) => [path, size]));
+  for (const { action, path } of files) if (action === 'load') sizes.delete(path);
+  const suspects = dropped.filter(({ path, size }) => sizes.get(path) === size);
+  const hashes = await hashFiles(
+    suspects.map(({ path }) => path),
+    signal,
+  );
+  const returned = suspects.filter(({ path, sha256 }) => hashes.get(path)!.sha256 === sha256);
+  for (const { path } of returned)
+    warn(`${path} is back after a repair had dropped its rows, so they were loaded again.`);
+  return returned.map((delivery) => runFileOf('reclean', delivery));
 }
 
 /** A path that matches nothing is a mistake, unless it has matched before, here or before its folder moved. */

@@ -51,7 +51,7 @@ export function explainUnfound(pipeline: string, sources: Unfound[], losses: Sur
   const again = `Once they are back, "starlift replay ${pipeline}" reads them`;
   return sources.flatMap(({ source, staying, missing, idle }) =>
     [
-      say(source, missing, `their rows were removed. ${again}`),
+      say(source, missing, 'their rows were removed. A run that finds them at their paths loads them again'),
       say(source, staying, `their rows stay as they were cleaned, with null in any new column. ${again}`),
       say(source, idle, 'no undo or replay can return to what was corrected or undone', 'earlier version'),
     ].flat(),

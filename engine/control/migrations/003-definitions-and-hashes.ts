@@ -28,6 +28,11 @@ alter table starlift.pipelines add saved_schedules jsonb not null default '{}';
 alter table starlift.run_files drop constraint run_files_action_check,
   add constraint run_files_action_check check (action in ('load', 'reclean', 'drop', 'seen', 'reread', 'move'));
 
+-- A repair let its rows go, because the file was nowhere. A run that finds it at its path again brings them back.
+alter table starlift.files add dropped boolean;
+create index files_dropped on starlift.files (pipeline) where dropped;
+update starlift.files set dropped = true where live and read = 0 and skipped = 0 and bronze_part is null and sha256 <> '';
+
 -- A worker checks the format version only when it starts, and one that is older may not know of erasures or hashes.
 -- So a worker gives its version whenever it starts a run or a step, and one that gives an older one, or none, is refused.
 alter table starlift.control add format integer;

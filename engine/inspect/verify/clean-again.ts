@@ -100,7 +100,7 @@ async function cleanable({ session, lake, findings }: Check, source: Source, liv
   };
   const dropped = live.filter((file) => !file.read && !file.skipped && !file.bronze_part && file.sha256 !== GONE);
   const describe = ({ path }: Account) =>
-    `${path} counts as loaded, with no record and no bronze. If a repair dropped its rows, put it back and replay.`;
+    `${path} counts as loaded, with no record and no bronze. If a repair dropped its rows, put it back and run.`;
   findings.warnings.push(...firstFew(dropped, describe, 'files of the ledger'));
   let files = live.filter((file) => file.read);
   for (const [reason, applies] of Object.entries(hindrances)) {

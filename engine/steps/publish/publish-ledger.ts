@@ -31,7 +31,7 @@ export async function publishLedger(
     await recordDeliveries(tx, pipeline.name, run.id, batches, rejects);
   });
   const expired = compactions.flatMap((compaction) => compaction.expired);
-  await markWithoutBronze(tx, pipeline.name, [...plan.work.unfound, ...expired]);
+  await markWithoutBronze(tx, pipeline.name, plan.work.unfound, expired);
   for (const { layer, parts, into } of compactions)
     if (into) await notePart(tx, pipeline.name, layer, parts, into.path);
   const counts = pipeline.sources.flatMap(({ name: source }) =>
