@@ -17,6 +17,8 @@ export interface PublishedTable {
 
 export interface PublishedSource {
   columns: Column[];
+  /** By column, a hash of the field that it reads and of how it reads it. Versions 1 and 2 kept none. */
+  readings?: Record<string, string>;
   /** A hash of each param and lookup that its rules use. */
   inputs: Fingerprint;
   /** The paths that have matched a file, the latest first. */

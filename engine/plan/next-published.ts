@@ -5,7 +5,7 @@ import { hashOf } from '../hash-of.js';
 import type { BoundModel } from '../model/bound-table.js';
 import type { Build } from '../model/model-run.js';
 import { locationOf } from '../targets/targets.js';
-import { planHash } from './plan-hashes.js';
+import { planHash, readingHash } from './plan-hashes.js';
 import type { Pinned, Survey } from './planning.js';
 import type { Work, WorkPlan } from './run-plan.js';
 
@@ -43,6 +43,7 @@ function describeSource(
   const { patterns = [], folderId } = published.sources[source.name] ?? {};
   return {
     columns: model.sources[source.name]!,
+    readings: Object.fromEntries(source.columns.map((rule) => [rule.name, readingHash(rule)])),
     inputs: Object.fromEntries(inputs.map(([name, value]) => [name, hashOf(value)])),
     patterns: [...new Set([...(place?.patterns ?? []), ...patterns])].slice(0, REMEMBERED_PATTERNS),
     folderId: place ? place.folderId : folderId,

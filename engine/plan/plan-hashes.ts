@@ -1,5 +1,5 @@
 import { FORMAT_VERSION } from '../control/migrate.js';
-import type { Source } from '../definition/pipeline.js';
+import type { ColumnRule, Source } from '../definition/pipeline.js';
 import { hashOf } from '../hash-of.js';
 import { filesOf } from '../model/state/table-state.js';
 import type { Pinned } from './planning.js';
@@ -20,3 +20,13 @@ export const rulesHash = ({ columns, decimal, nulls, time_zone }: Source): strin
     decimal,
     ...(nulls || time_zone ? [nulls, time_zone] : []),
   ]);
+
+/** A hash of where a column's values come from, whatever it is called. */
+export const readingHash = ({
+  name,
+  from = name,
+  at,
+  clean,
+  format,
+  time_zone,
+}: Pick<ColumnRule, 'name'> & Partial<ColumnRule>): string => hashOf([at ?? from, clean, format, time_zone]);

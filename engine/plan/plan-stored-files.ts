@@ -12,6 +12,7 @@ import { folderValues } from '../storage/folder-values.js';
 import type { Unit, UnitGroup } from './pack-batches.js';
 import { runFileOf } from './plan-undo.js';
 import type { Planning, Survey } from './planning.js';
+import { renamedColumns } from './renamed-columns.js';
 import type { Work } from './run-plan.js';
 import { withoutOriginal, type Unfound } from './unfound-files.js';
 
@@ -27,11 +28,13 @@ interface StoredPlan {
 
 /** What a run does to the files that a source has loaded before. `now` is the source as the run will publish it. */
 export async function planStoredFiles(
-  { database: db, signal, plan: { pipeline, published }, ledger }: Planning,
+  planning: Planning,
   declared: Source,
   now: PublishedSource,
   { files, erasing, replays, losses }: Survey,
 ): Promise<StoredPlan> {
+  const { database: db, signal, ledger } = planning;
+  const { pipeline, published } = planning.plan;
   const source = declared.name;
   const before = published.sources[source];
   const lostParts = losses?.parts ?? [];
@@ -72,6 +75,10 @@ export async function planStoredFiles(
     idle: nowhere.filter((each) => !counts(each)),
   };
 
+  const withoutBronze = stored.filter((each) => counts(each) && each.loaded && !hasBronze(each)).length;
+  const staying = unfound.staying.filter(({ loaded }) => loaded).length;
+  const renamed = reshaped ? renamedColumns(planning, declared, before, { staying, withoutBronze }) : {};
+
   const leftAlone = new Set([...unfound.staying, ...unfound.idle]);
   const redone = wanted.filter((each) => !leftAlone.has(each));
   const planned = new Map(redone.map((each) => [each, runFileOf(counts(each) ? 'reclean' : 'reread', each)]));
@@ -103,8 +110,8 @@ export async function planStoredFiles(
   // A batch of deliveries that do not count leaves a part that belongs to none.
   const removed = new Set(isAtStake ? parts.filter((part) => inSilver.get(part)?.some(isTouched) ?? true) : []);
   const rewrites = [...removed].flatMap((part) => {
-    const staying = inSilver.get(part)?.filter(({ file_id }) => !leaving.has(file_id)) ?? [];
-    return staying.length ? unitOf(part, staying) : [];
+    const rest = inSilver.get(part)?.filter(({ file_id }) => !leaving.has(file_id)) ?? [];
+    return rest.length ? unitOf(part, rest) : [];
   });
 
   const isRedone = leaving.size > 0 || nowhere.length > 0;
@@ -115,7 +122,7 @@ export async function planStoredFiles(
       { source, kind: 'reclean', units: [...inParts].flatMap(unitsOf) },
       { source, kind: 'rewrite', units: rewrites },
     ],
-    silver: { kept: parts.filter((part) => !removed.has(part)), removed: [...removed] },
+    silver: { kept: parts.filter((part) => !removed.has(part)), removed: [...removed], renamed },
     unfound,
     rewritten: cause || undefined,
   };

@@ -44,8 +44,8 @@ export interface Work extends ModelPlan {
   fingerprints: Record<string, Fingerprint>;
   /** The batches that write bronze come first. */
   batches: Batch[];
-  /** Each source's silver parts that stay, and those that go. */
-  silver: Record<string, { kept: string[]; removed: string[] }>;
+  /** Each source's silver parts that stay, and those that go. `renamed` has a column's old name under its new one. */
+  silver: Record<string, { kept: string[]; removed: string[]; renamed?: Record<string, string> }>;
   /** The bronze and silver parts that are missing or damaged, and are made again. */
   lostParts: string[];
   /** The deliveries that the run needed and found nowhere. They have no bronze after it. */

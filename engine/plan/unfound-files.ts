@@ -52,7 +52,11 @@ export function explainUnfound(pipeline: string, sources: Unfound[], losses: Sur
   return sources.flatMap(({ source, staying, missing, idle }) =>
     [
       say(source, missing, 'their rows were removed. A run that finds them at their paths loads them again'),
-      say(source, staying, `their rows stay as they were cleaned, with null in any new column. ${again}`),
+      say(
+        source,
+        staying,
+        `their rows stay as they were cleaned, with null in any new column that is not a renamed one. ${again}`,
+      ),
       say(source, idle, 'no undo or replay can return to what was corrected or undone', 'earlier version'),
     ].flat(),
   );

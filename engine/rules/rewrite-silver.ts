@@ -16,6 +16,8 @@ export interface Rewrite {
   before: Column[];
   /** The columns that the rewritten file will have. */
   columns: Column[];
+  /** By the name of a new column, the old one whose values it takes. */
+  renamed?: Record<string, string>;
   /** The ledger ids of the files whose rows are left out. */
   leaving: number[];
   /** By id, the new paths of the files that have moved. */
@@ -29,7 +31,7 @@ export async function rewriteSilver(
   session: Session,
   pipeline: Pipeline,
   source: string,
-  { parts, before, columns, leaving, paths, erasures }: Rewrite,
+  { parts, before, columns, renamed = {}, leaving, paths, erasures }: Rewrite,
   out: string,
 ): Promise<number> {
   const erased = erasures ? isErased(erasures, (name) => (typeOf(before, name) ? ident(name) : 'null')) : 'false';
@@ -38,12 +40,13 @@ export async function rewriteSilver(
   const list: string[] = [];
   for (const { name, type } of columns) {
     // Only rows without bronze are copied into a new column. The others are cleaned again.
-    const was = typeOf(before, name);
-    const value = `try_cast(${was ? ident(name) : 'null'} as ${type})`;
+    const old = Object.hasOwn(renamed, name) ? renamed[name]! : name;
+    const was = typeOf(before, old);
+    const value = `try_cast(${was ? ident(old) : 'null'} as ${type})`;
     list.push(`${value} as ${ident(name)}`);
     if (!was || was === type) continue;
     const [lost] = await session.all<{ value: string }>(
-      `select left(${ident(name)}::varchar, 60) as value from ${rows} and try_cast(${value} as ${was}) is distinct from ${ident(name)} limit 1`,
+      `select left(${ident(old)}::varchar, 60) as value from ${rows} and try_cast(${value} as ${was}) is distinct from ${ident(old)} limit 1`,
     );
     if (lost) {
       throw new DataError(

@@ -23,7 +23,7 @@ export function cleanBatch(context: StepContext, runId: number, index: number): 
         readBatchPlan(database, runId, index),
         readBatchFiles(database, runId, index),
       ]);
-      const { pipeline, source, kind, before, columns } = plan;
+      const { pipeline, source, kind, before, columns, renamed } = plan;
       const lake = new RunLake(session, context, pipeline.name, runId);
       const out = { silver: session.scratchFile('parquet'), rejects: session.scratchFile('parquet') };
       const isNew = kind === 'load';
@@ -38,7 +38,7 @@ export function cleanBatch(context: StepContext, runId: number, index: number): 
       if (kind === 'rewrite') {
         const leaving = await readLeavingIds(database, runId, source.name);
         const paths = await movedPaths(database, runId, source.name);
-        const rewrite = { parts, before, columns, leaving, paths, erasures: plan.erasing };
+        const rewrite = { parts, before, columns, renamed, leaving, paths, erasures: plan.erasing };
         carried = await rewriteSilver(session, pipeline, source.name, rewrite, out.silver).catch(blame);
       } else {
         await createLookupTables(session, plan.lookups);

@@ -24,6 +24,7 @@ export async function readBatchPlan(db: Queryable, runId: number, index: number)
     /** The columns of the source's silver: as stored, and as the run writes them. */
     before: published.sources[batch.source]?.columns ?? [],
     columns: work.model.sources[batch.source]!,
+    renamed: work.silver[batch.source]!.renamed,
     /** The values that this very run erases from the source. */
     erasing: work.erasing && erasuresOf({ salt: erasures!.salt, values: work.erasing.values }, batch.source),
     lostParts: new Set(work.lostParts),

@@ -1,0 +1,44 @@
+// Silver is all that is left of a delivery whose bronze and file are gone, so a column that leaves it takes its values along.
+import type { PublishedSource } from '../control/published.js';
+import { SOURCE_HELPERS, type Source } from '../definition/pipeline.js';
+import { placeOf } from '../definition/place-of.js';
+import { namesOf } from '../duckdb/column.js';
+import { DataError } from '../errors.js';
+import { counted } from '../wording.js';
+import { readingHash } from './plan-hashes.js';
+import type { Planning } from './planning.js';
+
+/**
+ * By each new column that reads just what a vanished one did, that one's name. The rows of the deliveries that are
+ * `staying` in silver then keep their values. Throws if other columns may have been renamed too, since theirs would be lost.
+ */
+export function renamedColumns(
+  { plan: { pipeline }, warn }: Planning,
+  source: Source,
+  before: PublishedSource,
+  { staying, withoutBronze }: { staying: number; withoutBronze: number },
+): Record<string, string> {
+  const gone = new Set(namesOf(before.columns).filter((name) => !SOURCE_HELPERS.includes(name)));
+  const added = source.columns.filter(({ name }) => !gone.delete(name));
+  const renamed: Record<string, string> = {};
+  for (const rule of added) {
+    const was = [...gone].find((name) => (before.readings?.[name] ?? readingHash({ name })) === readingHash(rule));
+    if (was !== undefined && gone.delete(was)) renamed[rule.name] = was;
+  }
+
+  const [lost] = gone;
+  const other = added.find(({ name }) => !Object.hasOwn(renamed, name));
+  if (lost !== undefined && other && staying) {
+    throw new DataError(
+      `${placeOf(pipeline, ['sources', source.name, 'columns', other.name])}: "${lost}" is gone and "${other.name}" is new, and ` +
+        `${counted(staying, 'loaded file')} can be found neither in bronze, the source nor the archive. Their values of "${lost}" would be lost.\n` +
+        `Nothing was published. To rename the column, leave its rule as it was, with "from" naming the field that it read. ` +
+        'Otherwise put the files back, or remove the one column in a run of its own.',
+    );
+  }
+  for (const name of withoutBronze ? gone : [])
+    warn(
+      `${source.name}: "${name}" is no longer declared, and ${counted(withoutBronze, 'loaded file has', 'loaded files have')} no bronze. Only the files themselves still hold those values.`,
+    );
+  return renamed;
+}
