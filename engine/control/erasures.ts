@@ -3,8 +3,8 @@ import { ROWS_PER_FILE } from '../readers/bronze.js';
 import type { ErasedValue, Erasures } from '../rules/erased-values.js';
 import type { RunRow } from './runs.js';
 
-/** What an erasure takes out of a live delivery that has no bronze to clean again. */
-export interface ErasedWithoutBronze {
+/** What an erasure takes out of the silver and the rejects of a live delivery that it does not clean again. */
+export interface ErasedInPlace {
   file_id: number;
   loaded: number;
   /** The `_row` of each. */
@@ -14,7 +14,7 @@ export interface ErasedWithoutBronze {
 export async function readErasures(db: Queryable, pipeline: string): Promise<Erasures> {
   const [erasures] = await db.query<Erasures>(
     `select lake_id as salt, array(
-       select json_build_object('source', source, 'column', "column", 'digest', digest, 'length', length)
+       select json_build_object('source', source, 'column', "column", 'digest', digest, 'length', length, 'rule', rule)
        from starlift.erasures where pipeline = name order by source, "column", digest) as "values"
      from starlift.pipelines where name = $1`,
     [pipeline],
@@ -28,12 +28,13 @@ export async function recordErasure(
   pipeline: string,
   runId: number,
   values: ErasedValue[],
-  withoutBronze: ErasedWithoutBronze[],
+  inPlace: ErasedInPlace[],
 ): Promise<void> {
   await tx.query(
-    `insert into starlift.erasures (pipeline, source, "column", digest, length, run_id)
-     select distinct on (source, "column", digest) $1, source, "column", digest, length, $2::bigint
-     from json_populate_recordset(null::starlift.erasures, $3) on conflict do nothing`,
+    `insert into starlift.erasures (pipeline, source, "column", digest, length, rule, run_id)
+     select distinct on (source, "column", digest) $1, source, "column", digest, length, rule, $2::bigint
+     from json_populate_recordset(null::starlift.erasures, $3)
+     on conflict (pipeline, source, "column", digest) do update set rule = coalesce(erasures.rule, excluded.rule)`,
     [pipeline, runId, JSON.stringify(values)],
   );
   await tx.query('delete from starlift.failed_rejects where pipeline = $1 and source = any($2)', [
@@ -47,16 +48,15 @@ export async function recordErasure(
      update starlift.files f set loaded = f.loaded - e.loaded, rejected = f.rejected - e.rejected,
        read = f.read - e.loaded - e.rejected, skipped = f.skipped + e.loaded + e.rejected
      from erased e where f.pipeline = $1 and f.file_id = e.file_id`,
-    [pipeline, JSON.stringify(withoutBronze)],
+    [pipeline, JSON.stringify(inPlace)],
   );
 }
 
-/** The stored rejects of a source's deliveries that have no bronze, as `[_row, line, raw, passed]`. */
-export async function readRejectsWithoutBronze(db: Queryable, pipeline: string, source: string) {
+/** The stored rejects of these deliveries, as `[_row, line, raw, passed]`. */
+export async function readRejectsOf(db: Queryable, pipeline: string, ids: number[]) {
   const rows = await db.query<{ cells: (string | null)[] }>(
-    `select array[_row::text, line::text, raw, passed] as cells from starlift.rejects where pipeline = $1 and _row / ${ROWS_PER_FILE} in (
-       select file_id from starlift.files where pipeline = $1 and source = $2 and bronze_part is null)`,
-    [pipeline, source],
+    `select array[_row::text, line::text, raw, passed] as cells from starlift.rejects where pipeline = $1 and _row / ${ROWS_PER_FILE} = any($2::bigint[])`,
+    [pipeline, ids],
   );
   return rows.map((row) => row.cells);
 }

@@ -1,5 +1,4 @@
 // The side of an erasure that sees the value. Only what `hashValue` returns may be stored or sent on.
-import { readErasures } from '../control/erasures.js';
 import type { Source } from '../definition/pipeline.js';
 import { suggest } from '../definition/suggest.js';
 import { namesOf, typeOf } from '../duckdb/column.js';
@@ -45,7 +44,7 @@ export async function hashValue(
   if (!value.trim() || value.includes('\0'))
     throw new DefinitionError(`${name}: the value for "${column}" is empty.\nGive it as the warehouse shows it.`);
 
-  const { salt } = await readErasures(database, pipeline.name);
+  const { salt } = plan.erasures;
   const spellings = await spellingsOf(plan, source, column, value);
   return spellings.map(({ text, lower }) => ({
     source: name,
@@ -99,7 +98,8 @@ export async function previewErasure(
 ): Promise<ErasedTotals & { warnings: string[] }> {
   const plan = await pin(context.database, request);
   const warnings: string[] = [];
-  const planning = startPlanning(context, plan, (warning) => void warnings.push(redact(warning, plan.erasures)));
-  const { totals } = await planErasure(planning, request.erase!);
+  const erasures = { ...plan.erasures, values: [...plan.erasures.values, ...request.erase!] };
+  const planning = startPlanning(context, plan, (warning) => void warnings.push(redact(warning, erasures)));
+  const { totals } = (await planErasure(planning, request.erase!)).erasing;
   return { ...totals, warnings };
 }

@@ -9,7 +9,7 @@ interface OlderPlan {
   work?: {
     model: { tables: { reads: OlderReads }[]; checks: Record<string, OlderReads> };
     lost?: string[];
-    erasing?: object;
+    erasing?: { withoutBronze: unknown[] };
   };
 }
 
@@ -39,6 +39,7 @@ function upgradePlan({ request: { undo, replay, repair, restore, erase }, lostPa
   };
   return {
     lent: {},
+    erasures: { salt: '', values: [] },
     ...plan,
     guards: { limits, checks, lake: !repair },
     undo: typeof named === 'number' ? { run: named, isUndone: !!undo } : undefined,
@@ -49,7 +50,8 @@ function upgradePlan({ request: { undo, replay, repair, restore, erase }, lostPa
       lostParts,
       whole: replay ? plan.pipeline.tables.map(({ name }) => name) : (work.lost ?? []),
       rearranged: {},
-      erasing: work.erasing && { ...work.erasing, values: erase },
+      newErasures: erase ?? [],
+      erasing: work.erasing && { ...work.erasing, inPlace: work.erasing.withoutBronze },
     },
   };
 }

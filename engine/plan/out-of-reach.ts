@@ -77,9 +77,11 @@ async function otherColumns(context: ReadContext, plan: Pinned, erasures: Erasur
       if (!totals[index]) continue;
       const place = `in the column "${name}" of ${counted(totals[index], 'record')}`;
       findings.push(
-        own?.values.some(({ column }) => column === name)
-          ? `${source}: the value stays with other capitals ${place}. Erase those spellings too if they are to go.`
-          : `${source}: the value stays ${place}. Erase by that column too if they are to go.`,
+        !plan.pipeline.sources.some((each) => each.name === source)
+          ? `${source} is no longer declared, and the value stays ${place}. Declare it again, run, and erase there too.`
+          : own?.values.some(({ column }) => column === name)
+            ? `${source}: the value stays with other capitals ${place}. Erase those spellings too if they are to go.`
+            : `${source}: the value stays ${place}. Erase by that column too if they are to go.`,
       );
     }
   }

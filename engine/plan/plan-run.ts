@@ -10,12 +10,13 @@ import { transferEach } from '../storage/transfer-each.js';
 import { isInPlace, showLocation, targetOf } from '../targets/targets.js';
 import { bindPipeline } from './bind-pipeline.js';
 import { protectBorrowers } from './lending.js';
+import { planInherited } from './plan-erasure.js';
 import { planHash, rulesHash } from './plan-hashes.js';
 import { runFileOf } from './plan-undo.js';
 import { planWork } from './plan-work.js';
 import { PlannedLedger } from './planned-ledger.js';
 import type { Pinned, Planning, Survey } from './planning.js';
-import { kindFor } from './run-kinds.js';
+import { kindFor, type KindOfRun } from './run-kinds.js';
 import type { RunPlan, Work } from './run-plan.js';
 import type { RunRequest } from './run-request.js';
 
@@ -33,27 +34,28 @@ export async function planRun(context: ReadContext, request: RunRequest, pinned:
   const bind = () => bindPipeline(pipeline, lookups, lent);
   // Where there is work whatever the files are, DuckDB binds the SQL while they are listed.
   const binding = pinned.newDefinition || published.hash !== planHash(pinned) ? bind() : undefined;
-  const finding = survey(planning, () => kind.find(planning, request));
+  const finding = survey(planning, kind, request);
   await Promise.allSettled([finding, binding]);
   const found = await finding;
   const targets = await inspectTargets(planning, found.writesAll);
 
   const hasWork =
     binding ||
-    found.erasing ||
+    found.newErasures ||
     found.files.some(({ action }) => action !== 'seen') ||
     found.writesAll ||
     targets.whole.length + Object.keys(targets.rearranged).length > 0 ||
     (await hasExpired(database, pipeline.name, pipeline.sources));
-  const { work, files } = hasWork
+  const { work, files, appliesNewRules } = hasWork
     ? await planWork(planning, await (binding ?? bind()), found, targets)
-    : { work: undefined, files: found.files };
+    : { work: undefined, files: found.files, appliesNewRules: false };
   if (work) await foresee(planning, work);
   warnings.push(...(await staleRules(planning, files, work)));
 
   const plan: RunPlan = {
     ...pinned,
-    guards: kind.guards,
+    erasures: { ...pinned.erasures, values: [...pinned.erasures.values, ...(found.newErasures ?? [])] },
+    guards: { ...kind.guards, limits: kind.guards.limits || appliesNewRules },
     undo: found.undo,
     processDate: startedAt.toISOString().slice(0, 10),
     files: files.filter((file) => file.batch !== undefined).length,
@@ -68,18 +70,20 @@ export function startPlanning({ database, lake, signal }: ReadContext, plan: Pin
 }
 
 /** What the run's kind finds, and what earlier runs have left for the next one of any kind. */
-async function survey({ database, plan, ledger }: Planning, find: () => Promise<Partial<Survey>>): Promise<Survey> {
+async function survey(planning: Planning, kind: KindOfRun, request: RunRequest): Promise<Survey> {
+  const { database, plan, ledger } = planning;
   const { pipeline, published } = plan;
   const isDeclared = ({ source }: { source: string }) => pipeline.sources.some(({ name }) => name === source);
   for (const { source, paths } of (await unsettledMoves(database, pipeline.name)).filter(isDeclared))
     await ledger.move(source, new Map(paths.map((path) => [path, path])));
 
-  const { files = [], places = {}, ...found } = await find();
+  const { files = [], places = {}, ...found } = await kind.find(planning, request);
   const listed = new Set(files.map((file) => file.action !== 'seen' && file.file_id));
   const wanted = published.unwritten?.recleans.filter((id) => !listed.has(id)) ?? [];
   const unwritten = wanted.length ? await deliveriesWithIds(database, pipeline.name, wanted) : [];
   return {
     writesAll: !!published.unwritten,
+    ...(kind.definition === 'deployed' && (await planInherited(planning, files))),
     ...found,
     places,
     files: files.concat(

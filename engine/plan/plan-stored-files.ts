@@ -10,6 +10,7 @@ import { asAssumed } from '../older/ledger.js';
 import { readerRecordOf } from '../readers/reader-record.js';
 import { folderValues } from '../storage/folder-values.js';
 import type { Unit, UnitGroup } from './pack-batches.js';
+import { rulesHash } from './plan-hashes.js';
 import { runFileOf } from './plan-undo.js';
 import type { Planning, Survey } from './planning.js';
 import { renamedColumns } from './renamed-columns.js';
@@ -24,6 +25,8 @@ interface StoredPlan {
   unfound: Unfound;
   /** Why any of the rows that were loaded before may differ, and not only those of corrected or undone files. */
   rewritten?: string;
+  /** Rows that are in the tables now go through other rules or settings than they were loaded under. */
+  appliesNewRules: boolean;
 }
 
 /** What a run does to the files that a source has loaded before. `now` is the source as the run will publish it. */
@@ -57,12 +60,9 @@ export async function planStoredFiles(
   const hasSilver = ({ live, silver_part }: Delivery) => live && !lost.has(silver_part);
   const counts = ({ file_id, live }: Delivery) =>
     listed.has(file_id) ? listed.get(file_id)!.action === 'reclean' : live;
-  const wanted = stored.filter(
-    (each) =>
-      (counts(each) && (replayCause || listed.has(each.file_id) || !hasSilver(each))) ||
-      lost.has(each.bronze_part) ||
-      erased.has(each.file_id),
-  );
+  const needsCleaning = (each: Delivery) =>
+    counts(each) && (!!replayCause || listed.has(each.file_id) || !hasSilver(each));
+  const wanted = stored.filter((each) => needsCleaning(each) || lost.has(each.bronze_part) || erased.has(each.file_id));
   const nowhere = await withoutOriginal(
     declared,
     wanted.filter((each) => !hasBronze(each)),
@@ -81,8 +81,10 @@ export async function planStoredFiles(
 
   const leftAlone = new Set([...unfound.staying, ...unfound.idle]);
   const redone = wanted.filter((each) => !leftAlone.has(each));
-  const planned = new Map(redone.map((each) => [each, runFileOf(counts(each) ? 'reclean' : 'reread', each)]));
-  const reader = readerRecordOf(declared);
+  const losing = new Set(erasing?.inPlace.map(({ file_id }) => file_id));
+  const isRecleaned = (each: Delivery) => needsCleaning(each) || (counts(each) && !losing.has(each.file_id));
+  const planned = new Map(redone.map((each) => [each, runFileOf(isRecleaned(each) ? 'reclean' : 'reread', each)]));
+  const [reader, rules] = [readerRecordOf(declared), rulesHash(declared)];
   const isOutdated = (delivery: Delivery) =>
     delivery.sha256 !== GONE &&
     ((!delivery.reader && replays === 'from files') ||
@@ -98,8 +100,7 @@ export async function planStoredFiles(
 
   const others = files.filter((file) => file.source !== source || file.action !== 'reclean');
   const leaving = new Set([...listed.values()].flatMap((file) => (file.action === 'drop' ? file.file_id : [])));
-  for (const { file_id } of redone) leaving.add(file_id);
-  const losing = new Set(erasing?.withoutBronze.map(({ file_id }) => file_id));
+  for (const { file_id } of redone.filter((each) => isRecleaned(each) || !counts(each))) leaving.add(file_id);
   // Silver's parts all have the same columns, so a change of columns rewrites them all.
   const isTouched = (each: Delivery) =>
     reshaped || ledger.moved.has(each) || leaving.has(each.file_id) || losing.has(each.file_id);
@@ -125,6 +126,9 @@ export async function planStoredFiles(
     silver: { kept: parts.filter((part) => !removed.has(part)), removed: [...removed], renamed },
     unfound,
     rewritten: cause || undefined,
+    appliesNewRules: redone.some(
+      (each) => each.live && isRecleaned(each) && (each.rules !== rules || (!erasing && isOutdated(each))),
+    ),
   };
 }
 

@@ -18,19 +18,20 @@ export async function planWork(
   model: BoundModel,
   found: Survey,
   targets: Pick<Work, 'whole' | 'rearranged'>,
-): Promise<{ work: Work; files: RunFile[] }> {
+): Promise<{ work: Work; files: RunFile[]; appliesNewRules: boolean }> {
   const { plan, ledger, warn } = planning;
   const { files: listed, places, erasing, losses } = found;
   const next = nextPublished(plan, model, places);
   const groups = plan.pipeline.sources.map((source) => newFiles(source, listed));
   const rewritten: Upheavals['rewritten'] = {};
   const silver: Work['silver'] = {};
-  let files = listed;
+  let [files, appliesNewRules] = [listed, false];
   const unfound: Unfound[] = [];
   for (const source of plan.pipeline.sources) {
     const { name } = source;
     const stored = await planStoredFiles(planning, source, next.sources[name]!, { ...found, files });
     files = stored.files;
+    appliesNewRules ||= stored.appliesNewRules;
     groups.push(...stored.groups);
     silver[name] = stored.silver;
     rewritten[name] = stored.rewritten;
@@ -54,10 +55,12 @@ export async function planWork(
       unfound: unfound
         .flatMap(({ staying, missing, idle }) => [...staying, ...missing, ...idle])
         .map((each) => each.file_id),
+      newErasures: found.newErasures ?? [],
       erasing,
       next,
     },
     files: withBatches(files, planned),
+    appliesNewRules,
   };
 }
 

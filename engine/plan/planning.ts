@@ -1,5 +1,5 @@
 import type { FullDefinition } from '../control/definitions.js';
-import type { ErasedWithoutBronze } from '../control/erasures.js';
+import type { ErasedInPlace } from '../control/erasures.js';
 import type { Published, PublishedSource } from '../control/published.js';
 import type { RunFile } from '../control/run-files.js';
 import type { GivenParams } from '../definition/apply-params.js';
@@ -15,8 +15,8 @@ export interface Pinned {
   pipeline: Pipeline;
   lookups: Record<string, Lookup>;
   lent: Lent;
-  /** With those of this run. Absent if the pipeline has none. */
-  erasures?: Erasures;
+  /** In a finished plan, with those that the run adds. */
+  erasures: Erasures;
   published: Published;
   /** The params that the run was given or has inherited, the first winning. */
   given: GivenParams[];
@@ -39,6 +39,9 @@ export interface Survey {
   undo?: Undo;
   /** All stored deliveries are cleaned again. `from files` also reads those again of which the ledger knows no settings. */
   replays?: 'from bronze' | 'from files';
+  /** The values that stay out from this run on. */
+  newErasures?: ErasedValue[];
+  /** What has to go of the stored records that have them. */
   erasing?: Erasing;
   losses?: Losses & { dropsMissing: boolean };
   /** Every table is written whole. */
@@ -53,11 +56,11 @@ export interface Undo {
 
 /** What an erasure has found in the lake. */
 export interface Erasing {
-  values: ErasedValue[];
   totals: ErasedTotals;
   /** The deliveries whose bronze holds something to erase. */
   inBronze: number[];
-  withoutBronze: ErasedWithoutBronze[];
+  /** The live deliveries that cannot be cleaned again as they were, since their bronze or their rules are gone. */
+  inPlace: ErasedInPlace[];
   /** Digests of the values in erased records that were undone or corrected, by which their retired keys are known. */
   traces: string[];
 }

@@ -8,7 +8,7 @@ import type { Planning, Survey } from './planning.js';
 import type { Guards } from './run-plan.js';
 import { kindOf, type RunKind, type RunRequest } from './run-request.js';
 
-interface Kind {
+export interface KindOfRun {
   /**
    * The definition that it goes by. Upkeep takes the `published` one, so that it does only what it announces. Where that
    * is not known, `published or deployed` makes do with the deployed one, since no other run could come first.
@@ -25,7 +25,7 @@ const ALL: Guards = { limits: true, checks: true, lake: true };
 /** No other files could make a check pass that stands in the way of these. */
 const LAKE_ONLY: Guards = { ...ALL, limits: false, checks: false };
 
-const KINDS: Record<RunKind, Kind> = {
+const KINDS: Record<RunKind, KindOfRun> = {
   load: { definition: 'deployed', inheritsParams: false, guards: ALL, find: findNewFiles },
   replay: {
     definition: 'deployed',
@@ -54,7 +54,7 @@ const KINDS: Record<RunKind, Kind> = {
     definition: 'published',
     inheritsParams: true,
     guards: LAKE_ONLY,
-    find: async (planning, { erase }) => ({ erasing: await planErasure(planning, erase!) }),
+    find: (planning, { erase }) => planErasure(planning, erase!),
   },
   repair: {
     definition: 'published or deployed',
@@ -74,7 +74,7 @@ const KINDS: Record<RunKind, Kind> = {
 };
 
 /** A repair that was given a folder takes up that folder's definition. */
-export function kindFor(request: RunRequest): Kind {
+export function kindFor(request: RunRequest): KindOfRun {
   const kind = KINDS[kindOf(request)];
   return typeof request.repair === 'object' && request.repair.deployed ? { ...kind, definition: 'deployed' } : kind;
 }

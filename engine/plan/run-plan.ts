@@ -4,6 +4,7 @@ import type { Published } from '../control/published.js';
 import type { BoundModel } from '../model/bound-table.js';
 import type { ModelPlan } from '../model/build-tables.js';
 import type { Fingerprint } from '../model/plan-table.js';
+import type { ErasedValue } from '../rules/erased-values.js';
 import type { Erasing, Pinned, Undo } from './planning.js';
 
 export interface RunPlan extends Pinned {
@@ -19,7 +20,7 @@ export interface RunPlan extends Pinned {
 
 /** What may stop a run. */
 export interface Guards {
-  /** `max_rejected` and `max_deleted`. They are off where a run only brings back or takes out what was accepted once. */
+  /** `max_rejected` and `max_deleted`. They are off where a run only takes out, or brings back under the same rules, what was accepted once. */
   limits: boolean;
   /** The pipeline's checks. Where they are off, one that fails is a warning. */
   checks: boolean;
@@ -50,6 +51,7 @@ export interface Work extends ModelPlan {
   lostParts: string[];
   /** The deliveries that the run needed and found nowhere. They have no bronze after it. */
   unfound: number[];
+  newErasures: ErasedValue[];
   erasing?: Erasing;
   /** The tables that are written whole, whatever their targets hold. */
   whole: string[];

@@ -2,11 +2,13 @@ import type { Source } from '../definition/pipeline.js';
 import { readParts } from '../duckdb/parquet-columns.js';
 import type { Session } from '../duckdb/session.js';
 import { DataError } from '../errors.js';
+import { hashOf } from '../hash-of.js';
 import { fileIdOf, IS_RECORD, isFromFiles } from '../readers/bronze.js';
 import { HEADER } from '../readers/output/record-sink.js';
 import { ident, literal, scanParquet } from '../sql/quote.js';
+import { checkRules } from './check-rules.js';
 import { cleanBronze } from './clean-bronze.js';
-import { erasedColumns, holdsErased, isErased, type Erasures } from './erased-values.js';
+import { erasedColumns, holdsErased, isErased, valueRuleOf, type Erasures } from './erased-values.js';
 import { silverColumns } from './silver-columns.js';
 import { passedValues } from './write-rejects.js';
 
@@ -28,7 +30,7 @@ export interface ErasedRows {
 
 /**
  * Finds the erased records of these deliveries in local bronze `parts`. A record is judged by its value in the column, as
- * the rules give it. Where that cannot be read, as in a broken record or a skipped line, it is judged by its text.
+ * the rules give it, and as those of the erasure did. Where that cannot be read, as in a broken record or a skipped line, it is judged by its text.
  * The session must hold the lookups.
  */
 export async function findErased(
@@ -39,29 +41,34 @@ export async function findErased(
   paths: Map<number, string>,
 ): Promise<ErasedRows> {
   const bronze = `(from ${scanParquet(parts)} where ${isFromFiles([...paths.keys()])})`;
-  const columns = await silverColumns(session, source);
   const { name: found } = await session.materialize('select 0::bigint as _row, 0::bigint as _line limit 0');
   const typed: string[] = [];
   const unread = [`select _row, _line, _raw from ${bronze} where not ${IS_RECORD} and _error <> ${literal(HEADER)}`];
 
-  const judge = async (files: [number, string][]): Promise<void> => {
+  const judge = async (rules: Source, files: [number, string][]): Promise<void> => {
     const out = { silver: session.scratchFile('parquet'), rejects: session.scratchFile('parquet') };
+    // Earlier rules may fail on any record, which is no reason to search its text.
+    const noteUnread = (query: string) => rules === source && unread.push(query);
     try {
-      await cleanBronze(session, lenient(source), { parts, paths: new Map(files) }, out);
+      await cleanBronze(session, lenient(rules), { parts, paths: new Map(files) }, out);
     } catch (error) {
       if (!(error instanceof DataError)) throw error;
-      // Today's rules may fail on an old delivery. Bisects to find it, and then judges its records by their text.
+      // Today's rules need not fit a delivery that was undone or corrected long ago.
       const half = Math.floor(files.length / 2);
-      if (half) for (const some of [files.slice(0, half), files.slice(half)]) await judge(some);
-      else unread.push(`select _row, _line, _raw from ${bronze} where ${IS_RECORD} and ${isFromFiles([files[0]![0]])}`);
+      if (half) for (const some of [files.slice(0, half), files.slice(half)]) await judge(rules, some);
+      else noteUnread(`select _row, _line, _raw from ${bronze} where ${IS_RECORD} and ${isFromFiles([files[0]![0]])}`);
       return;
     }
-    typed.push(`from (${readParts([out.silver], columns)}) where ${isErased(erasures, ident)}`);
+    const silver = readParts([out.silver], await silverColumns(session, rules));
+    typed.push(`from (${silver}) where ${isErased(erasures, ident)}`);
     const rejects = judgeRejects(erasures, `from ${scanParquet([out.rejects])}`);
     await session.run(`insert into ${found} select _row, _line from (${typed.at(-1)}) union all ${rejects.erased}`);
-    unread.push(rejects.unread);
+    noteUnread(rejects.unread);
   };
-  if (paths.size) await judge([...paths]);
+  for (const rules of paths.size ? [source, ...earlierReadings(source, erasures)] : []) {
+    // Earlier rules may name a lookup that is gone.
+    if (rules === source || !(await checkRules(session, lenient(rules))).length) await judge(rules, [...paths]);
+  }
   await addByText(session, erasures, unread.join(' union all '), found);
 
   const rows = await session.all<ErasedCounts & { id: number }>(
@@ -73,6 +80,25 @@ export async function findErased(
     counts: new Map(rows.map(({ id, ...counts }) => [id, counts])),
     typed,
   };
+}
+
+/**
+ * The source with an erased column read as it was at the erasure, for each way in which that differs from today's. Where
+ * that was not noted, the column is read without its `clean`.
+ */
+export function earlierReadings(source: Source, { values }: Erasures): Source[] {
+  const readings = new Map<string, Source>();
+  for (const { column, rule } of values) {
+    const today = source.columns.find(({ name }) => name === column)!;
+    const { type, from, clean, format, time_zone } = rule ?? { ...valueRuleOf(today), clean: undefined };
+    for (const field of [today.from, from === column ? undefined : from]) {
+      const earlier = { ...today, type, from: field, clean, format, time_zone, default: undefined };
+      const key = hashOf([column, valueRuleOf(earlier)]);
+      if (key === hashOf([column, valueRuleOf(today)])) continue;
+      readings.set(key, { ...source, columns: source.columns.map((each) => (each === today ? earlier : each)) });
+    }
+  }
+  return [...readings.values()];
 }
 
 /** The `_row` of each erased record among `rejects`, a query with the columns of `starlift.rejects`. */

@@ -1,5 +1,6 @@
 // An erased value is known only by a salted hash, so that it is stored nowhere and can still be recognised.
 import { hash } from 'node:crypto';
+import type { ColumnRule } from '../definition/pipeline.js';
 import { literal } from '../sql/quote.js';
 import { ownWording } from './own-wording.js';
 
@@ -11,7 +12,20 @@ export interface ErasedValue {
   length: number;
   /** The digest of the value in lower case. Only an erasure request has it, to warn of the value in other capitals. */
   folded?: string;
+  /** How the column was read at the erasure. Release 0.2 did not note it. */
+  rule?: ValueRule | null;
 }
+
+/** The part of a column's rule that decides which value a record has there. */
+export type ValueRule = Pick<ColumnRule, 'type' | 'from' | 'clean' | 'format' | 'time_zone'>;
+
+export const valueRuleOf = ({ name, type, from = name, clean, format, time_zone }: ColumnRule): ValueRule => ({
+  type,
+  from,
+  clean,
+  format,
+  time_zone,
+});
 
 export interface Erasures {
   salt: string;

@@ -72,7 +72,7 @@ async function publish(
   logs: Map<string, DeltaSnapshot>,
 ): Promise<RunSummary> {
   const { pipeline, plan, model, builds } = run;
-  const { erasing, whole, next } = plan.work;
+  const { newErasures, erasing, whole, next } = plan.work;
   await proveIntegrity(run);
   const failures = await runChecks(run);
   const findings = failures.slice(0, 10).map(({ finding }) => finding);
@@ -91,13 +91,14 @@ async function publish(
   // This worker may have been given another lake than the one that started the run.
   await assertLakeMatches(context, pipeline.name, { mayLack: !plan.guards.lake });
   return attempt.commit(async (tx) => {
+    // First, since the ledger then takes the counts of bronze, from which the same records have gone.
+    if (newErasures.length) await recordErasure(tx, pipeline.name, run.id, newErasures, erasing?.inPlace ?? []);
     await publishLedger(tx, run, ingested, staged);
     const withSnapshots = model.tables.flatMap(({ snapshots, reads }) => (snapshots ? reads.sources : []));
     const noticed = ingested.size ? await ledgerWarnings(tx, pipeline.name, run.id, withSnapshots) : [];
     for (const source of pipeline.sources)
       await expireRejects(tx, pipeline.name, source, withSnapshots.includes(source.name));
     if (!plan.guards.lake) await forgetLakeRun(tx, pipeline.name);
-    if (erasing) await recordErasure(tx, pipeline.name, run.id, erasing.values, erasing.withoutBronze);
     // An older copy of the lake or the database may have come back with what was erased since.
     if (erasing || !plan.guards.lake) await markErasuresUntidy(tx, pipeline.name, run.id);
     if (plan.newDefinition) await recordDefinition(tx, pipeline.name, { ...plan.newDefinition, lookups: plan.lookups });

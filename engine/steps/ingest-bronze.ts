@@ -40,6 +40,7 @@ export function ingestBatch(context: StepContext, runId: number, batch: number):
           parts: await lake.fetch(parts.filter((part) => !lostParts.has(part))),
           hasBronze: ({ bronze_part }: Delivery) => !!bronze_part && !lostParts.has(bronze_part),
           unfound,
+          keepsRecords: !!plan.erasing,
         };
         return leaveOutErased(session, plan, stored.deliveries, await rereadFiles(session, source, stored, options));
       };

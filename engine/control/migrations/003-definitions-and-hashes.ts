@@ -33,6 +33,9 @@ alter table starlift.files add dropped boolean;
 create index files_dropped on starlift.files (pipeline) where dropped;
 update starlift.files set dropped = true where live and read = 0 and skipped = 0 and bronze_part is null and sha256 <> '';
 
+-- How the column was read when the value was erased, by which its records are still known after that has changed.
+alter table starlift.erasures add rule jsonb;
+
 -- A worker checks the format version only when it starts, and one that is older may not know of erasures or hashes.
 -- So a worker gives its version whenever it starts a run or a step, and one that gives an older one, or none, is refused.
 alter table starlift.control add format integer;

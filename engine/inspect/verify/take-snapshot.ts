@@ -4,11 +4,15 @@ import { readFileOrder } from '../../control/ledger.js';
 import { readPassedValues } from '../../control/rejects.js';
 import type { Column } from '../../duckdb/column.js';
 import type { Session } from '../../duckdb/session.js';
+import { DefinitionError } from '../../errors.js';
 import type { LakeContext } from '../../lake/lake-context.js';
 import { noRows } from '../../model/relations.js';
+import { inheritedErasures } from '../../plan/lasting-erasures.js';
 import { readPinned } from '../../plan/pin-definition.js';
+import { startPlanning } from '../../plan/plan-run.js';
 import type { Pinned } from '../../plan/planning.js';
 import type { Queryable } from '../../postgres/database.js';
+import type { ErasedValue } from '../../rules/erased-values.js';
 import { ident } from '../../sql/quote.js';
 import { gatherRejects } from '../../steps/run/run-rejects.js';
 import { runOfFile } from '../../storage/lake-layout.js';
@@ -28,6 +32,8 @@ export interface Snapshot {
   mark: PublishMark;
   /** The definition of the last publish with its params, or else the deployed one. */
   plan: Pinned;
+  /** The erasures that sources should have taken over from others. */
+  inherited: ErasedValue[];
   accounts: Account[];
   /** The files that Starlift has written for the Delta tables. */
   gold: string[];
@@ -39,7 +45,7 @@ export interface Snapshot {
   found: Map<string, FoundRows | { fault: string }>;
 }
 
-const AS_PUBLISHED = { definition: 'published or deployed', inheritsParams: true };
+const AS_PUBLISHED = { definition: 'published or deployed', inheritsParams: true } as const;
 
 export function takeSnapshot(session: Session, context: LakeContext, name: string): Promise<Snapshot> {
   const take = async (tx: Queryable): Promise<Snapshot> => {
@@ -47,6 +53,14 @@ export function takeSnapshot(session: Session, context: LakeContext, name: strin
     await tx.query('set local idle_in_transaction_session_timeout = 0');
     const mark = await readPublishMark(tx, name);
     const { pinned: plan } = await readPinned(tx, { pipeline: name }, AS_PUBLISHED, true);
+    // A definition that a run would refuse is not the published one, which is reported later.
+    const inherited = await inheritedErasures(
+      startPlanning({ ...context, database: tx }, plan, () => {}),
+      [],
+    ).catch((error: unknown) => {
+      if (error instanceof DefinitionError) return [];
+      throw error;
+    });
     const rejects = new Map<string, string | undefined>();
     const kept = plan.pipeline.tables.some((table) => table.snapshots);
     for (const { name: source } of plan.pipeline.sources)
@@ -78,7 +92,7 @@ export function takeSnapshot(session: Session, context: LakeContext, name: strin
     for (const [, { location }] of tables)
       for (const { path } of (await readSyncedTable(tx, name, location))?.files ?? [])
         if (runOfFile(path) !== undefined) gold.push(`${location}/${path}`);
-    return { mark, plan, accounts, gold, fileOrder, rejects, found };
+    return { mark, plan, inherited, accounts, gold, fileOrder, rejects, found };
   };
   return context.database.transaction(take, { snapshot: true, signal: context.signal, label: 'starlift verify' });
 }

@@ -20,6 +20,7 @@ import { changedSince } from './changed-since.js';
 import { CheckedLake } from './checked-lake.js';
 import { cleanAgain } from './clean-again.js';
 import { compareTable } from './compare-table.js';
+import { checkErasures } from './find-erased.js';
 import { takeSnapshot, type Snapshot } from './take-snapshot.js';
 import type { TableVerdict, Verification } from './verification.js';
 
@@ -132,7 +133,9 @@ async function compareAll(session: Session, context: LakeContext, snapshot: Snap
   const sources = new Map<string, SourceRows>();
   for (const source of pipeline.sources) {
     const cleaned = await cleanAgain(check, source, model.sources[source.name]!);
-    if (cleaned) sources.set(source.name, cleaned);
+    if (!cleaned) continue;
+    sources.set(source.name, cleaned);
+    await checkErasures(check, source, cleaned.silver);
   }
   const states = [
     ...model.tables.map(({ name }) => published.tables[name]!.state),

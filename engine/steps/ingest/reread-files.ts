@@ -21,6 +21,8 @@ interface Stored {
   hasBronze(delivery: Delivery): boolean;
   /** The ids of those that the run goes on without. */
   unfound: Set<number>;
+  /** Records stay as they were read, even under other settings. An erasure takes some out, and changes no others. */
+  keepsRecords: boolean;
 }
 
 /**
@@ -40,11 +42,12 @@ export async function rereadFiles(
   const now = readerRecordOf(source);
   const before = ({ reader }: Delivery) => reader ?? asAssumed(now);
   const changesOf = (delivery: Delivery) => changedSettings(delivery.path, before(delivery), now);
+  const isOutdated = (delivery: Delivery) => !delivery.reader || changesOf(delivery).length > 0;
   const outdated = deliveries.filter(
     (delivery) =>
       delivery.sha256 !== GONE &&
       !unfound.has(delivery.file_id) &&
-      (!stored.hasBronze(delivery) || !delivery.reader || changesOf(delivery).length),
+      (!stored.hasBronze(delivery) || (!stored.keepsRecords && isOutdated(delivery))),
   );
   const places = await transferEach(outdated, (delivery) => findOriginal(source, delivery, session.signal));
   const gone = outdated.find((delivery, index) => !places[index] && !stored.hasBronze(delivery));
@@ -55,7 +58,6 @@ export async function rereadFiles(
   if (files.some(({ sha256 }, index) => sha256 !== originals[index]!.sha256))
     throw new Error('A file changed while it was read again.');
   const written = [out];
-  const lost = new Set<Delivery>();
   for (const delivery of outdated.filter((delivery, index) => !places[index] && changesOf(delivery).length)) {
     const { file_id, path, size, sha256 } = delivery;
     const rebuilt = await rebuildFile(session, parts, { id: file_id, path }, before(delivery), source);
@@ -65,7 +67,6 @@ export async function rereadFiles(
       files.push({ file_id, size, sha256, ...countsOf(result, file_id) });
       warnings.push(...result.warnings);
     } else {
-      lost.add(delivery);
       warnings.push(
         `${path}: its rows stay as they were read, because the file is gone or changed, and bronze is not enough to apply the new ${changesOf(delivery).join(', ')}. Put the file back and replay.`,
       );
@@ -78,7 +79,7 @@ export async function rereadFiles(
   const kept = deliveries.filter(({ file_id }) => !reread.has(file_id));
   return {
     ...merged,
-    files: [...files, ...kept.map((delivery) => ({ ...delivery, isOutdated: lost.has(delivery) || !delivery.reader }))],
+    files: [...files, ...kept.map((delivery) => ({ ...delivery, isOutdated: isOutdated(delivery) }))],
     warnings: foldWarnings(warnings),
   };
 }

@@ -12,7 +12,7 @@ export async function finalStates({
   published,
 }: OpenRun): Promise<ReturnType<typeof nextTables>> {
   const { erasing } = plan.work;
-  const erasures = erasing && { salt: plan.erasures!.salt, values: erasing.values };
+  const erasures = erasing && { ...plan.erasures, values: plan.work.newErasures };
   for (const [name, build] of Object.entries(builds)) {
     const table = model.tables.find((each) => each.name === name);
     // A key that has left a borrowed dimension may have been erased there.

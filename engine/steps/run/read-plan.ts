@@ -26,7 +26,7 @@ export async function readBatchPlan(db: Queryable, runId: number, index: number)
     columns: work.model.sources[batch.source]!,
     renamed: work.silver[batch.source]!.renamed,
     /** The values that this very run erases from the source. */
-    erasing: work.erasing && erasuresOf({ salt: erasures!.salt, values: work.erasing.values }, batch.source),
+    erasing: work.erasing && erasuresOf({ ...erasures, values: work.newErasures }, batch.source),
     lostParts: new Set(work.lostParts),
     unfound: new Set(work.unfound),
     /** How many of the run's batches go through each step. */
