@@ -66,7 +66,7 @@ export const DELETED = '__deleted';
 
 /**
  * What a row is in the state of a dimension, or of a fact with deletes: a `member` from the SQL, an `inferred`
- * inferred member, the `unknown` member, a `retired` key that waits for its member to return, or an `observed` row that
+ * one, the `unknown` member, a `retired` key that waits for its member to return, or an `observed` row that
  * users do not see, from which history and deletions are worked out.
  */
 export const KIND = '__kind';

@@ -224,5 +224,7 @@ test('a local lake is restored to S3 with its edits and its borrower, and goes o
 
 test('a backup knows every control table', async () => {
   const tables = await bench.box.sql(`select tablename from pg_tables where schemaname = 'starlift'`);
-  expect(tables.map(({ tablename }) => tablename).sort()).toEqual([...CONTROL_TABLES, 'migrations'].sort());
+  expect(tables.map(({ tablename }) => tablename).sort()).toEqual(
+    [...Object.keys(CONTROL_TABLES), 'identity', 'migrations'].sort(),
+  );
 });

@@ -58,7 +58,7 @@ async function killEach(home: Home, commands: string[], note: (command: string, 
   }
 }
 
-/** The table of docs/chaos.md. */
+/** The table of tests/chaos/README.md. */
 function report(kills: Landed[]) {
   const columns: Record<string, (kill: Landed) => unknown> = {
     'At a moment': (kill) => kill.moment,

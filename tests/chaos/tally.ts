@@ -29,7 +29,7 @@ export class Tally {
     return this.faults.filter(matches).length;
   }
 
-  /** The tables of docs/chaos.md, and then the faults by lane. */
+  /** The tables of tests/chaos/README.md, and then the faults by lane. */
   report() {
     const row = (cells: unknown[]) => `| ${cells.map((cell) => cell.toLocaleString('en')).join(' | ')} |`;
     const byKind = (heading: string, kinds: readonly string[], rows: [string, (fault) => boolean][]) => [

@@ -114,7 +114,7 @@ test('snapshots with rejects pass, also where only silver is left, and a table t
   expect(statuses(result)).toEqual({ customer: 'equal', seen: 'skipped' });
 });
 
-test('faults of silver, the ledger, a state and the lake are named, and so is a change since the last run', async () => {
+test('faults of silver, the ledger, a state and the lake are named, and a change since the last run is left out', async () => {
   const project = await bench.project(idsAndValues({ max_rejected: '100%' }), {
     'in/1.csv': csv('1,10', '2,20', '3,x'),
   });
@@ -130,6 +130,7 @@ test('faults of silver, the ledger, a state and the lake are named, and so is a 
   const [silver, bronze] = [await partOf(project, 'silver'), await partOf(project, 'bronze')];
   const state = join(project.lake, (await readPublished(bench.database, project.name)).tables.f.state.parts[0].path);
 
+  await project.sql(`delete from starlift.part_hashes where pipeline = '{s}'`);
   await rewrite(silver, 'select * replace (v + 1 as v) from t where id = 1');
   await rewrite(state, 'select * replace (v + 1 as v) from t');
   expect(await problems()).toMatch(
@@ -147,6 +148,8 @@ test('faults of silver, the ledger, a state and the lake are named, and so is a 
   await project.sql(
     `update starlift.validation_definition set default_value = '0' where pipeline = '{s}' and column_name = 'v'`,
   );
+  expect(await starlift.verify(project.name)).toMatchObject({ passed: true, warnings: [] });
+  await project.run();
   expect(await starlift.verify(project.name)).toMatchObject({
     passed: true,
     warnings: [expect.stringMatching(/earlier rules/)],
@@ -156,6 +159,9 @@ test('faults of silver, the ledger, a state and the lake are named, and so is a 
   await project.sql(`delete from starlift.rejects where pipeline = '{s}'`);
   expect(await problems()).toMatch(/starlift.rejects has 0 rows/);
   await project.redeploy(idsAndValues({}, { facts: { f: { sql: 'select id, v + 1 as v from s' } } }));
+  expect(await problems()).not.toContain('cannot be verified');
+  // As after an upgrade, where the deployed definition has to stand in for the published one.
+  await project.sql(`delete from starlift.definitions where pipeline = '{s}'`);
   expect(await problems()).toMatch(/for f, its query or a param in it changed/);
   await project.redeploy(idsAndValues({ columns: { id: 'integer', v: 'integer', w: 'text' } }));
   expect(await problems()).toMatch(/cannot be verified: .*the columns of s/);
