@@ -102,7 +102,8 @@ export async function abandonRun(
 export async function showLife(db: Queryable, workflow: WorkflowIds, runId?: number): Promise<void> {
   await db.query(
     `update starlift.pipelines set alive_at = now()
-     where name = (select pipeline from starlift.control where (workflow_run_id = $1 or run_id = $2) and holds_turn)`,
+     where name = (select name from starlift.pipelines p join starlift.control on name = pipeline
+       where (workflow_run_id = $1 or run_id = $2) and holds_turn for no key update of p skip locked)`,
     [workflow.runId, runId],
   );
 }

@@ -30,25 +30,22 @@ export async function claimStep(db: Queryable, { runId, step, batch, attempt }: 
   return claimed.length > 0;
 }
 
-/** Locks this attempt's row, so that neither a retry nor the end of the run can overtake the transaction. Throws if one already has. */
-export async function holdAttempt(tx: Queryable, { runId, step, batch, attempt }: AttemptId): Promise<void> {
+/** Runs `work` and records its result, if this is still the latest attempt of a live run. */
+export async function recordStep<T>(tx: Queryable, id: AttemptId, work: () => Promise<T> | T): Promise<T> {
+  const { runId, step, batch, attempt } = id;
+  const key = [runId, step, batch];
+  // Locks the run's row and this attempt's, so that neither the end of the run nor a retry can overtake the transaction.
   const live = await tx.query(`select from starlift.control where run_id = $1 and ${IN_PROGRESS} for no key update`, [
     runId,
   ]);
-  const id = [runId, step, batch, attempt];
-  const mine = await tx.query(`select from starlift.steps where ${THIS_STEP} and attempt = $4 for update`, id);
+  const mine = await tx.query(`select from starlift.steps where ${THIS_STEP} and attempt = $4 for update`, [
+    ...key,
+    attempt,
+  ]);
   if (!live.length || !mine.length) throw await refusal(tx, runId);
-}
-
-/** Runs `work` and records its result, if this is still the latest attempt of a live run. */
-export async function recordStep<T>(tx: Queryable, id: AttemptId, work: () => Promise<T> | T): Promise<T> {
-  const { runId, step, batch } = id;
-  await holdAttempt(tx, id);
   const result = await work();
   await tx.query(`update starlift.steps set finished_at = clock_timestamp(), result = $4 where ${THIS_STEP}`, [
-    runId,
-    step,
-    batch,
+    ...key,
     JSON.stringify(result),
   ]);
   return result;

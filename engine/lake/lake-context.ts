@@ -1,6 +1,6 @@
 import type { Database, Queryable } from '../postgres/database.js';
 
-/** What work that only reads is given: the control tables with the warehouse, and the lake's root. */
+/** The control tables with the warehouse, and the lake's root, for work that may as well be done inside a transaction. */
 export interface ReadContext {
   database: Queryable;
   lake: string;

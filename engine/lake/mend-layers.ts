@@ -19,7 +19,7 @@ import { joinPath } from '../storage/paths.js';
 import { storeOf } from '../storage/stores.js';
 import { transferEach } from '../storage/transfer-each.js';
 import { assertWritable } from './assert-writable.js';
-import type { LakeContext, ReadContext } from './lake-context.js';
+import type { ReadContext } from './lake-context.js';
 import { nextEntry, pathsOf } from './next-entry.js';
 import { syncDeltaTable } from './sync-delta-table.js';
 import { traceRearrangements } from './trace-rearrangements.js';
@@ -57,7 +57,7 @@ export async function findAlteredLayers(
  */
 export async function mendLayer(
   session: Session,
-  { database, lake }: LakeContext,
+  { database, lake }: ReadContext,
   pipeline: string,
   { folder, synced }: AlteredLayer,
 ): Promise<string | undefined> {

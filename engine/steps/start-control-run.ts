@@ -7,8 +7,10 @@ import { spareBatches } from '../plan/pack-batches.js';
 import { pinDefinition } from '../plan/pin-definition.js';
 import { planAdoption } from '../plan/plan-adoption.js';
 import { planRun } from '../plan/plan-run.js';
+import type { Pinned } from '../plan/planning.js';
 import { isIngested, type RunPlan } from '../plan/run-plan.js';
 import type { RunRequest } from '../plan/run-request.js';
+import type { Queryable, Transaction } from '../postgres/database.js';
 import { assertLakeFree, lakeClaim } from '../storage/lake-layout.js';
 import { transferEach } from '../storage/transfer-each.js';
 import { awaitTurn, type AskTemporal } from './run/await-turn.js';
@@ -55,27 +57,45 @@ export async function startRun(
   };
 }
 
-/** The planner only reads. What it finds that must be put back before it can go on is put back here, and changes no row. */
 async function makePlan(context: StepContext, attempt: Attempt, request: RunRequest, run: RunRow): Promise<RunPlan> {
-  const { database, lake, signal } = context;
-  const { pipeline, run_id: runId } = run;
   const adoption = await planAdoption(context, request);
-  if (adoption) await attempt.hold((tx) => adoptLake(tx, pipeline, adoption));
+  if (!adoption) {
+    const pinned = await attempt.transaction((tx) => pinDefinition(tx, request));
+    return attempt.commit(await prepare(context, context.database, request, run, pinned));
+  }
+  // The plan is read from the adopted rows, in their transaction, so that a repair which is refused leaves none of them.
+  return attempt.commit(async (tx) => {
+    await tx.query('set local idle_in_transaction_session_timeout = 0');
+    await adoptLake(tx, run.pipeline, adoption);
+    return (await prepare(context, oneAtATime(tx), request, run, await pinDefinition(tx, request)))(tx);
+  });
+}
 
-  const pinned = await attempt.transaction((tx) => pinDefinition(tx, request));
-  const mended = await transferEach(await findAlteredLayers(context, pinned.pipeline), (layer) =>
-    withSession((session) => mendLayer(session, context, pipeline, layer), signal),
+/** Plans the run from what `database` shows, and readies the lake for it. Returns what records the plan. */
+async function prepare(context: StepContext, database: Queryable, request: RunRequest, run: RunRow, pinned: Pinned) {
+  const { lake, signal } = context;
+  const { pipeline, run_id: runId } = run;
+  const seen = { database, lake, signal };
+  // The planner may need the very parts that another tool has taken out. Putting them back changes no row.
+  const mended = await transferEach(await findAlteredLayers(seen, pinned.pipeline), (layer) =>
+    withSession((session) => mendLayer(session, seen, pipeline, layer), signal),
   );
-  const { plan, files, lostStates } = await planRun(context, request, pinned, run.started_at);
+  const { plan, files, lostStates } = await planRun(seen, request, pinned, run.started_at);
   // A run that makes the lake whole says itself what it has found lost.
   if (plan.guards.lake) plan.warnings.unshift(...mended.flatMap((warning) => warning ?? []));
   if (lostStates.length) plan.published = await recoverStates(context, runId, plan, lostStates);
 
   const needsFolder = plan.work && !(await isClaimed(database, pipeline, lakeClaim(pipeline)));
   if (needsFolder) await assertLakeFree(lake, pipeline);
-  return attempt.commit(async (tx) => {
+  return async (tx: Transaction) => {
     if (needsFolder) await claimPath(tx, pipeline, lakeClaim(pipeline));
     await insertRunFiles(tx, runId, files);
     return plan;
-  });
+  };
+}
+
+/** The planner asks several things at once, and a transaction has one connection. */
+function oneAtATime(tx: Queryable): Queryable {
+  let last: Promise<unknown> = Promise.resolve();
+  return { query: <Row>(sql: string, values?: unknown[]) => (last = last.then(() => tx.query<Row>(sql, values))) };
 }

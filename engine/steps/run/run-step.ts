@@ -1,5 +1,5 @@
 import { stepLabel } from '../../control/runs.js';
-import { claimStep, holdAttempt, readResult, recordStep } from '../../control/steps.js';
+import { claimStep, readResult, recordStep } from '../../control/steps.js';
 import type { LakeContext } from '../../lake/lake-context.js';
 import type { Transaction } from '../../postgres/database.js';
 import type { StepName } from '../../run-summary.js';
@@ -16,8 +16,6 @@ export interface StepContext extends LakeContext {
 export interface Attempt {
   /** A transaction that a later attempt will end if it is still open. */
   transaction: <T>(work: (tx: Transaction) => Promise<T>) => Promise<T>;
-  /** The same, which commits only if this is still the latest attempt of a live run. */
-  hold<T>(work: (tx: Transaction) => Promise<T>): Promise<T>;
   /** Records the step's result with whatever `work` writes, if this is still the latest attempt of a live run. */
   commit<T>(work: (tx: Transaction) => Promise<T> | T): Promise<T>;
 }
@@ -39,9 +37,5 @@ export async function runStep<T>(
   const onWait = (pids: number[]) => context.progress({ waiting_for_postgres_pids: pids.join() });
   const transaction: Attempt['transaction'] = (inside) =>
     database.transaction(inside, { label: stepLabel(runId, step, batch, attempt), signal, onWait });
-  return work({
-    transaction,
-    hold: (inside) => transaction((tx) => holdAttempt(tx, id).then(() => inside(tx))),
-    commit: (inside) => transaction((tx) => recordStep(tx, id, () => inside(tx))),
-  });
+  return work({ transaction, commit: (inside) => transaction((tx) => recordStep(tx, id, () => inside(tx))) });
 }

@@ -6,7 +6,7 @@ import { counted } from '../../wording.js';
 
 /**
  * Makes the lake's copy of the control rows the database's own. These are publishes that have happened, so it lasts even
- * if the run then fails. The next run that publishes writes every target from the lake's states.
+ * if a later step fails. The next run that publishes writes every target from the lake's states.
  */
 export async function adoptLake(tx: Queryable, pipeline: string, { lakeId, copy }: Adoption): Promise<void> {
   const adopted = await adoptCopy(tx, pipeline, lakeId, copy);
