@@ -97,5 +97,7 @@ async function prepare(context: StepContext, database: Queryable, request: RunRe
 /** The planner asks several things at once, and a transaction has one connection. */
 function oneAtATime(tx: Queryable): Queryable {
   let last: Promise<unknown> = Promise.resolve();
-  return { query: <Row>(sql: string, values?: unknown[]) => (last = last.then(() => tx.query<Row>(sql, values))) };
+  return {
+    query: <Row>(sql: string, values?: unknown[]) => (last = last.then(() => tx.query(sql, values))) as Promise<Row[]>,
+  };
 }

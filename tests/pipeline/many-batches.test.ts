@@ -1,5 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import { packBatches, type UnitGroup } from '../../engine/plan/pack-batches.js';
+import * as reading from '../../engine/steps/ingest/read-files.js';
 import { PROGRESS_QUERY } from '../../workflows/contract.js';
 import { stepsOf } from '../worker/history.js';
 import { csv, ownWorkbench, valuesOf } from './project.js';
@@ -48,8 +49,19 @@ test('a run with more sources than one history should hold goes through child wo
     },
     Object.fromEntries([0, 1, 2, 3, 4, 5].map((id) => [`${names[id % 3]}/${id}.csv`, csv(`${id},0`)])),
   );
+  // A step in a child workflow shows that its run is alive, as any other does.
+  const { readNewFiles } = reading;
+  const lastSign = async () => (await pipeline.rows('select alive_at from starlift.pipelines'))[0][0];
+  let hasShownLife = false;
+  vi.spyOn(reading, 'readNewFiles').mockImplementationOnce(async (...args) => {
+    const before = await lastSign();
+    await vi.waitFor(async () => expect(await lastSign()).not.toEqual(before), 60_000);
+    hasShownLife = true;
+    return readNewFiles(...args);
+  });
   const handle = await pipeline.start();
   await handle.result();
+  expect(hasShownLife).toBe(true);
   expect(await valuesOf(pipeline)).toEqual(['0,0', '1,0', '2,0', '3,0', '4,0', '5,0']);
   expect(await handle.query(PROGRESS_QUERY)).toMatchObject({
     batches: { total: 3, bronze: 3, silver: 3 },

@@ -134,8 +134,10 @@ test('a database that has loaded nothing takes the whole lake, and a dead attemp
     return runStep(step, run.run_id, 'startControlRun', 0, async (own) => {
       await meanwhile?.();
       const adoption = await planAdoption(step, { pipeline: project.name, repair: true });
-      if (adoption) await own.hold((tx) => adoptLake(tx, project.name, adoption));
-      return (await readPublished(bench.database, project.name)).unwritten.warnings;
+      return own.commit(async (tx) => {
+        await adoptLake(tx, project.name, adoption);
+        return (await readPublished(tx, project.name)).unwritten.warnings;
+      });
     });
   };
   const overtake = () =>

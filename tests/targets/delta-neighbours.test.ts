@@ -2,6 +2,7 @@
 import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { afterAll, afterEach, expect, test, vi } from 'vitest';
 import { logFile } from '../../engine/delta/delta-actions.js';
+import * as logs from '../../engine/delta/delta-log.js';
 import * as publishing from '../../engine/lake/assert-can-follow.js';
 import * as following from '../../engine/lake/follow-manifest.js';
 import { TARGETS } from '../../engine/targets/targets.js';
@@ -129,4 +130,11 @@ test('a tool that acts in the middle of a run stops it before the commit, or els
   });
   expect((await run()).warnings).toEqual([expect.stringContaining('written afresh')]);
   await expectRows('1,1', '2,1', '3,1', '11,1', '12,1');
+});
+
+test("a run reads a changed gold table's log twice: to plan, and to publish", async () => {
+  const { load, gold } = await loaded();
+  const readLog = vi.spyOn(logs, 'readLog');
+  await load(3, '3,1');
+  expect(readLog.mock.calls.filter(([, folder]) => folder === gold)).toHaveLength(2);
 });
