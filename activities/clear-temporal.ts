@@ -36,7 +36,7 @@ export const clearTemporal =
     const deleteEach = (workflows: WorkflowIds[]) =>
       pMap(workflows, (workflow) => deleteHistory(temporal, workflow).catch(noteRefusal), { concurrency: 32 });
 
-    // Another run steps in only for an erasure that has died. It never waits, so no two runs wait for each other.
+    // A load or other run does this only if the erasure's own workflow has died. Only the erasure waits, below.
     const erasing = await readErasingWorkflows(database, pipeline);
     const isErasing = erasing.some(({ runId }) => runId === currentWorkflow().runId);
     if (!isErasing && (await pMap(erasing, isRunning)).includes(true)) return false;
@@ -46,7 +46,7 @@ export const clearTemporal =
     const ids = schedules.map(({ scheduleId }) => scheduleId);
     const seen = new Set<string>();
     const findMore = () => findQuotingWorkflows(dependencies, pipeline, ids, erasures, seen).catch(noteRefusal);
-    // A schedule outlives the histories of its runs, so the ids of the `known` runs are matched with it too.
+    // A schedule outlives its runs' histories, so the `known` runs are also matched to schedules by workflow id.
     const found: QuotingWorkflow[] = [
       ...(await findMore()),
       ...known.flatMap((workflow) => {
@@ -87,7 +87,7 @@ export const clearTemporal =
     return ended.length === workflows.size;
   };
 
-/** Temporal runs a schedule as workflows of its own, which stay when it is deleted. Their histories repeat every run's outcome. */
+/** Temporal's internal workflows that ran a schedule. They outlive it, and their histories repeat run outcomes. */
 async function workflowsBehind({ temporal }: Dependencies, scheduleId: string): Promise<WorkflowIds[]> {
   const workflows: WorkflowIds[] = [];
   for await (const { workflowId, runId } of temporal.workflow.list({

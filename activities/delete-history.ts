@@ -11,7 +11,7 @@ export function statusOf(error: unknown): number | undefined {
   return isGrpcServiceError(error) ? error.code : error instanceof Error ? statusOf(error.cause) : undefined;
 }
 
-/** Whether Temporal would answer the same to another try. */
+/** Whether Temporal has refused the call for good, so that a retry is of no use. */
 export const isRefusal = (error: unknown): boolean =>
   [GRPC.INVALID_ARGUMENT, GRPC.PERMISSION_DENIED, GRPC.UNIMPLEMENTED].some((code) => code === statusOf(error));
 

@@ -12,7 +12,7 @@ export interface QuotingWorkflow extends WorkflowIds {
   scheduleId?: string;
 }
 
-/** The fields that hold Starlift's messages: a failure's, and a summary's. */
+/** The names of the fields, in failures and run summaries, that hold Starlift's messages. */
 const MESSAGES = new Set(['message', 'error', 'warnings']);
 
 /**

@@ -19,7 +19,7 @@ export interface Dependencies {
 
 export interface RunRef {
   runId: number;
-  /** The id of the database that has the run. */
+  /** The id of the database that holds the run. A worker of another database refuses the step. */
   database?: string;
 }
 
@@ -38,18 +38,18 @@ export function currentWorkflow(): WorkflowIds {
 export async function inStep<T>(
   { database, lake, temporal }: Dependencies,
   work: (context: StepContext) => Promise<T>,
-  /** Needed in a child workflow, by whose id the run is not known. */
+  /** Needed in a child workflow, whose own id is not in `starlift.control`. */
   runId?: number,
 ): Promise<T> {
   const activity = Context.current();
   const { attempt, taskToken } = activity.info;
   const signal = activity.cancellationSignal;
-  // A step may work on many files at once, and each listens.
+  // A step may work on many files at once, and each adds a listener to the signal.
   setMaxListeners(0, signal);
   let details = {};
   const beat = setInterval(() => activity.heartbeat(details), HEARTBEAT_MS);
   const workflow = currentWorkflow();
-  // The step itself fails if Postgres is away, so a lost sign needs no report.
+  // Errors are ignored: if Postgres is unreachable, the step itself fails and reports that.
   const lifeSigns = setInterval(() => void showLife(database, workflow, runId).catch(() => undefined), LIFE_SIGN_MS);
   try {
     return await work({
@@ -71,11 +71,11 @@ export async function inStep<T>(
   }
 }
 
-/** A failure goes into Temporal's history, and may quote an erased value that another column or a new file still has. */
+/** Blanks erased values in a failure before Temporal stores it. Another column or a new file may still have one. */
 async function withoutErased(failure: ApplicationFailure, database: Database, workflow: WorkflowIds) {
   const erasures = await findRunOf(database, workflow)
     .then((run) => run && readErasures(database, run.pipeline))
-    // If Postgres is away, that is most likely the failure itself, which must not be hidden.
+    // If Postgres is unreachable, that is most likely the failure being reported, so it must not be replaced.
     .catch(() => undefined);
   const message = redact(failure.message, erasures);
   return message === failure.message ? failure : Object.assign(failure, { message, stack: '' });

@@ -15,7 +15,7 @@ const { CreateScheduleRequest } = proto.temporal.api.workflowservice.v1;
 /** The note by which Temporal repeats a failure under the policy `pauseOnFailure`. Other notes are the user's. */
 const FAILURE_NOTE = /(?<=^paused\b.*?workflow.*?: (\S+: )?)[^]*/i;
 
-/** The settings wait in Postgres while there is no schedule, so that `restoreSchedules` can finish after a crash. */
+/** Deletes a schedule and creates it again. In between, Postgres keeps its settings for `restoreSchedules`. */
 export async function renewSchedule(
   { database, temporal }: Dependencies,
   pipeline: string,

@@ -5,8 +5,8 @@ import { messageOf, StarliftError } from '../engine/errors.js';
 import { ENCODING_REMEDY } from '../engine/postgres/encoding.js';
 
 /**
- * The SQLSTATE codes of faults that can pass: a lost connection (08), a deadlock (40), too little of something (53), a
- * lock or an object in use, a shutdown or a timeout, and an I/O error. A retry would meet any other again.
+ * The SQLSTATE codes worth a retry: a lost connection (08), a deadlock (40), a lack of resources (53), a lock or an
+ * object in use, a shutdown, a timeout and an I/O error. Any other error would only come again.
  */
 const PASSING_CODES = /^(08|40|53|55P03|55006|25P0[34]|57P0[1235]|57014|58030)/;
 

@@ -46,7 +46,7 @@ const FIELDS: Record<keyof RunInput, [(value: unknown) => boolean, string]> = {
   heartbeatSeconds: [(value) => typeof value === 'number' && value >= 2 && value <= 3600, 'a number from 2 to 3600'],
 };
 
-/** Any other kind of error would fail only the workflow task, which Temporal retries for ever. */
+/** Refuses bad input with an ApplicationFailure. Any other error would have Temporal retry the task for ever. */
 export function checkInput(input: unknown): RunInput {
   const refuse = (finding: string) =>
     Object.assign(

@@ -31,7 +31,7 @@ export interface RunInput {
   restore?: boolean;
   /** Removes records for good. The library makes the hashes, so that no value reaches Temporal. */
   erase?: { source: string; column: string; digest: string; length: number; folded?: string }[];
-  /** How long a silent worker keeps a step. Defaults to 15. */
+  /** How long a step may go without a heartbeat before it is retried. Defaults to 15. */
   heartbeatSeconds?: number;
 }
 

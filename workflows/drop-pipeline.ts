@@ -29,7 +29,7 @@ export async function dropPipeline(input: DropInput): Promise<DropSummary> {
   return summary;
 }
 
-/** Returns nothing if the wait for the pipeline's turn has made the history long. */
+/** Returns undefined if waiting for the turn has made the history long, so that the workflow continues as new. */
 async function drop(step: Steps, tracker: RunTracker, database?: string): Promise<DropSummary | undefined> {
   for (let waits = 1; !workflowInfo().continueAsNewSuggested; waits++) {
     const start = await step("Take the pipeline's turn").startDrop({ pipeline: tracker.progress.pipeline, database });
@@ -52,7 +52,7 @@ async function abort(step: Steps, tracker: RunTracker, failure: unknown): Promis
   const status = isCancellation(failure) ? 'CANCELLED' : 'FAILED';
   const error =
     status === 'CANCELLED' ? 'The drop was cancelled.' : cause instanceof Error ? cause.message : String(cause);
-  // The first failure is the one to report. The next run ends this one in Postgres.
+  // If this fails too, the original error is reported, and the next run ends this one in Postgres.
   const ended = await step('End the run')
     .abortDrop({ status, error })
     .catch(() => error);

@@ -22,7 +22,7 @@ interface Counts {
 
 type OnDone = (counts: Counts, batch: number) => void;
 
-/** Puts batches through their step: in this workflow, or `perChild` at a time in child workflows, whose histories are their own. */
+/** Runs a step for each batch: here, or `perChild` at a time in child workflows to keep this history short. */
 export async function fanOut(batches: Batches, perChild: number | undefined, onDone: OnDone): Promise<void> {
   if (!perChild) return runHere(batches, onDone);
   for (let first = 0; first < batches.sources.length; first += perChild) {
@@ -34,7 +34,6 @@ export async function fanOut(batches: Batches, perChild: number | undefined, onD
   }
 }
 
-/** The child workflow. */
 export async function runBatches(batches: Batches): Promise<Counts[]> {
   const results: Counts[] = [];
   await runHere(batches, (counts, batch) => (results[batch - batches.first] = counts));

@@ -41,7 +41,7 @@ export async function runPipeline(input: RunInput): Promise<RunSummary> {
   return CancellationScope.nonCancellable(() => report(run, outcome));
 }
 
-/** Returns nothing if the wait for the pipeline's turn has made the history long. */
+/** Returns undefined if waiting for the turn has made the history long, so that the workflow continues as new. */
 async function load({ request, step, tracker }: Run, heartbeatSeconds?: number) {
   const { progress } = tracker;
   const takeTurn = () => step("Take the pipeline's turn and list new files").startControlRun(request);
@@ -89,7 +89,7 @@ async function load({ request, step, tracker }: Run, heartbeatSeconds?: number) 
   return step('Check, publish and tidy up').finishRun({ runId, database, request });
 }
 
-/** Ends the run and fails the workflow in the cause's own words, unless the run turns out to have published. */
+/** Ends the run and fails the workflow with the original error, unless the run turns out to have published. */
 async function abort(run: Run, error: unknown): Promise<RunSummary> {
   const cancelled = isCancellation(error);
   let cause = error;
@@ -105,12 +105,12 @@ async function abort(run: Run, error: unknown): Promise<RunSummary> {
   const ended = await run
     .step('End the run and remove what it staged')
     .abortRun({ request: run.request, status, error: cancelled ? undefined : message })
-    // The first failure is the one to report. The next run ends this one in Postgres.
+    // If this fails too, the original error is reported, and the next run ends this one in Postgres.
     .catch((failure: unknown) => void log.error('The run could not be ended', { failure: String(failure) }));
   run.tracker.searchAttributes = ended?.searchAttributes ?? false;
   if (!ended?.summary) {
     run.tracker.update({ status });
-    // The run never got the turn, or Postgres is away. Its end is told all the same.
+    // The run never got the turn, or Postgres is down. The webhook is still called.
     if (ended?.notify !== false && patched('tell-unrecorded-ends'))
       await tellUnrecorded(run, status, cancelled ? undefined : message);
   }

@@ -5,7 +5,7 @@ import { PROGRESS_QUERY, SEARCH_ATTRIBUTES, type Progress } from './contract.js'
 /** Keeps the `progress` query, the workflow's details and its search attributes in step. */
 export class RunTracker {
   readonly progress: Progress;
-  /** Setting an attribute that the namespace lacks would stall the workflow, so a worker has to vouch for them. */
+  /** Whether the worker found the attributes in the namespace. Setting a missing one would stall the workflow. */
   searchAttributes = false;
   private listed?: Progress['status'];
 

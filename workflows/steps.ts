@@ -8,7 +8,7 @@ const BATCHES_IN_FLIGHT = 32;
 
 export type Steps = (summary: string, retry?: RetryPolicy) => Activities;
 
-/** The activities, under the summary that the Web UI shows. A step may take long, but not fall silent. */
+/** The activities, labelled with `summary` in the Web UI. A step may take hours, but must keep heartbeating. */
 export function createSteps(heartbeatSeconds = 15): Steps {
   return (summary, retry = RETRY) =>
     proxyActivities<Activities>({

@@ -13,13 +13,13 @@ export interface BackupOptions {
 
 export interface Backup {
   folder: string;
-  /** The moment that it holds. ISO 8601, in UTC. */
+  /** When the backup's snapshot of the database was taken. ISO 8601, in UTC. */
   taken_at: string;
-  /** Each with the last run that had published a change, if any had. */
+  /** `run_id` is the pipeline's last run that published a change, or null if none has. */
   pipelines: { name: string; run_id: number | null }[];
   files: number;
   bytes: number;
-  /** The schedules that Temporal had, which a restore does not make. Null if Temporal was not running. */
+  /** For reference only: a restore does not create schedules. Null if Temporal was not running. */
   schedules: Schedule[] | null;
   warnings: string[];
 }

@@ -71,7 +71,7 @@ export class Connections {
     return (!databaseUrl && isDown('postgres')) || (need !== 'database' && !temporal && isDown('temporal'));
   }
 
-  /** Whether Temporal and its worker last only as long as the commands that use them. */
+  /** Whether Temporal and its worker are embedded ones that stop when the last command ends. */
   isShortLived(): boolean {
     return !this.settings.temporal && !new HomeWorkers(this.settings).hasLongLived();
   }

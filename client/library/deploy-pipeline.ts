@@ -48,7 +48,7 @@ export async function deployPipeline(
     shipped,
     params,
     cwd,
-    // The workers of an external Temporal have settings of their own.
+    // With an external Temporal the workers have their own settings, so their lake is not known here.
     lake: need === 'database' || connections.settings.temporal ? undefined : connections.lake(),
     // A development copy starts from the same defaults as the real pipeline.
     defaults: keepParams && params ? { params, cwd } : original?.defaults,

@@ -11,7 +11,7 @@ export interface DropOptions extends FollowOptions {
   yes?: boolean;
 }
 
-/** What a drop has removed or, unless it is `dropped`, what it would. */
+/** What a drop has removed or, if `dropped` is false, what it would remove. */
 export interface Dropped extends DropPlan {
   pipeline: string;
   dropped: boolean;
@@ -25,7 +25,7 @@ export async function dropPipeline(
   options: DropOptions,
 ): Promise<Dropped> {
   const { yes, signal = new AbortController().signal } = options;
-  // A refusal is found here too, so that it leaves no failed run behind.
+  // The worker checks this too. Checking here first means that a refused drop leaves no failed run behind.
   const removal = await findRemoval(
     { database: await connections.database(), lake: connections.lake(), signal },
     pipeline,

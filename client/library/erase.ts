@@ -11,12 +11,12 @@ export interface Erasure extends ErasedTotals {
   column: string;
   /** False if nothing was changed, because `yes` was not given. */
   erased: boolean;
-  /** Where the value stays, and whatever else the run has to say. */
+  /** The places where the value remains, and the run's other warnings. */
   warnings: string[];
   run?: RunSummary;
 }
 
-/** With `execute`, erases by way of that. Without it, only looks. */
+/** Runs the erasure through `execute`. Without `execute`, only reports what it would remove. */
 export async function eraseRecords(
   connections: Connections,
   input: RunInput,

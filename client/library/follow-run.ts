@@ -30,7 +30,7 @@ const POLL_MS = 400;
 const SLOWEST_POLL_MS = 2000;
 const QUERY_TIMEOUT_MS = 8000;
 const OUTAGE_LIMIT_MS = 5 * 60_000;
-/** The gRPC statuses of a server that is away or busy. */
+/** The gRPC statuses of a server that is down or busy, after which a call is worth repeating. */
 const PASSING_FAULTS = {
   CANCELLED: 1,
   UNKNOWN: 2,
@@ -69,7 +69,7 @@ export async function followRun(
   }
 }
 
-/** A run outlives a restart of Temporal, so its follower does too. */
+/** Waits for the workflow's result. The run survives a restart of Temporal, so this rides out an outage too. */
 async function awaitResult(connections: Connections, handle: WorkflowHandle, over: AbortSignal): Promise<RunSummary> {
   for (let downSince: number | undefined; ;) {
     try {

@@ -11,12 +11,12 @@ import { RunFailed } from './run-failed.js';
 import { startRun } from './start-run.js';
 
 export interface RestoreOptions extends FollowOptions {
-  /** Makes a copy that changes nothing outside its own database and lake. Otherwise `onNotice` first hears what it takes over. */
+  /** Restores a copy that changes nothing outside its database and lake. Else `onNotice` lists what is taken over. */
   trial?: boolean;
 }
 
 export interface Restored extends Backup {
-  /** The run that wrote the tables of each pipeline that had published. */
+  /** For each pipeline that had published, the run that wrote its tables again. */
   runs: RunSummary[];
   trial: boolean;
 }
@@ -47,7 +47,7 @@ export async function restore(connections: Connections, given: string, options: 
   return { ...describeBackup(folder, manifest), warnings: [...manifest.warnings, ...takenOver], runs, trial };
 }
 
-/** One pipeline's failure does not keep the others from coming back. */
+/** Starts a restore run for each pipeline. If one fails, the others are still restored. */
 async function writeTables(connections: Connections, pipelines: string[], options: FollowOptions) {
   const runs: RunSummary[] = [];
   const failures: RunFailed[] = [];

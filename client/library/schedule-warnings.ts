@@ -1,4 +1,4 @@
-// Where Temporal does not run a schedule as someone who knows cron would expect.
+// Warnings for the cases in which Temporal runs a schedule differently from cron.
 import {
   DAYS_OF_WEEK,
   MONTHS,
@@ -29,7 +29,7 @@ export async function scheduleWarnings(client: Client, schedule: ScheduleDescrip
 }
 
 function dayWarning(calendar: CalendarSpecDescription): string[] {
-  // Cron too asks for both if one of them starts with a star.
+  // If either day field starts with a star, cron too needs both to match, so there is no difference.
   if (spellDays(calendar).some((field) => field.startsWith('*'))) return [];
   const [byDate, byWeekday] = [{ dayOfWeek: [] }, { dayOfMonth: [] }].map((any) =>
     spellCalendar({ ...calendar, ...any }),
@@ -43,7 +43,7 @@ function dayWarning(calendar: CalendarSpecDescription): string[] {
 /** The first run that is skipped when clocks go forward, and the first that is repeated when they go back. */
 async function clockWarnings(client: Client, { scheduleId, spec }: ScheduleDescription): Promise<string[]> {
   const { timezone, skip = [], startAt, endAt } = spec;
-  // One that runs in every hour goes on through a change of the clocks.
+  // A calendar that fires every hour is not affected by a change of the clocks.
   const calendars = (spec.calendars ?? []).filter(({ hour }) => [...Array(24).keys()].some((each) => !has(hour, each)));
   if (!timezone || !calendars.length) return [];
   const dueBetween = (from: number, to: number) =>
@@ -78,7 +78,7 @@ async function clockWarnings(client: Client, { scheduleId, spec }: ScheduleDescr
   return warnings;
 }
 
-/** Whether a calendar has a time on the clock, which is given as if it were UTC. */
+/** Whether a calendar fires at a local time, which `clock` holds in its UTC fields. */
 function matches(calendar: CalendarSpecDescription, clock: Date): boolean {
   return (
     has(calendar.minute, clock.getUTCMinutes()) &&

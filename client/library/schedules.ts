@@ -60,7 +60,7 @@ export async function listSchedules(connections: Connections, pipeline?: string)
   return (await findSchedules(client, await deployedNames(db), pipeline)).map(toSchedule);
 }
 
-/** A schedule names no database, so one that a trial could change might be the live pipeline's. */
+/** Refuses a trial restore: schedules are not tied to a database, so it could change the live pipeline's. */
 async function forChange(connections: Connections): Promise<Client> {
   if (!(await isTrial(await connections.database()))) return connections.temporal();
   throw new DefinitionError(

@@ -88,7 +88,7 @@ export class Starlift {
   /** Takes a finished run's files out of the warehouse. Deploys nothing. */
   async undo(pipeline: string, run: number, options: RunOptions = {}): Promise<RunSummary> {
     const { name } = await this.deployed(pipeline, options);
-    // Without an id the workflow would load new files. It refuses 0.
+    // A missing id would make this an ordinary load, so 0 is sent instead, which the workflow refuses.
     return this.execute({ ...withParams(name, options.params), undo: run ?? 0 }, options);
   }
 
@@ -110,9 +110,8 @@ export class Starlift {
   }
 
   /**
-   * Brings a lake and a database that disagree together again. A pipeline that is named by its path is deployed first,
-   * and the repair goes by that definition.
-   * Only `dropMissing` lets the rows of files that can no longer be found go.
+   * Reconciles a lake and a database that disagree, or remakes lost lake files. A pipeline that is named by its path is
+   * deployed first, and that definition is used. Rows of files that cannot be found go only with `dropMissing`.
    */
   async repair(pipeline: string, options: RunOptions & { dropMissing?: boolean } = {}): Promise<RunSummary> {
     const name = isPath(pipeline)
@@ -180,7 +179,7 @@ export class Starlift {
     return countRejects(await this.connections.database(), await this.nameOf(pipeline, options), options);
   }
 
-  /** The rejects of loaded files that `retain` has removed. */
+  /** How many rejects of loaded files have expired under the source's `retain`. */
   async countExpiredRejects(pipeline: string, options: CopyOptions & RejectFilter = {}): Promise<number> {
     return countExpiredRejects(await this.connections.database(), await this.nameOf(pipeline, options), options);
   }
