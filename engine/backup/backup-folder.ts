@@ -6,10 +6,10 @@ import { isWithin, joinPath } from '../storage/paths.js';
 import { storeOf } from '../storage/stores.js';
 import { DATABASE_FOLDER, LAKE_FOLDER, MANIFEST, manifestText, readManifest, type Manifest } from './manifest.js';
 
-/** A backup writes this file first and removes it last. It tells what a killed backup left from someone else's files. */
+/** A backup writes this file first and removes it last, so a retry can tell its leftovers from others' files. */
 const UNFINISHED = 'UNFINISHED';
 
-/** Hidden files, such as a store's temporary ones, do not make a folder other than empty. */
+/** A folder with only hidden files, such as a store's temporary ones, counts as empty. */
 export const isHidden = (path: string): boolean => /(^|\/)\.[^/]*$/.test(path);
 
 const isOfBackup = (path: string) =>
@@ -37,14 +37,14 @@ export async function beginBackup(session: Session, folder: string, lake: string
   );
 }
 
-/** Of two backups that race for a folder, one writes the manifest. No file that it names is removed. */
+/** Writes the manifest. If two backups race for a folder, one wins, and no file in its manifest is removed. */
 export async function finishBackup(session: Session, folder: string, manifest: Manifest): Promise<void> {
   if (!(await putText(session, joinPath(folder, MANIFEST), manifestText(manifest))))
     throw new AccessError(`${folder}: another backup has finished here meanwhile.\nGive each backup a new folder.`);
   await removeStrays(folder, manifest);
 }
 
-/** Removes what earlier tries and snapshots have copied in vain. */
+/** Removes the files that earlier tries copied but the manifest does not name, and then `UNFINISHED`. */
 async function removeStrays(folder: string, manifest: Manifest): Promise<void> {
   const named = new Set([
     ...manifest.tables.map(({ path }) => `${DATABASE_FOLDER}/${path}`),

@@ -15,10 +15,10 @@ const staysInFolder = (path: string) => !path.split(/[\\/]/).some((name) => ['',
 const storedFile = z.object({ path: z.string().refine(staysInFolder), size: z.number(), sha256: z.string() });
 
 const manifestSchema = z.object({
-  /** That of the control tables. */
+  /** The format version of the control tables. */
   format: z.number(),
   taken_at: z.string(),
-  /** A lender comes before its borrowers. */
+  /** A pipeline comes after those whose dimensions it borrows, which is the order to restore them in. */
   pipelines: z.array(
     z.object({
       name: z.string(),

@@ -37,7 +37,7 @@ export async function restoreBackup(
         ),
       );
     }, signal);
-  // A restore that began as a trial stays one.
+  // This continues an interrupted restore. If that began as a trial, it stays one.
   if (await isRestoring(database, manifest.id))
     return trial || (await isTrial(database)) ? markTrial(database, true) : sayTakeovers();
   const lookups = manifest.tables.flatMap(({ schema, name }) => (schema === 'starlift' ? [] : ident(schema, name)));
@@ -65,7 +65,7 @@ export async function restoreBackup(
   }, signal);
 }
 
-/** A restore that was killed has left only files of the backup. A lake in use has its logs too. */
+/** Refuses a lake with files that are not the backup's. The backup's own may be left from an interrupted restore. */
 async function assertLakeEmpty(lake: string, files: StoredFile[]): Promise<void> {
   const own = new Set(files.map(({ path }) => path));
   const foreign = (await listBelow(lake)).find((path) => !own.has(path) && !isHidden(path));

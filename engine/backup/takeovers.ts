@@ -8,7 +8,7 @@ import type { Manifest } from './manifest.js';
 
 const ESCAPES: Record<string, string> = { b: '\b', f: '\f', n: '\n', r: '\r', t: '\t', v: '\v' };
 
-/** What a backup's pipelines write to, move or call outside the database and the lake. `file` has its rows of `starlift.pipelines`. */
+/** What a restore takes over outside the database and the lake. `file` is the dump of `starlift.pipelines`. */
 export async function listTakeovers(manifest: Manifest, columns: Column[], file: string): Promise<string[]> {
   const lines = (await readFile(file, 'utf8')).split('\n').filter(Boolean);
   return lines.flatMap((line) => {

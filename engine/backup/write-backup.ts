@@ -67,7 +67,7 @@ export async function writeBackup(
   }, context.signal);
 }
 
-/** The check is made for a run that has the turn. Here a publish may come between its looks at the lake and the database. */
+/** `assertLakeMatches` without the pipeline's turn. A publish in between can fake a mismatch, so it tries again. */
 async function assertOwnLake(context: LakeContext, pipeline: string): Promise<void> {
   const lastRun = async () => (await readLakeIdentity(context.database, pipeline)).run;
   const before = await lastRun();
@@ -121,7 +121,7 @@ const unfinished = (lake: string, path: string, finding: string) =>
       `Run "starlift repair ${path.split('/')[0]}", and then the backup again.`,
   );
 
-/** By their paths in the lake. The states come first, since runs replace them most often. */
+/** The lake files to back up. Tables' states come first, since runs replace them most often. */
 function lakeFilesOf({ name, published, parts }: DumpedPipeline): string[] {
   return [...new Set([...stateFiles(published), ...parts])].map((path) => `${name}/${path}`);
 }

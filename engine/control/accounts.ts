@@ -1,11 +1,11 @@
-// What the control tables say that a pipeline holds, for a check of it.
+// What `verify` reads from the control tables.
 import type { Queryable } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
 import type { Delivery } from './ledger.js';
 
 /** A row of the ledger with its counts. */
 export interface Account extends Delivery {
-  /** It has a new path in the ledger, and its silver has yet to follow. */
+  /** The ledger has its new path, but its rows in silver still have the old one. */
   moved: boolean;
   rejected: number;
   /** Its rows in `starlift.rejects`. */
@@ -27,11 +27,11 @@ export interface PublishMark {
   run: number | null;
   /** A hash of the lake files that the pipeline's tables should have. */
   files: string | null;
-  /** The lake has yet to follow that run. */
+  /** Some Delta table or CSV file has not yet been brought up to date with that run. */
   isBehind: boolean;
 }
 
-/** Something that differs whenever a run has changed what the pipeline holds, and whether a run has the turn. */
+/** Values that change with every publish, so that `verify` can notice one. `isBusy` if a run holds the turn. */
 export async function readPublishMark(db: Queryable, pipeline: string): Promise<PublishMark & { isBusy: boolean }> {
   const [mark] = await db.query<PublishMark & { isBusy: boolean }>(
     `select (select run_id from starlift.published where pipeline = $1) as run,

@@ -9,16 +9,16 @@ import { readPublished, type Published } from './published.js';
 export type ControlCopy = <Table extends keyof CopiedRows>(table: Table) => Iterable<CopiedRows[Table][]>;
 
 export interface Adopted {
-  /** The runs that the database lacked, in order, by their ids in the lake and here. */
+  /** The runs that the database lacked, in order. `was` is a run's id in the lake, and `id` its new one here. */
   runs: { was: number; id: number }[];
   deliveries: number;
   erasures: number;
-  /** How many deliveries have rejects that the database lacks, and no bronze to make them of. */
+  /** How many deliveries have rejects that the database lacks and that cannot be remade, for lack of bronze. */
   withoutRejects: number;
   published: { runId: number; state: Published };
 }
 
-/** Makes the copy's rows the pipeline's own. The caller stores the `published` state that is returned. */
+/** Replaces the pipeline's control rows with the lake's copy. The caller stores the returned `published` state. */
 export async function adoptCopy(tx: Queryable, pipeline: string, lakeId: string, copy: ControlCopy): Promise<Adopted> {
   const { idOf, runs } = await adoptRuns(tx, pipeline, [...copy('control')].flat());
   const isNew = new Set(runs.map(({ was }) => was));
@@ -36,14 +36,14 @@ export async function adoptCopy(tx: Queryable, pipeline: string, lakeId: string,
   const sound = await soundRejects(tx, pipeline, erasures);
   await replace('files', renumber);
   await replace('seen_files');
-  // The restored database's messages and statistics may have what was erased since.
+  // The restored database's messages and statistics may hold values that were erased since, so tidy them again.
   await replace('erasures', (erasure) => ({ ...renumber(erasure), tidied: false }));
   await replace('lake_tables', (table) => ({ ...table, changed_by: idOf(table.changed_by) }));
   await replace('lake_files');
   await replace('part_hashes');
   for (const rows of copy('log_validation'))
     await insert('log_validation', rows.filter(({ run_id }) => isNew.has(run_id)).map(renumber));
-  // A Postgres table is claimed with its columns, and those are the restored database's to know.
+  // Only folders and files are claimed here. A Postgres table's claim lists its columns, as this database has them.
   for (const { location, columns } of [...copy('locations')].flat())
     if (!columns.length) await claimPath(tx, pipeline, location);
   await tx.query('update starlift.pipelines set lake_id = $2, lake_run = null where name = $1', [pipeline, lakeId]);
@@ -64,7 +64,7 @@ export async function adoptCopy(tx: Queryable, pipeline: string, lakeId: string,
   return { runs, deliveries: ledger!.deliveries, erasures: erasures.length, withoutRejects, published };
 }
 
-/** A run is known by its workflow's run id. One that the database lacks keeps its number, unless another run has it now. */
+/** Adds the runs that the database lacks, matched by workflow run id. Each keeps its id unless that is taken. */
 async function adoptRuns(tx: Queryable, pipeline: string, copied: CopiedRun[]) {
   copied.sort((a, b) => a.run_id - b.run_id);
   await raiseSequence(tx, 'runs', copied.at(-1)!.run_id);
@@ -98,7 +98,7 @@ async function adoptRuns(tx: Queryable, pipeline: string, copied: CopiedRun[]) {
   return { idOf, runs: placed.filter(({ isNew }) => isNew).map(({ was, id }) => ({ was, id })) };
 }
 
-/** The copy has no summaries, but the ledger has the counts of each run's files. */
+/** Makes summaries for the adopted runs from the ledger's counts, since the lake's copy has none. */
 async function summarizeRuns(tx: Queryable, pipeline: string, ids: number[]): Promise<void> {
   await tx.query(
     `update starlift.control c set summary = json_build_object('run_id', run_id, 'pipeline', pipeline, 'status', status,
@@ -111,10 +111,10 @@ async function summarizeRuns(tx: Queryable, pipeline: string, ids: number[]): Pr
   );
 }
 
-/** All in a ledger row that its rejects depend on. */
+/** SQL for a hash of all the columns of a ledger row that its rejects depend on. */
 const CLEANED_AS = 'md5((file_id, path, sha256, loaded, rejected, rules, reader)::text)';
 
-/** How the deliveries were cleaned whose rejects the database has, but for sources that have had `erasures` since. */
+/** The `CLEANED_AS` hashes of the deliveries whose stored rejects are usable. Sources with new `erasures` are not. */
 async function soundRejects(tx: Queryable, pipeline: string, erasures: { source: string }[]): Promise<string[]> {
   const rows = await tx.query<{ cleaned: string }>(
     `select ${CLEANED_AS} as cleaned from starlift.files

@@ -3,7 +3,7 @@ import { SETTINGS, type Database } from '../postgres/database.js';
 import type { ErasedValue } from '../rules/erased-values.js';
 import type { Published } from './published.js';
 
-/** The chunk with the small tables, and with the ledger's and the runs' rows that do not yet fill one of their own. */
+/** The chunk that holds the small tables, and the newest ledger rows and runs until they fill a chunk of their own. */
 const LATEST = 'latest';
 
 const CHUNK_ROWS = 2000;
@@ -30,14 +30,14 @@ export interface CopiedRows {
 
 export type Chunk = { [Table in keyof CopiedRows]?: CopiedRows[Table][] };
 
-/** Rows are only ever added at the end, so each keeps its chunk. `bounds` has the first id after each full chunk. */
+/** SQL for the first id after each full chunk. Ids only grow, so a row stays in its chunk. */
 const boundsOf = (id: string, rows: string) =>
   `array(select id + 1 from (select ${id} as id, row_number() over (order by ${id}) as n from ${rows}) ranked
          where n % ${CHUNK_ROWS} = 0)`;
 
 const FINISHED = `starlift.control where pipeline = $1 and status = 'FINISHED'`;
 
-/** The number of the full chunk that has an id, or null. */
+/** SQL for the number of the full chunk that holds an id, or null if it belongs in `LATEST`. */
 const chunkAt = (id: string, bounds: string) =>
   `nullif(width_bucket(${id}::bigint, ${bounds}), cardinality(${bounds}))`;
 const ledgerChunk = (id: string) => `'ledger-' || ${chunkAt(id, '$2::bigint[]')}`;
@@ -47,7 +47,7 @@ const whole = (table: string) => ({ chunk: 'null', from: `starlift.${table} r wh
 
 /** Each table's rows as `r`, and the chunk of a row, which is null for the latest. */
 const TABLES: Record<keyof CopiedRows, { chunk: string; from: string }> = {
-  // A run's error and summary may quote users' values, so they stay behind.
+  // A run's error and summary may quote users' values, so they are not copied.
   control: {
     chunk: runsChunk,
     from: `(select run_id, kind, workflow_id, workflow_run_id, started_at, ended_at, bronze_count, silver_count, undone_by
@@ -58,7 +58,7 @@ const TABLES: Record<keyof CopiedRows, { chunk: string; from: string }> = {
     from: `starlift.log_validation r where run_id in (select run_id from ${FINISHED})`,
   },
   files: { ...whole('files'), chunk: ledgerChunk('file_id') },
-  // A path goes with its latest delivery, so that a day's files change one chunk, however they are named.
+  // A seen file goes in the chunk of its latest delivery, so a day's files change one chunk whatever their names.
   seen_files: {
     chunk: ledgerChunk('file_id'),
     from: `starlift.seen_files r left join (

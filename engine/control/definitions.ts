@@ -5,13 +5,13 @@ import type { Queryable } from '../postgres/database.js';
 import type { RuleRow } from './column-rules.js';
 import type { Published } from './published.js';
 
-/** All that operators control of a pipeline, as it stood at one moment. It is stored as JSON: change it only by migration. */
+/** A definition with its default params, edited rules and lookups. Stored as JSON: change it only by migration. */
 export interface FullDefinition {
   /** Without the rows of its lookups' files. */
   definition: Definition;
   defaults: GivenParams;
   editedRules: RuleRow[];
-  /** As their tables in Postgres had them. */
+  /** The rows that the lookups' Postgres tables had, with any edits. */
   lookups: Record<string, Lookup>;
 }
 
@@ -23,7 +23,7 @@ export async function recordDefinition(tx: Queryable, pipeline: string, content:
   );
 }
 
-/** The definition of the last publish. Undefined if an earlier release made that, or a repair took it back from the lake. */
+/** The definition of the last publish. Undefined if release 0.1 or 0.2 published, or a repair adopted the run. */
 export async function readDefinition(db: Queryable, pipeline: string, { definition }: Published) {
   const [row] = await db.query<{ content: FullDefinition }>(
     'select content from starlift.definitions where pipeline = $1 and hash = $2',

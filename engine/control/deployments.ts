@@ -66,7 +66,7 @@ export async function saveDeployment(
   );
 }
 
-/** By each of a pipeline's dimensions, the pipelines that borrow it. Development copies do not count. */
+/** Each borrowed dimension of a pipeline, with the pipelines that borrow it. Development copies do not count. */
 export function readBorrowers(db: Queryable, pipeline: string): Promise<{ dimension: string; borrowers: string[] }[]> {
   return db.query(
     `select substr(borrowed, length($1) + 2) as dimension, array_agg(name order by name) as borrowers

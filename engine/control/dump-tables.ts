@@ -48,8 +48,8 @@ const ifInProgress = (value: string, column: string) =>
   `case when ${IN_PROGRESS} then ${literal(value)} else ${column} end`;
 
 /**
- * Where a control table is not copied as it is: the rows to keep, and other values for some columns. The copy describes a
- * home in which no run is at work, and whose lake has only data files. Its first run writes the logs and the targets.
+ * The control tables that are not copied as they are: which rows to keep, and which values to replace. A backup must
+ * look as if no run were in progress and the lake had only data files. The restore's run writes logs and targets.
  */
 const AT_REST: Record<string, { where?: string; values?: Record<string, string> }> = {
   pipelines: { values: { lake_run: 'null', alive_at: 'null', saved_schedules: `'{}'` } },
@@ -67,7 +67,7 @@ const AT_REST: Record<string, { where?: string; values?: Record<string, string> 
   lake_files: { where: IS_LAYER, values: { staged: 'null', merges: 'null' } },
 };
 
-/** The codes of a table that is locked, and of a table or a schema that has been dropped. */
+/** The SQLSTATE codes for a locked table and for a dropped table or schema. The dump then starts again. */
 const BEING_CHANGED = ['55P03', '42P01', '3F000'];
 
 /** Writes the tables to the session's scratch folder. It reads no table of the warehouse, so no publish waits for it. */
@@ -90,7 +90,7 @@ async function tryDump(database: Database, session: Session): Promise<Dump | und
     query: async <Row>(sql: string, values?: unknown[]) => (await client.query(sql, values)).rows as Row[],
   };
   try {
-    // The locks come before the snapshot, to which a lookup that a deploy has rewritten since would look empty.
+    // Lock before taking the snapshot: a lookup table that a deploy rewrites after the snapshot would look empty.
     await client.query(`begin isolation level repeatable read, read only;
       lock table ${names.map(({ schema, name }) => ident(schema, name)).join(', ')} in access share mode nowait;
       ${SETTINGS}; set local intervalstyle = 'postgres'`);
@@ -98,7 +98,7 @@ async function tryDump(database: Database, session: Session): Promise<Dump | und
 
     const pipelines = await readPipelines(tx);
     for (const { name } of pipelines) await assertWhole(tx, name);
-    // A target's table or folder is claimed anew, with the usual look at what is there, by the run that writes it.
+    // Claims on targets are left out. The restore's run claims each again, after checking what is there.
     const claims = [...pipelines.map(({ name }) => lakeClaim(name)), ...lookups.map((it) => ident(it.schema, it.name))];
     const atRest: typeof AT_REST = {
       ...AT_REST,
@@ -127,7 +127,7 @@ async function tryDump(database: Database, session: Session): Promise<Dump | und
   }
 }
 
-/** Refuses a pipeline of which a drop has removed a part, since no run could bring it back. */
+/** Refuses a half-dropped pipeline, since no restore could bring back what the drop has removed. */
 export async function assertWhole(db: Queryable, pipeline: string): Promise<void> {
   if (!(await isHalfDropped(db, pipeline))) return;
   throw new DataError(
@@ -144,7 +144,7 @@ function listLookups(db: Queryable): Promise<{ schema: string; name: string }[]>
   );
 }
 
-/** A type that a user has made, such as an enum, is not in another database. A run reads it as text anyway. */
+/** A table's columns, with user-defined types such as enums as text, since the restored database lacks them. */
 function portableColumns(db: Queryable, table: string): Promise<Column[]> {
   return db.query(
     `select attname as name,

@@ -31,7 +31,7 @@ export async function readSavedSchedules(db: Queryable, pipeline: string): Promi
   return row?.saved ?? {};
 }
 
-/** Null removes what was saved. */
+/** Saves a schedule's settings, or with null removes them. */
 export async function saveSchedule(db: Queryable, pipeline: string, id: string, saved: string | null): Promise<void> {
   await db.query(
     'update starlift.pipelines set saved_schedules = jsonb_strip_nulls(saved_schedules || $2) where name = $1',

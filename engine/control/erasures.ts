@@ -3,11 +3,11 @@ import { ROWS_PER_FILE } from '../readers/bronze.js';
 import type { ErasedValue, Erasures } from '../rules/erased-values.js';
 import type { RunRow } from './runs.js';
 
-/** What an erasure takes out of the silver and the rejects of a live delivery that it does not clean again. */
+/** What an erasure removes directly from a live delivery's silver and rejects, without cleaning it again. */
 export interface ErasedInPlace {
   file_id: number;
   loaded: number;
-  /** The `_row` of each. */
+  /** The `_row` of each reject to remove. */
   rejects: string[];
 }
 
@@ -22,7 +22,7 @@ export async function readErasures(db: Queryable, pipeline: string): Promise<Era
   return erasures!;
 }
 
-/** Keeps the values out from now on, and removes the rejects that no batch of the run replaces. */
+/** Records erased values for later runs, and updates the rejects and counts of the `inPlace` deliveries. */
 export async function recordErasure(
   tx: Queryable,
   pipeline: string,
@@ -61,7 +61,7 @@ export async function readRejectsOf(db: Queryable, pipeline: string, ids: number
   return rows.map((row) => row.cells);
 }
 
-/** Whether an erased value may be left in what only a run's end can clear: logs, statistics and messages. */
+/** Whether an erasure's clean-up after its commit is still due: Delta logs, statistics, messages and Temporal. */
 export async function hasUntidyErasures(db: Queryable, pipeline: string): Promise<boolean> {
   return (
     (await db.query('select from starlift.erasures where pipeline = $1 and not tidied limit 1', [pipeline])).length > 0
@@ -72,7 +72,7 @@ export async function markErasuresUntidy(tx: Queryable, pipeline: string, runId:
   await tx.query('update starlift.erasures set tidied = false, run_id = $2 where pipeline = $1', [pipeline, runId]);
 }
 
-/** An erasure of a later run stays as it is. */
+/** Marks the clean-up as done, except for erasures that a later run has made or reopened. */
 export async function markErasuresTidy(db: Queryable, pipeline: string, runId: number): Promise<void> {
   await db.query('update starlift.erasures set tidied = true where pipeline = $1 and run_id <= $2', [pipeline, runId]);
 }
@@ -86,7 +86,7 @@ export function readRunsWithMessages(db: Queryable, pipeline: string): Promise<R
   );
 }
 
-/** Has Postgres sample the pipeline's tables again, since its statistics hold values. */
+/** Runs `analyze` on the pipeline's tables, since Postgres's statistics may hold erased values. */
 export async function renewStatistics(db: Database, pipeline: string): Promise<void> {
   const tables = await db.query<{ location: string }>(
     `select location from starlift.locations

@@ -4,7 +4,7 @@ import type { Source } from '../definition/pipeline.js';
 import type { Queryable } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
 
-/** The reason of an expired reject that has to stay, because it keeps a snapshot from deleting its member. */
+/** The reason given to an expired reject whose row must stay, so that its key is not taken for deleted. */
 export const EXPIRED = 'expired';
 
 const IS_OLD = `run_id in (select run_id from starlift.control
@@ -41,7 +41,7 @@ export async function readExpiredParts(db: Queryable, pipeline: string, source: 
   );
 }
 
-/** Removes the rejects of expired deliveries and of old failed runs. Those of a source with snapshots only lose their text. */
+/** Removes the rejects of expired deliveries and old failed runs. With snapshots, the former only lose their text. */
 export async function expireRejects(tx: Queryable, pipeline: string, source: Source, hasSnapshots: boolean) {
   if (!source.retain) return;
   const values = valuesOf(pipeline, source);

@@ -3,9 +3,9 @@ import type { Queryable } from '../postgres/database.js';
 /** What the database knows of a pipeline's folder in the lake. */
 export interface LakeIdentity {
   id: string;
-  /** The latest run that has been noted in the folder. */
+  /** The latest run that is known to be recorded in the lake's marker file. */
   noted: number | null;
-  /** The latest run that published a change, with its workflow's run id, which no restored database gives out again. */
+  /** The last run that published a change. A restored database may reuse its id, but never its `workflow` run id. */
   run: number | null;
   workflow: string | null;
 }
@@ -23,7 +23,7 @@ export async function noteLakeRun(db: Queryable, pipeline: string, runId: number
   await db.query('update starlift.pipelines set lake_run = greatest(lake_run, $2) where name = $1', [pipeline, runId]);
 }
 
-/** After a repair, the lake has all that the database names, whichever run it notes. */
+/** Forgets which run the marker should name. A repaired lake is complete even if its marker is older. */
 export async function forgetLakeRun(tx: Queryable, pipeline: string): Promise<void> {
   await tx.query('update starlift.pipelines set lake_run = null where name = $1', [pipeline]);
 }
@@ -40,7 +40,7 @@ export async function bronzeParts(db: Queryable, pipeline: string): Promise<stri
 
 const SEQUENCES = { runs: `pg_get_serial_sequence('starlift.control', 'run_id')`, files: `'starlift.file_ids'` };
 
-/** Sees to it that the next run or delivery gets an id past `last`. False if it would have anyway. */
+/** Advances a sequence so that the next run or delivery gets an id past `last`. False if it was there already. */
 export async function raiseSequence(db: Queryable, of: keyof typeof SEQUENCES, last: number): Promise<boolean> {
   // `setval` could turn the sequence back, if another pipeline draws from it at this moment.
   const [drawn] = await db.query<{ count: number }>(

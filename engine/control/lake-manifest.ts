@@ -12,7 +12,7 @@ export interface LakeFile {
   partition: Record<string, string | null>;
   size: number;
   rows: number;
-  /** The files that it takes the place of, if it holds just their rows. */
+  /** If it was made by merging small files, their paths. It holds exactly their rows. */
   merges?: string[];
   /** Set while a gold file is staged, for the publish to record. */
   sha256?: string;
@@ -79,7 +79,7 @@ export async function readLakeTable(db: Queryable, pipeline: string, folder: str
   };
 }
 
-/** A pipeline's tables, or those of one format. One that is not `synced` is behind the run that it was `changed_by`. */
+/** A pipeline's lake tables. One that is not `synced` does not yet show the run that it was `changed_by`. */
 export function listLakeTables(db: Queryable, pipeline: string, format?: LakeChange['format']) {
   return db.query<Pick<LakeChange, 'folder' | 'format'> & { changed_by: number; synced: boolean }>(
     `select folder, format, changed_by, synced from starlift.lake_tables
@@ -88,7 +88,7 @@ export function listLakeTables(db: Queryable, pipeline: string, format?: LakeCha
   );
 }
 
-/** What a table must hold, unless it has yet to follow the last publish. */
+/** What a lake table must hold. Undefined if its files are not yet in place after the last publish. */
 export async function readSyncedTable(db: Queryable, pipeline: string, folder: string): Promise<LakeTable | undefined> {
   const synced = await db.query('select from starlift.lake_tables where pipeline = $1 and folder = $2 and synced', [
     pipeline,
@@ -97,7 +97,7 @@ export async function readSyncedTable(db: Queryable, pipeline: string, folder: s
   return synced.length ? readLakeTable(db, pipeline, folder) : undefined;
 }
 
-/** Notes that a table has followed a run, unless a later run has changed it since. */
+/** Notes that a table is up to date with a run, unless a later run has changed it since. */
 export async function markSynced(db: Queryable, pipeline: string, folder: string, runId: number): Promise<void> {
   await db.query(
     'update starlift.lake_tables set synced = true where pipeline = $1 and folder = $2 and changed_by = $3',
@@ -117,8 +117,8 @@ export const silverParts = async (db: Queryable, pipeline: string, source: strin
   (await readLayerParts(db, pipeline, `silver/${source}`)).map(({ path }) => path);
 
 /**
- * In one snapshot, the lake tables' files, by folder and path, and the parts of the tables' states. Undefined if they
- * may not be swept by: the run has lost the pipeline's turn, or a table has yet to follow and needs its staged files.
+ * The files that a sweep must keep, read in one snapshot: those of the lake tables, and of the tables' states.
+ * Undefined if a sweep is unsafe: the run has lost the turn, or a table is not synced and needs its staged files.
  */
 export async function readLiveFiles(db: Queryable, run: RunRow) {
   const [live] = await db.query<{ files: [folder: string, path: string][]; state: Published | null }>(

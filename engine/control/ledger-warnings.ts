@@ -1,7 +1,7 @@
 import type { Queryable } from '../postgres/database.js';
 import { GONE } from './ledger.js';
 
-/** What a run has just written to the ledger that its user may not have meant. The `withSnapshots` sources repeat their files by design. */
+/** Warns of duplicate and emptied files in a run. The `withSnapshots` sources may repeat a file's content. */
 export async function ledgerWarnings(
   tx: Queryable,
   pipeline: string,
@@ -27,7 +27,7 @@ async function copiedFiles(tx: Queryable, pipeline: string, runId: number, withS
   );
 }
 
-/** An export that fails often leaves an empty file. */
+/** Warns of corrections without records, since an export that fails often leaves an empty file. */
 async function emptiedFiles(tx: Queryable, pipeline: string, runId: number): Promise<string[]> {
   const rows = await tx.query<{ path: string }>(
     `select path from starlift.run_files where run_id = $1 and action in ('load', 'drop')

@@ -5,8 +5,8 @@ import type { ReaderRecord } from '../readers/reader-record.js';
 import { EXPIRED } from './expiry.js';
 
 /**
- * The `sha256` of a delivery that says that its file has gone. It has no records and corrects all that came before it at
- * its path, so undoing its run brings their rows back, and a file that returns corrects it in turn.
+ * The `sha256` of a tombstone: a delivery without records that stands for a removed file. It corrects all earlier
+ * deliveries at its path, so undoing its run brings their rows back, and a file that returns corrects it in turn.
  */
 export const GONE = '';
 
@@ -50,7 +50,7 @@ export const deliveriesOfSource = (db: Queryable, pipeline: string, source: stri
 export const deliveriesAt = (db: Queryable, pipeline: string, source: string, paths: string[]): Promise<Delivery[]> =>
   readDeliveries(db, pipeline, 'source = $2 and path = any($3)', source, paths);
 
-/** The deliveries whose rows a repair let go. */
+/** The deliveries whose rows `repair --drop-missing` removed. */
 export const droppedDeliveries = (db: Queryable, pipeline: string, source: string): Promise<Delivery[]> =>
   readDeliveries(db, pipeline, 'source = $2 and dropped and live', source);
 
@@ -72,8 +72,8 @@ export const deliveriesAround = (db: Queryable, pipeline: string, runId: number)
   readDeliveries(db, pipeline, 'path = any(array(select path from starlift.files where run_id = $2))', runId);
 
 /**
- * The ids of the deliveries whose rows count, given all at their paths in order of arrival. A delivery and its
- * corrections form a chain, and of each chain the last that is not undone counts.
+ * The ids of the live deliveries, whose rows are in the warehouse. It needs all deliveries at each path, in order of
+ * arrival. A delivery and its corrections form a chain, of which the last that is not undone is live.
  */
 export function liveDeliveries(
   deliveries: Pick<Delivery, 'file_id' | 'source' | 'path' | 'replaces' | 'replaces_all' | 'undone'>[],
@@ -113,7 +113,7 @@ export function lastArrivals(
   );
 }
 
-/** The ids of a pipeline's deliveries and of a run's new ones as a JSON list, by path as the run will leave it and then by arrival. */
+/** A JSON list of the delivery ids, with the run's new ones, ordered by path after its moves and then by id. */
 export async function readFileOrder(db: Queryable, pipeline: string, runId: number): Promise<string> {
   // Paths are ordered by their bytes, whatever the database's collation.
   const [files] = await db.query<{ ids: string | null }>(

@@ -10,7 +10,7 @@ import { CONTROL_TABLES } from './control-tables.js';
 import type { Dump } from './dump-tables.js';
 import { writePublished, type Published } from './published.js';
 
-/** The entry in `starlift.locations` from the moment that a backup's rows are loaded until its restore is complete. */
+/** The entry in `starlift.locations` that marks a restore as unfinished, so that repeating it continues it. */
 const restoreClaim = (backup: string) => `restore:${backup}`;
 
 export async function isRestoring(db: Queryable, backup: string): Promise<boolean> {

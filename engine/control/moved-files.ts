@@ -1,7 +1,7 @@
 import type { Queryable } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
 
-/** By their ids, the new paths that a run will give to a source's deliveries. */
+/** The new path of each of a source's deliveries that this run moves, by file id. */
 export async function movedPaths(db: Queryable, runId: number, source: string): Promise<Map<number, string>> {
   const rows = await db.query<{ file_id: number; path: string }>(
     `select file_id, path from starlift.run_files where run_id = $1 and source = $2 and action = 'move'`,
@@ -11,8 +11,8 @@ export async function movedPaths(db: Queryable, runId: number, source: string): 
 }
 
 /**
- * In a run's publish, gives the deliveries that have moved their new paths: in the ledger, in what was seen, and in the
- * rejects. The run has rewritten the silver of the `declared` sources only, so the others' deliveries are marked.
+ * Gives moved deliveries their new paths in the ledger, `seen_files` and the rejects. The run has rewritten silver only
+ * for the `declared` sources, so the other sources' deliveries are marked `moved` for a later run.
  */
 export async function recordMoves(tx: Queryable, pipeline: string, runId: number, declared: string[]): Promise<void> {
   await tx.query(
@@ -28,7 +28,7 @@ export async function recordMoves(tx: Queryable, pipeline: string, runId: number
   );
 }
 
-/** By source, the paths of the deliveries that have moved and whose silver has yet to follow. */
+/** By source, the paths of the deliveries that have moved in the ledger but not yet in silver. */
 export function unsettledMoves(db: Queryable, pipeline: string): Promise<{ source: string; paths: string[] }[]> {
   return db.query(
     'select source, array_agg(path) as paths from starlift.files where pipeline = $1 and moved group by 1',

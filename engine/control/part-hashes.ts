@@ -3,7 +3,7 @@ import type { Queryable } from '../postgres/database.js';
 import { segmentsOf } from '../storage/paths.js';
 import type { RunRow } from './runs.js';
 
-/** A data file's name has its run's id and a random part, so it stands for the file wherever that is staged or moved. */
+/** The key of a part's hash: its file name, which is unique and stays the same when the file is moved. */
 export const nameOfPart = (path: string): string => segmentsOf(path).at(-1)!;
 
 /** By name, the SHA-256 of each of these parts that has one. Those of earlier releases and of other tools may have none. */
@@ -15,7 +15,7 @@ export async function readHashes(db: Queryable, paths: string[]): Promise<Map<st
   return new Map(rows.map(({ name, sha256 }) => [name, sha256]));
 }
 
-/** A part that has a hash keeps it. */
+/** Records the parts' hashes. An existing hash is never overwritten. */
 export async function recordHashes(
   db: Queryable,
   pipeline: string,

@@ -17,21 +17,21 @@ export interface PublishedTable {
 
 export interface PublishedSource {
   columns: Column[];
-  /** By column, a hash of the field that it reads and of how it reads it. Versions 1 and 2 kept none. */
+  /** By column, a hash of the field that it reads and of how it reads it. Releases 0.1 and 0.2 kept none. */
   readings?: Record<string, string>;
   /** A hash of each param and lookup that its rules use. */
   inputs: Fingerprint;
-  /** The paths that have matched a file, the latest first. */
+  /** The source's `path` patterns that runs have used, the latest first. */
   patterns: string[];
-  /** What the folder of the latest path is known by after a rename, if its store can tell. */
+  /** The store's id for the folder of the latest pattern, if it has one. It identifies the folder after a rename. */
   folderId?: string;
 }
 
 /** What a pipeline's last publish left, and what it was computed from. It is stored as JSON: change it only by migration. */
 export interface Published {
-  /** The format version that wrote it. Version 1 did not say. */
+  /** The format version that wrote it. Release 0.1 did not record it. */
   version?: number;
-  /** The `hash` of its row in `starlift.definitions`. Versions 1 and 2 kept none. */
+  /** The `hash` of its row in `starlift.definitions`. Releases 0.1 and 0.2 kept none. */
   definition?: string;
   /**
    * A hash of the definition, params and lookups. When it changes, tables are planned even without new files. It is empty
@@ -40,7 +40,7 @@ export interface Published {
   hash: string;
   /** A hash of all tables' references. When it changes, inferred members may no longer be needed. */
   references: string;
-  /** The params of that run, which `undo` and `replay` inherit. */
+  /** The params of that run, which every kind of run but a load inherits. */
   given: GivenParams[];
   /** The folders that the pipeline has run from, the latest first. */
   folders: string[];
@@ -51,9 +51,9 @@ export interface Published {
   /** The copy of the keys of each dimension that it borrows. */
   borrowed?: Record<string, TableState>;
   /**
-   * Set if this came from a backup or from the lake, and the targets have yet to be written from it. The next run writes
-   * them all, and cleans the deliveries in `recleans` again for their rejects. A repair's `warnings` wait here, since
-   * the attempt that takes runs back from the lake may not be the one that reports it.
+   * Set after a restore or an adoption of the lake's runs, until the targets are written. The next run writes them all,
+   * and cleans the `recleans` deliveries again to remake their rejects. A repair's `warnings` are kept here, since the
+   * run that adopts the lake's runs may fail before it reports them.
    */
   unwritten?: { recleans: number[]; warnings?: string[] };
 }

@@ -41,7 +41,7 @@ export async function recordDeliveries(
     [runId, ...cleaned, pipeline],
   );
   if (batches.some(({ kind, bronze }) => kind === 'reclean' && bronze)) {
-    // The rules have not seen a delivery that was only read again, so its rejects are those that it had.
+    // A delivery that was only read again, and not cleaned, keeps its count of rejects.
     await tx.query(
       `update starlift.files f set bronze_part = ($3::text[])[batch + 1], dropped = null, read = r.read, skipped = r.skipped,
          reader = coalesce(r.reader, f.reader), rejected = least(f.rejected, r.read), loaded = r.read - least(f.rejected, r.read)
@@ -51,7 +51,7 @@ export async function recordDeliveries(
     );
   }
   for (const { kind, parts, bronze, silver } of batches) {
-    // Such a batch has written its parts anew, with the rows of all their files.
+    // These batches replace whole parts, so every delivery in the old parts now points to the new one.
     if (kind === 'rewrite') await notePart(tx, pipeline, 'silver', parts, silver.path);
     else if (kind === 'reclean' && bronze) await notePart(tx, pipeline, 'bronze', parts, bronze.path);
   }

@@ -23,7 +23,7 @@ export interface RejectFilter {
   limit?: number;
 }
 
-/** A run has rejects in only one of the two tables. Those of failed runs are shown only to whoever names the run. */
+/** A run's rejects are in one of the two tables. Those of a failed run match only if the filter names that run. */
 const MATCHING = `from (select * from starlift.rejects union all select * from starlift.failed_rejects where run_id = $2::bigint) rejects
   where pipeline = $1 and ($2::bigint is null or run_id = $2) and ($3::text is null or source = $3) and reason <> '${EXPIRED}'`;
 
@@ -37,7 +37,7 @@ export async function countStoredRejects(db: Queryable, pipeline: string, filter
   return row?.count ?? 0;
 }
 
-/** How many rejects the ledger counts for loaded files that `retain` has taken since. */
+/** How many rejects of loaded files have expired under `retain`, going by the ledger's counts. */
 export async function countExpiredRejects(db: Queryable, pipeline: string, filter: RejectFilter): Promise<number> {
   const [row] = await db.query<{ count: number }>(
     `select coalesce(sum(rejected), 0)::bigint as count from starlift.files f
@@ -76,9 +76,9 @@ export async function* streamRejects(db: Database, pipeline: string, filter: Rej
 const PASSED_PAGE = 20_000;
 
 /**
- * Pages of `[_row, path, line, passed]` for a source's stored rejects: those of the files that a run has `kept`, those
- * of the files that are `gone` after it, or both. A file whose rejects are no longer stored gets one that tells nothing,
- * so that its snapshots delete nothing.
+ * Pages of `[_row, path, line, passed]` for a source's stored rejects: of the files that a run keeps (`kept`), of those
+ * that it drops or cleans again (`gone`), or both. A file whose rejects are no longer stored gets one row without
+ * values, so that its snapshots delete no key.
  */
 export async function* readPassedValues(
   db: Queryable,

@@ -7,8 +7,8 @@ import { GONE } from './ledger.js';
 /** A row of `starlift.run_files`: one thing that a run will do to the ledger. */
 export interface RunFile {
   /**
-   * `load` a new delivery, `reclean` a stored one from bronze, `drop` its rows, `reread` one that does not count into
-   * bronze alone, `move` one to `path`, or note that a path was `seen`.
+   * `load` a new delivery, `reclean` a stored one from bronze, `drop` its rows, `reread` one into bronze only, `move`
+   * one to `path`, or note that a path was `seen`.
    */
   action: 'load' | 'reclean' | 'drop' | 'reread' | 'move' | 'seen';
   batch?: number;
@@ -77,7 +77,7 @@ export function readBatchFiles(db: Queryable, runId: number, batch: number) {
   );
 }
 
-/** Notes what files held, and how they were read. All records count as loaded, so that the cleaning has only rejects to note. */
+/** Records each file's hash, counts and reader settings. Records count as loaded until `noteRejected` has run. */
 export async function noteIngested(
   tx: Queryable,
   runId: number,

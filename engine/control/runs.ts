@@ -57,7 +57,7 @@ export function takeTurn(database: Database, pipeline: string, kind: string, wor
   });
 }
 
-/** A drop stores its summary in the transaction that removes the first thing, and is FINISHED in the last. */
+/** Whether a drop has begun removing things and not finished. It stores its summary with the first removal. */
 export async function isHalfDropped(db: Queryable, pipeline: string): Promise<boolean> {
   const drops = await db.query(
     `select from starlift.control where pipeline = $1 and kind = 'drop' and summary is not null and status <> 'FINISHED'`,
@@ -83,7 +83,7 @@ export async function endTransactions(db: Queryable, condition: string, values: 
   );
 }
 
-/** Ends a run that has not published, and says whether there was one. From here on none of its attempts can record anything. */
+/** Ends an unpublished run, after which none of its attempts can record anything. False if it had ended already. */
 export async function abandonRun(
   db: Queryable,
   runId: number,
@@ -98,7 +98,7 @@ export async function abandonRun(
   return ended.length > 0;
 }
 
-/** Shows that this workflow's run is at work, to runs that wait for its turn and cannot ask its Temporal. */
+/** A heartbeat in Postgres, by which a waiting run on another Temporal sees that the turn's holder is alive. */
 export async function showLife(db: Queryable, workflow: WorkflowIds, runId?: number): Promise<void> {
   await db.query(
     `update starlift.pipelines set alive_at = now()
@@ -108,7 +108,7 @@ export async function showLife(db: Queryable, workflow: WorkflowIds, runId?: num
   );
 }
 
-/** The seconds since a run last started a step or showed life in one. */
+/** The seconds since a run last started a step or called `showLife`. */
 export async function silentSeconds(db: Queryable, runId: number): Promise<number> {
   const [row] = await db.query<{ seconds: number }>(
     `select extract(epoch from now() - greatest(alive_at, started_at,
@@ -119,10 +119,10 @@ export async function silentSeconds(db: Queryable, runId: number): Promise<numbe
   return row!.seconds;
 }
 
-/** The report shows the steps of so many runs, and those of earlier ones are deleted. */
+/** The report shows the steps of this many runs. Those of earlier runs are deleted. */
 export const RECENT_RUNS = 50;
 
-/** Lets the next run start, and forgets what only this one needed. */
+/** Lets the next run start, and deletes this run's planned files and step results. */
 export async function releaseTurn(db: Queryable, runId: number): Promise<void> {
   await db.query(
     `with files as (delete from starlift.run_files where run_id = $1),

@@ -5,7 +5,7 @@ export interface SeenFile {
   path: string;
   stamp: string;
   sha256: string;
-  /** That file was moved to the archive, so one at its path now has come since. Null if release 0.1 saw it. */
+  /** The file was moved to the archive, so any file at this path now is a new one. Null if that is not known. */
   archived: boolean | null;
 }
 

@@ -25,7 +25,7 @@ export const stageTable = (stage: Stage): string => ident('starlift', stage.name
 
 export interface StagedRows {
   query: string;
-  /** Local Parquet files that hold just the query's rows, if there are such. */
+  /** Local Parquet files that hold exactly the query's rows, if any do. They allow a binary COPY. */
   files?: string[];
   columns: SizedColumn[];
   ordered?: boolean;
@@ -33,7 +33,7 @@ export interface StagedRows {
   index?: (stage: Stage) => string;
 }
 
-/** One more than the cores, since each waits now and then for its rows or its commit. */
+/** One more than the cores, since a connection is idle at times, waiting for rows or for its commit. */
 const CONNECTIONS = Math.min(4, availableParallelism() + 1);
 
 /**

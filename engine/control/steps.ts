@@ -16,7 +16,7 @@ export interface AttemptId {
 
 const THIS_STEP = 'run_id = $1 and step = $2 and batch = $3';
 
-/** Makes this attempt the only one that may record a result. False if the step or the run is over, or has a later one. */
+/** Makes this attempt the only one that may record a result. False if step or run is over, or a retry has begun. */
 export async function claimStep(db: Queryable, { runId, step, batch, attempt }: AttemptId): Promise<boolean> {
   const id = [runId, step, batch, attempt];
   if (attempt > 1) await endTransactions(db, `${THIS_STEP} and attempt < $4`, id);
@@ -51,7 +51,7 @@ export async function recordStep<T>(tx: Queryable, id: AttemptId, work: () => Pr
   return result;
 }
 
-/** Why an attempt may not go on. Only the end of the run is a lasting fault. */
+/** The error for an attempt that may not go on. It is retryable unless the run has ended. */
 async function refusal(db: Queryable, runId: number): Promise<Error> {
   const run = await readRun(db, runId);
   if (run?.holds_turn && !['FAILED', 'CANCELLED'].includes(run.status))

@@ -12,8 +12,8 @@ import type { ReadContext } from './lake-context.js';
 import { nextEntry } from './next-entry.js';
 
 /**
- * Throws if a Delta table could not follow what a run has recorded in `tx`. Only now is it known which tables lose rows,
- * and another tool may have acted since the run began. It puts the logs that it reads in `logs`, by folder.
+ * Throws if a Delta table could not be updated to what the run has recorded in `tx`. Only now is it known which tables
+ * lose rows, and another tool may have changed one since the run began. The logs it reads go in `logs`, by folder.
  */
 export async function assertCanFollow(
   { database: tx, lake, signal }: ReadContext,

@@ -3,7 +3,7 @@ import { logFile, type DeltaSnapshot } from '../delta/delta-actions.js';
 import { AccessError } from '../errors.js';
 import { removesRows, type Entry } from './next-entry.js';
 
-/** These ask nothing of our entries, are honoured where those are written, or are judged below by whether they are in use. */
+/** Delta table features that need nothing of a writer, that Starlift honours, or that are refused below if in use. */
 const KNOWN_FEATURES = [
   'allowColumnDefaults',
   'appendOnly',

@@ -10,7 +10,7 @@ import type { LakeContext } from './lake-context.js';
 import { syncDeltaTable } from './sync-delta-table.js';
 
 /**
- * Brings each table that is behind to what Postgres says that it holds. It may be repeated, and may run late. `logs` has
+ * Brings every lake table that is behind up to date with Postgres. It is safe to repeat, and to run late. `logs` has
  * the Delta logs that the publish has just read, by folder.
  */
 export async function followManifest(
@@ -29,7 +29,7 @@ export async function followManifest(
   await pMap(behind, follow, { concurrency: 4 });
 }
 
-/** Replaces `destination` with the wanted staged file in one step. If that file is gone, it has been done. */
+/** Atomically replaces `destination` with the staged file. If that file is gone, an earlier try has done so. */
 export async function syncFile(session: Session, destination: string, wanted: () => Promise<string>): Promise<void> {
   for (;;) {
     session.signal.throwIfAborted();

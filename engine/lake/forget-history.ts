@@ -14,8 +14,8 @@ import { deleteUnwanted } from './sync-delta-table.js';
 const NO_CHANGE: Entry = { metaData: undefined, added: [], removed: [], dataChange: false, needsEmptyFile: false };
 
 /**
- * Leaves a Delta table nothing of the rows that have left it. Its log has their partition values, and other tools add
- * statistics, change data, and replaced files that wait for a VACUUM.
+ * After an erasure, removes every trace of a Delta table's deleted rows. Old log entries have their partition values,
+ * and other tools add statistics, change data, and replaced files that wait for a VACUUM.
  */
 export async function forgetHistory(session: Session, folder: string, wanted: () => Promise<LakeTable>): Promise<void> {
   const snapshot = await readLog(session, folder);
@@ -29,7 +29,7 @@ export async function forgetHistory(session: Session, folder: string, wanted: ()
   assertWritable(folder, snapshot);
   await deleteUnwanted(folder, snapshot, await wanted(), removed);
   await removeFiles(await listTree(joinPath(folder, '_change_data')));
-  // A checkpoint's own entry has to stay, so it gets one that names no file.
+  // The entry at a checkpoint's version must stay, so an empty entry is committed for that purpose.
   if (!(await commit(session, folder, snapshot, actionsOf(snapshot, NO_CHANGE))))
     return forgetHistory(session, folder, wanted);
   await writeCheckpoint(session, folder, snapshot);

@@ -1,6 +1,6 @@
 import type { Database, Queryable } from '../postgres/database.js';
 
-/** The control tables with the warehouse, and the lake's root, for work that may as well be done inside a transaction. */
+/** The database and the lake's root folder. `database` may be an open transaction. */
 export interface ReadContext {
   database: Queryable;
   lake: string;

@@ -17,7 +17,7 @@ import { transferEach } from '../storage/transfer-each.js';
 /** Below the pipeline's folder. */
 export const COPY_FOLDER = '_control';
 
-/** A file's name has the serial of the copy that it was written for, its chunk and the hash of its rows. */
+/** `<serial>-<random>.<chunk>.<hash of its rows>.json.gz`. The serial is that of the copy it was written for. */
 const FILE_NAME = /^\d+-[0-9a-f]{8}\.[a-z0-9-]+\.([0-9a-f]+)\.json\.gz$/;
 
 /** What the marker says of the copy. */
@@ -37,8 +37,8 @@ export async function listCopyFiles(folder: string): Promise<string[]> {
 }
 
 /**
- * Writes the chunks that are not among the `reusable` files, under a serial past all that are `stored` and the `last`.
- * Undefined if a later run has published.
+ * Writes the chunks for which no `reusable` file exists, under a serial higher than `last` and than any `stored`
+ * file's. Undefined if a later run has published.
  */
 export async function writeLakeCopy(
   session: Session,
@@ -68,15 +68,15 @@ export async function writeLakeCopy(
 }
 
 /**
- * Removes the `stored` files that no marker will name again. A marker takes over files only from the one that it
- * replaces, and its own have a higher serial. So a worker that wakes late cannot remove what a later copy needs.
+ * Removes the `stored` files that no marker will name again. A later marker reuses only this marker's files, and its
+ * new files have a higher serial. So a worker that wakes late cannot remove what a later copy needs.
  */
 export function sweepLakeCopy(folder: string, { serial, files }: LakeCopy, stored: string[]): Promise<void> {
   const stale = stored.filter((name) => serialOf(name) <= serial && !files.includes(name));
   return removeFiles(stale.map((name) => placeOf(folder, name)));
 }
 
-/** The copy's files stay packed in memory, since a ledger may have a million rows. */
+/** Reads the copy. Its chunks stay gzipped in memory until used, since a ledger may have a million rows. */
 export async function readLakeCopy(folder: string, pipeline: string, { files }: LakeCopy): Promise<ControlCopy> {
   const store = await storeOf(folder);
   const chunks = await transferEach(files, async (name) => {

@@ -1,4 +1,4 @@
-// A file in the pipeline's folder ties the lake to the database. Neither can be swapped or restored alone unnoticed.
+// The marker file ties a pipeline's lake folder to its database, so that swapping or restoring only one is noticed.
 import { writeFile } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { deployedNames } from '../control/deployments.js';
@@ -25,7 +25,7 @@ export interface Marker {
 
 type Places = Omit<ReadContext, 'signal'>;
 
-/** Throws a LakeMismatch unless the lake and the database belong together, and have seen the same runs. A repair's lake `mayLack` some. */
+/** Throws a LakeMismatch unless the lake and the database match. `mayLack` allows a lake that is behind. */
 export async function assertLakeMatches(
   { database, lake }: Places,
   pipeline: string,
@@ -41,7 +41,7 @@ export async function assertLakeMatches(
     throw olderLake(folder, pipeline, `ends with run ${marker.run}, but this database has published run ${noted}`);
 }
 
-/** The marker of a lake whose runs a repair would take back: this database's own, or any if it has published nothing. */
+/** The marker, if the lake has runs that the database lacks. Any marker counts if the database has published none. */
 export async function laterMarker({ database, lake }: Places, pipeline: string): Promise<Marker | undefined> {
   const marker = await readMarker(inLake(lake, pipeline));
   if (!marker) return undefined;
@@ -50,19 +50,19 @@ export async function laterMarker({ database, lake }: Places, pipeline: string):
 }
 
 /**
- * A restored database would give out again the ids of the runs that it has lost, which a repair needs back. All pipelines
- * draw from one sequence, so once one lake is found to be ahead, the others are asked too.
+ * Advances the run id sequence past the lake's latest run, since a restored database would reuse ids that a repair
+ * needs back. All pipelines share the sequence, so if one's lake is ahead, the others are checked too.
  */
 export async function reserveRunIds({ database, lake }: Places, pipeline: string): Promise<void> {
   const reserve = async (name: string) => {
-    // A lake that cannot be read is for the run to meet and to report.
+    // If the lake cannot be read, the run itself will report that.
     const marker = await readMarker(inLake(lake, name)).catch(() => undefined);
     return !!marker && raiseSequence(database, 'runs', marker.run);
   };
   if (await reserve(pipeline)) for (const name of await deployedNames(database)) await reserve(name);
 }
 
-/** Copies the control rows to the lake, notes the latest publish there, and then in the database that the lake knows of it. */
+/** After a publish, writes the lake's copy of the control rows, then the marker, then notes that in the database. */
 export async function markLake({ database, lake, signal }: LakeContext, pipeline: string): Promise<void> {
   const folder = inLake(lake, pipeline);
   const store = await storeOf(folder);
@@ -78,10 +78,10 @@ export async function markLake({ database, lake, signal }: LakeContext, pipeline
     if (last && !(await hasFinished(database, last))) throw newerLake(folder, pipeline);
 
     const written = await withSession(async (session) => {
-      // A repair forgets the noted run, and trusts none of the files.
+      // A repair clears the noted run, so that every chunk is written again.
       const earlier = { last: last?.copy?.serial, stored, reusable: noted === null ? [] : present };
       const copy = await writeLakeCopy(session, database, { pipeline, runId: run, folder }, earlier);
-      // Both are asked again, so that a worker which wakes late cannot put an older run back, or name files that are gone.
+      // Database and marker are read again, so that a late worker cannot restore an older run or name deleted files.
       const fill = async (path: string) => {
         await writeFile(path, `${JSON.stringify({ id, run, workflow: workflow!, copy } satisfies Marker)}\n`);
         return (

@@ -24,17 +24,17 @@ import { nextEntry, pathsOf } from './next-entry.js';
 import { syncDeltaTable } from './sync-delta-table.js';
 import { traceRearrangements } from './trace-rearrangements.js';
 
-/** DuckDB holds a row group in memory for each thread that writes or reads one. This is its size when packed. */
+/** The compressed size of a row group. DuckDB holds one in memory for each thread that reads or writes. */
 const GROUP_BYTES = 2 * 2 ** 20;
 
 /** A bronze or silver table whose log does not list just the parts that the ledger names. */
 export interface AlteredLayer {
   folder: string;
-  /** It had followed the last publish, so another tool has changed it since. */
+  /** It was up to date with the last publish, so the difference comes from another tool. */
   synced: boolean;
 }
 
-/** Only reads. Throws if a table that needs no mending can no longer be written. */
+/** Finds the bronze and silver tables to mend. Only reads, and throws if another one can no longer be written. */
 export async function findAlteredLayers(
   { database, lake, signal }: ReadContext,
   { name, sources }: Pipeline,
@@ -75,7 +75,7 @@ export async function mendLayer(
   const traced = deleted.length ? await traceRearrangements(place, snapshot, pathsOf(table)) : 'changed';
   const lost: string[] = [];
   for (const part of deleted) {
-    // Where the entries that would prove it are cleaned up, the part's number of rows has to.
+    // If the log entries that would prove the rows unchanged have been cleaned up, the row count is the only check.
     const isInLog = traced instanceof Set ? traced.has(part.path) : traced === 'gone' && synced;
     const ids = deliveries
       .filter((each) => each[`${layer}_part`] === `${folder}/${part.path}`)
@@ -85,7 +85,7 @@ export async function mendLayer(
     else lost.push(part.path);
   }
 
-  // Only now, since the remedy for some refusals is to remove the log, which says where the rows of deleted parts are.
+  // Checked last: the remedy for some refusals is to delete the log, which is needed above to find the rows.
   assertWritable(place, snapshot, entry);
   if (lost.length) {
     return `${joinPath(place, lost[0]!)} was deleted outside Starlift, and the table no longer has its rows as they were. "starlift repair ${pipeline}" makes it again.`;
@@ -95,7 +95,7 @@ export async function mendLayer(
   return `${place} was changed outside Starlift, so its own files were put back. Leave bronze and silver out of OPTIMIZE and other writes.`;
 }
 
-/** The part has its rows in other bytes now. Its old hash goes first, so that a worker which dies here leaves no false alarm. */
+/** Stores a remade part, whose bytes differ. The old hash goes first, so a crash here cannot make it look damaged. */
 async function putBack(
   session: Session,
   database: Queryable,
@@ -108,7 +108,7 @@ async function putBack(
   if (await (await storeOf(path)).putIfAbsent(file, path)) await recordHashes(database, pipeline, [{ path, sha256 }]);
 }
 
-/** Writes a part's rows to a local file, from those of these deliveries in another tool's files. Undefined if some are missing. */
+/** Remakes a deleted part locally, from its deliveries' rows in another tool's files. Undefined if rows are missing. */
 async function remakePart(
   session: Session,
   place: string,

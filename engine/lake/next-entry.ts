@@ -17,9 +17,9 @@ export interface Entry {
 }
 
 /**
- * The entry that takes a log towards `table`, or undefined if it is there. Where a run has merged files, or
- * another tool has rearranged wanted ones, an entry that changes no data comes first. Then an append stays an append, for
- * `delta.appendOnly` and for readers that stream the table.
+ * The next log entry towards `table`, or undefined if the log matches it. If a run has merged files, or another tool
+ * has rearranged them, an entry that changes no data comes first. That keeps an append an append, for
+ * `delta.appendOnly` and for streaming readers.
  */
 export async function nextEntry(folder: string, snapshot: DeltaSnapshot, table: LakeTable): Promise<Entry | undefined> {
   const metaData = changedMetaData(snapshot, table);
@@ -56,7 +56,7 @@ export const pathsOf = ({ files }: LakeTable): Set<string> => new Set(files.map(
 export const removesRows = ({ dataChange, removed }: Entry): boolean =>
   dataChange && removed.some(({ path }) => !isEmptyFile(path));
 
-/** The table keeps its id, name, comments and properties, whoever gave it those. */
+/** The new metadata, if columns or partitioning changed. The table keeps its id, name, comments and properties. */
 function changedMetaData({ metaData }: DeltaSnapshot, table: LakeTable): Action['metaData'] {
   const shape = {
     schemaString: deltaSchema(table.columns, metaData?.schemaString),

@@ -15,12 +15,12 @@ import { transferEach } from '../storage/transfer-each.js';
 import { threshold } from '../tuning.js';
 import type { ReadContext } from './lake-context.js';
 
-/** An update of a few rows does not hash the parts above this size that it looks into, since that would cost a read of all. */
+/** An incremental update reads only some rows of a part, so it checks the hash only of parts up to this size. */
 const ALWAYS_CHECKED_BYTES = 8 * 2 ** 20;
 
 export const NOT_AS_WRITTEN = 'it differs from its hash';
 
-/** A pipeline's parts in the lake, as one session of a run reads and writes them. Each is held against its hash. */
+/** A pipeline's parts in the lake, as one session of a run reads and writes them. Reads are checked by hash. */
 export class RunLake implements PartStore {
   private readonly copies = new Map<string, string>();
   private readonly checked = new Set<string>();
@@ -74,9 +74,9 @@ export class RunLake implements PartStore {
     });
   }
 
-  /** Throws `error`, unless it came of a damaged part: then a lasting fault that names the part. */
+  /** Rethrows `error`, or throws a LostPart that names the part if one of those fetched turns out to be damaged. */
   async blameDamage(error: unknown): Promise<never> {
-    // These come from Postgres, the machine or Starlift's own findings, and not from decoding a file.
+    // Errors with a code, and Starlift's own without a cause, do not come from decoding a file.
     const isExplained = codeOf(error) || (error instanceof StarliftError && !error.cause);
     for (const path of isExplained ? [] : this.copies.keys()) await this.assertWhole(path, error);
     throw error;
@@ -98,7 +98,7 @@ export class RunLake implements PartStore {
     return new LostPart(`${place} is damaged (${finding}).\n${this.remedyFor(place)}`, { cause });
   }
 
-  /** A borrowed dimension's parts lie in its lender's folder. */
+  /** The pipeline to repair is taken from the path, since a borrowed dimension's parts are in another's folder. */
   private remedyFor(place: string): string {
     const owner = segmentsOf(place)[segmentsOf(inLake(this.lake, this.pipeline)).length - 1];
     return `Put back a whole copy of it, or run "starlift repair ${owner}". If this very run wrote it, run again.`;

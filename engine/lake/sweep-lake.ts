@@ -17,7 +17,7 @@ async function ownFolders({ database, lake }: ReadContext, pipeline: string): Pr
   return (await isClaimed(database, pipeline, lakeClaim(pipeline))) ? [...outputs, inLake(lake, pipeline)] : outputs;
 }
 
-/** Removes empty folders. A worker that was killed after it had removed a partition's files leaves one, and its name has a value. */
+/** Removes empty folders. A killed worker may leave a partition's folder, whose name can hold an erased value. */
 export async function pruneLake(context: ReadContext, pipeline: string): Promise<void> {
   for (const folder of await ownFolders(context, pipeline)) await (await storeOf(folder)).pruneTree?.(folder);
 }
@@ -32,7 +32,7 @@ export async function sweepLake(context: ReadContext, run: RunRow): Promise<void
   const live = await readLiveFiles(database, run);
   if (!live) return;
   const places = [...live.files.map(([folder, path]) => joinPath(place(folder), path)), ...live.parts.map(place)];
-  // A table whose `output` has been respelt is listed under both spellings, and its files are live under one.
+  // Compared by real URL: after `output` is respelt, a file is listed under both spellings but live under one.
   const kept = new Set(await Promise.all(places.map(realUrl)));
   const names = await Promise.all(found.map(realUrl));
   await removeFiles(

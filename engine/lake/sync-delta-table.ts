@@ -59,14 +59,14 @@ export async function syncDeltaTable(
   }
 }
 
-/** This comes before every entry, so only the latest entry can have removed files that still exist. */
+/** Deletes the files that the latest entry removed. It runs before every entry, so no older ones can be left. */
 async function deleteLeftovers(
   folder: string,
   snapshot: DeltaSnapshot,
   table: LakeTable,
   placed: Set<string>,
 ): Promise<void> {
-  // A writer that crashed may have prepared the latest entry for an empty table.
+  // A writer that crashed or lost the race for this version may have left the file of an empty table.
   const unused = snapshot.version < 0 ? [] : [emptyFileName(snapshot.version)];
   await deleteUnwanted(folder, snapshot, table, [...snapshot.removed, ...placed, ...unused]);
 }

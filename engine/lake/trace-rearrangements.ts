@@ -3,9 +3,9 @@ import { readEntry } from '../delta/delta-log.js';
 import { isEmptyFile } from './empty-file.js';
 
 /**
- * Follows a log back through the entries that changed no data, as those of OPTIMIZE, until the table has only `wanted`
- * files. Returns those, which hold the very rows that it has now. Else rows have `changed`, or the entries that would
- * tell are `gone`.
+ * Walks a log back through entries that changed no data, such as OPTIMIZE's, until only `wanted` files are left.
+ * Returns those, which hold exactly the table's current rows. Returns `changed` if an entry on the way changed data,
+ * and `gone` if one has been cleaned up.
  */
 export async function traceRearrangements(
   folder: string,

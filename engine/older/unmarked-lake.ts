@@ -8,7 +8,7 @@ import { mismatch, NEWER, olderLake, UNKNOWN } from '../storage/lake-mismatch.js
 import { isWithin, joinPath, segmentsOf } from '../storage/paths.js';
 import { storeOf } from '../storage/stores.js';
 
-/** Release 0.1 wrote no marker, so its lake is held against the database by its files. So is any lake that has lost its marker. */
+/** Checks a lake without a marker against the database by its files. Release 0.1 wrote no marker. */
 export async function assertSameFiles(
   db: Queryable,
   folder: string,
@@ -21,10 +21,10 @@ export async function assertSameFiles(
   const tables = Object.values(published.tables).filter((table) => table.fingerprint);
   const states = tables.flatMap(({ state }) => filesOf(state).map((path) => joinPath(folder, path)));
   const missing = [...bronze.slice(0, 1), ...states].find((path) => !stored.has(path));
-  // The last run checked this lake before it published, and has yet to mark it. The parts that it replaced are still there.
+  // The last run checked this lake and published, but has not written the marker. Parts it replaced may remain.
   if (published.version && !isNoted && !missing) return;
 
-  // A bronze part that a Delta log names was published. Any other is the stray of a run that died.
+  // An unknown bronze part that a Delta log names was published, so the lake is ahead. Others are dead runs' leftovers.
   const known = new Set(bronze);
   const inBronze = [...stored].filter((path) => isWithin(path, joinPath(folder, 'bronze')));
   const unknown = inBronze.filter((path) => runOfFile(path) !== undefined && !known.has(path));

@@ -29,7 +29,7 @@ export async function deploy(
   if (changed || options.defaults || (await lacksLookup(database, stored, definition))) {
     if (stored && options.lake) {
       const { assertLakeMatches } = await import('../../lake/lake-marker.js');
-      // Any other fault of the lake is the run's to meet and to report.
+      // Only a mismatch stops the deploy. The run will meet and report any other fault of the lake.
       await assertLakeMatches({ database, lake: options.lake }, name).catch((error: unknown) => {
         if (error instanceof LakeMismatch) throw error;
       });

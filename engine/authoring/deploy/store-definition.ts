@@ -20,7 +20,7 @@ export interface DeployOptions {
   /** Used to check the definition, and not stored. */
   params?: Params;
   cwd?: string;
-  /** The lake that the coming run will use, if that is known. A run that will be refused for it must deploy nothing. */
+  /** The lake of the coming run, if known. If it does not match the database, nothing is deployed. */
   lake?: string;
 }
 
