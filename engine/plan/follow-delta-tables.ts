@@ -9,12 +9,12 @@ import type { FoundFile } from '../storage/store.js';
 import { transferEach } from '../storage/transfer-each.js';
 import type { Listing } from './source-listing.js';
 
-/** Ends the stamp of a file in a Delta table. By this a run knows to read a log even if no file has come. */
+/** Appended to the stamp of a Delta table's file, so that later runs read the log even if no new file has come. */
 export const IN_TABLE = '#delta';
 
 export const isInTable = ({ stamp }: { stamp: string }): boolean => stamp.endsWith(IN_TABLE);
 
-/** Leaves in the listing, of the files in a Delta table's folder, those that its log names. Returns the loaded ones that it no longer does. */
+/** Lists only the files of a Delta table that are in its log. Returns the loaded paths that the log has dropped. */
 export async function followDeltaTables(listing: Listing): Promise<string[]> {
   const { plan, source, seen, signal, isRedefined } = listing;
   const suspects = [
@@ -41,7 +41,7 @@ export async function followDeltaTables(listing: Listing): Promise<string[]> {
   const gone = [...seen.keys()].filter((path) => isLoaded(path) && tables.disowns(path));
   if (!gone.length && own.every(({ path }) => isLoaded(path))) return [];
 
-  // The table has changed, so it is followed whole, whatever runs have been undone since it last did.
+  // The table has changed, so the run matches all of its current files, including any whose run was undone.
   const deliveries = await listing.ledger.of(source.name);
   const live = new Set(deliveries.filter(({ live, sha256 }) => live && sha256 !== GONE).map(({ path }) => path));
   for (const { path } of own)
@@ -49,7 +49,7 @@ export async function followDeltaTables(listing: Listing): Promise<string[]> {
   return [...new Set([...gone, ...[...live].filter((path) => tables.disowns(path))])];
 }
 
-/** The tables' files that the source wants. The logs were read after the listing, so they may name files that it lacks. */
+/** The Delta tables' files that the source's path matches. A log may name files that came after the listing. */
 async function tableFiles({ source, found, isExcluded }: Listing, tables: SourceTables): Promise<FoundFile[]> {
   const glob = new PathPattern(segmentsOf(source.path.replace(/\/+$/, '')));
   const listed = new Map(found.map((file) => [file.path, file]));

@@ -11,24 +11,24 @@ import { storeOf } from '../storage/stores.js';
 import type { Pinned } from './planning.js';
 import { rootOf, type Listing } from './source-listing.js';
 
-/** Where a source's files were in earlier runs. */
+/** A folder in which earlier runs found a source's files. */
 interface FormerRoot {
   root: string;
-  /** The pipeline's folder then, if the root has moved along with that. */
+  /** The pipeline's folder at the time, if the source's folder has moved together with it. */
   folder?: string;
 }
 
-/** A loaded file that has the same path below its root as a new one. */
+/** A loaded file whose path below its former root is the same as a new file's path below today's. */
 type Namesake = SeenFile & { former: FormerRoot };
 
 /** The new place of a path that is at or below `from`. */
 export function movedPath(path: string, { from, to }: Move): string | undefined {
-  // Where the new folder lies inside the old, the files in it are where they belong.
+  // If the new folder is inside the old one, files that are already in it have not moved.
   if (!isWithin(path, from) || (isWithin(to, from) && isWithin(path, to))) return undefined;
   return joinPath(to, path.slice(from.length));
 }
 
-/** What the source's folder would be known by after a rename. A path that names one file goes by its folder and its name. */
+/** The store's id for the source's folder, which survives a rename. For one file: its folder's id and its name. */
 export async function identifyRoot({ root }: Listing): Promise<string | undefined> {
   const store = await storeOf(root);
   const parent = await store.identify?.(parentOf(root));
@@ -55,7 +55,7 @@ export async function followMovedFolder(listing: Listing, folderId: string | und
   }
 }
 
-/** Follows each loaded file that has the same content, and the same path below the source's folder, as a new one. */
+/** Treats a new file as moved if a loaded one had the same content and the same path below the source's folder. */
 export async function followMovedFiles(listing: Listing, files: FoundFile[]): Promise<void> {
   const { source, signal, root, warn } = listing;
   const unseen = files.filter(({ path }) => !listing.seen.has(path));
@@ -92,9 +92,9 @@ export async function followMovedFiles(listing: Listing, files: FoundFile[]): Pr
 }
 
 /**
- * The first of a file's twins that it can have moved from. A param may name a folder or file for each day, and two days
- * may be equal. So with params, a twin counts only if it has the same name and has left its place without being archived,
- * or is this very file under another path.
+ * The first of the `twins`, loaded files with the same name and content, that `file` can have moved from. A param may
+ * name a folder for each day, and two days' files may be equal. So with params, a twin counts only if it has left its
+ * path without being archived, or is the same file on disk.
  */
 async function firstMoved(
   { plan, source }: Listing,
@@ -113,7 +113,7 @@ async function firstMoved(
 /** Whether this run or the last was given params, which may have pointed the source at another folder. */
 const hasParams = ({ given, published }: Pinned) => given.length > 0 || published.given.length > 0;
 
-/** Tells the user, once, of loaded files that may have moved along with the source, where nothing proves it. */
+/** Warns, once, that a source's folder has changed and some loaded files could not be shown to have moved with it. */
 export function noteUnfollowed(listing: Listing): void {
   const { plan, source, root, seen, warn } = listing;
   const [pattern] = plan.published.sources[source.name]?.patterns ?? [];

@@ -5,8 +5,8 @@ import { finishedFiles } from './hold-unfinished.js';
 import type { Listing } from './source-listing.js';
 
 /**
- * Puts the members of zip files in their place in the listing. A zip file that is as the last run saw it is not opened.
- * Returns the paths of all the members of those that were, also of members that are left out.
+ * Replaces each zip file in the listing by its members. One that is unchanged since the last run is not opened.
+ * Returns, for each zip file that was opened, the paths of all its members, even excluded ones.
  */
 export async function followZips(listing: Listing): Promise<Map<string, Set<string>>> {
   const { source, seen, signal, isExcluded, isRedefined } = listing;

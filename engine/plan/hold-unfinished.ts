@@ -6,7 +6,7 @@ import { storeOf } from '../storage/stores.js';
 import { transferEach } from '../storage/transfer-each.js';
 import type { Listing } from './source-listing.js';
 
-/** Those of `files` that can be read and taken for whole. The others wait for a later run, and the run's warnings say why. */
+/** The files that are readable and completely written. The others wait for a later run, with a warning. */
 export async function finishedFiles({ source, signal, warn }: Listing, files: FoundFile[]): Promise<FoundFile[]> {
   const { wait_for: marker, settle } = source;
   const hold = (why: string, waits: (file: FoundFile) => boolean) => {

@@ -14,7 +14,7 @@ const undeclared = (pipeline: Pipeline, source: string, column: string) =>
       'Declare it under that name, so that they stay out. No table has to select it.',
   );
 
-/** Without its column an erased record could not be recognised. */
+/** Refuses a definition without a column that records were erased by, since they could no longer be recognised. */
 export function assertErasedColumns(pipeline: Pipeline, values: ErasedValue[]): void {
   for (const { source, column } of values) {
     const columns = pipeline.sources.find(({ name }) => name === source)?.columns;
@@ -22,7 +22,7 @@ export function assertErasedColumns(pipeline: Pipeline, values: ErasedValue[]): 
   }
 }
 
-/** A request's values, each with the way that its column is read now. */
+/** Adds to each value the rule that reads its column now, so that its records are still found if the rule changes. */
 export function withReadings(pipeline: Pipeline, values: ErasedValue[]): ErasedValue[] {
   return values.map((value) => {
     const rule = pipeline.sources
@@ -34,8 +34,8 @@ export function withReadings(pipeline: Pipeline, values: ErasedValue[]): ErasedV
 }
 
 /**
- * The erasures that a source takes over, because it reads the records of another that has them and is new, or has outlived
- * it. Throws where a source may have been renamed and nothing proves it. `files` are those that the run has found.
+ * The erasures that a source inherits because it reads the same records as another, as after a rename. Either it is
+ * new, or the other is gone. Throws if a rename is possible but cannot be proved. `files` are the run's files.
  */
 export async function inheritedErasures(planning: Planning, files: RunFile[]): Promise<ErasedValue[]> {
   const { pipeline, published, erasures } = planning.plan;

@@ -41,7 +41,7 @@ export async function readLent(db: Queryable, pipeline: Pipeline, lenient = fals
   return lent;
 }
 
-/** Refuses tables under which another pipeline's keys would point to nothing, or its values match the wrong members. */
+/** Refuses a change to a dimension that other pipelines borrow, if it would break their keys or their matching. */
 export async function protectBorrowers(
   db: Queryable,
   pipeline: Pipeline,
@@ -61,14 +61,14 @@ export async function protectBorrowers(
   }
 }
 
-/** A fact's row number is a bigint. */
+/** Whether a table is a loaded dimension with a key. A dimension's key is an integer, and a fact's a bigint. */
 const isLendable = ({ state, fingerprint }: PublishedTable) =>
   !!fingerprint && typeOf(state.stateColumns, state.key ?? '') === 'INTEGER';
 
 async function breakingChange(db: Queryable, name: string, borrowers: string[], was: TableState, table?: BoundTable) {
   if (!table) return 'removes or renames it';
   if (!table.key) return 'takes its key away';
-  // A new name may be a new column, and nothing can tell which.
+  // A renamed key column cannot be told from a different column, so any change of name counts.
   if (table.identity.join().toLowerCase() !== was.identity.join().toLowerCase()) return 'gives it another natural key';
   const next = emptyState(table);
   if (hashOf(borrowedDimension(name, was)) === hashOf(borrowedDimension(name, next))) return undefined;

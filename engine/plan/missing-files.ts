@@ -53,7 +53,7 @@ export async function missingFiles(
   return paths;
 }
 
-/** A zip file that has changed may lack members that it had. If it is a correction, their rows go. */
+/** The loaded members that a changed zip file no longer has. Their rows go only under `on_change: replace`. */
 function missingMembers({ source, seen, warn }: Listing, opened: Map<string, Set<string>>): string[] {
   const paths = [...(opened.size ? seen.values() : [])]
     .filter(
@@ -68,7 +68,7 @@ function missingMembers({ source, seen, warn }: Listing, opened: Map<string, Set
   return [];
 }
 
-/** What takes the rows of the files at these paths out. */
+/** Plans the removal of these files' rows: drops their live deliveries, and records a tombstone at each path. */
 export async function planRemovals({ ledger, source, seen }: Listing, paths: string[]): Promise<RunFile[]> {
   if (!paths.length) return [];
   const removal = (path: string): RunFile => ({

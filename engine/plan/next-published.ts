@@ -50,7 +50,7 @@ function describeSource(
   };
 }
 
-/** The tables and the borrowed dimensions as the run's publish will store them, and the earlier ones whose places it has `left`. */
+/** The tables and borrowed dimensions that the publish will store. `left` has those whose location is now unused. */
 export function nextTables({ pipeline, published, work }: WorkPlan, builds: Record<string, Build>) {
   const tables: Published['tables'] = {};
   for (const table of work.model.tables) {
@@ -59,7 +59,7 @@ export function nextTables({ pipeline, published, work }: WorkPlan, builds: Reco
     tables[name] = { state: builds[name]!.state, fingerprint: work.fingerprints[name], target, partitionBy, location };
   }
   const used = new Set(Object.values(tables).map((table) => table.location));
-  // The places that a trial finds in its backup are the live pipeline's.
+  // In a trial, the locations that came with the backup are the live pipeline's, so they are not reported.
   const earlier = published.unwritten && pipeline.trial ? [] : Object.values(published.tables);
   const left = earlier.filter((last) => last.fingerprint && !used.has(last.location));
   for (const [name, last] of Object.entries(published.tables)) {

@@ -49,7 +49,7 @@ export async function outOfReach(
   ];
 }
 
-/** The columns in which records that stay have the value, in any letter case: those of text, and those that are named like the erased one. */
+/** Warns of other records that hold the value, in any case, in a text column or one named like the erased one. */
 async function otherColumns(context: ReadContext, plan: Pinned, erasures: Erasures): Promise<string[]> {
   const digests = erasures.values.map(({ digest, folded }) => folded ?? digest);
   const isNamesake = (name: string) =>

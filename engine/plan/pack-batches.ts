@@ -5,9 +5,9 @@ import type { Batch } from './run-plan.js';
 /** What one batch must take whole: a new file, a zip file's members, or a part in the lake. */
 export interface Unit {
   bytes: number;
-  /** The number of files whose rows it holds. */
+  /** The number of files whose rows the unit holds. */
   count: number;
-  /** Those of the run's files that go with it. */
+  /** The files whose records this unit reads or cleans. */
   files: RunFile[];
   part?: string;
   rereads?: boolean;

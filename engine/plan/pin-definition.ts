@@ -18,7 +18,7 @@ import { resolvePipeline } from './resolve-pipeline.js';
 import { kindFor, type KindOfRun } from './run-kinds.js';
 import type { RunRequest } from './run-request.js';
 
-/** What a run of this request goes by, read while no deploy can change one part without the others. */
+/** Reads the definition that a run will use, under a lock so that a deploy cannot change it halfway. */
 export async function pinDefinition(tx: Queryable, request: RunRequest): Promise<Pinned> {
   const kind = kindFor(request);
   await lockDeploys(tx, schemaOf(request.pipeline), 'shared');
@@ -59,7 +59,7 @@ export async function readPinned(
   const erasures = await readErasures(db, name);
   const source = { definition, defaults, editedRules };
   const isSame = !!stored || published.definition === hashOf({ ...source, lookups });
-  // A publish that a repair took back from the lake names a definition that this database may lack.
+  // After a restore or an adoption of the lake's runs, the published definition may not be stored here.
   const isKept = !!stored || (isSame && !published.unwritten);
   const given = [...(Object.keys(params).length ? [{ params, cwd }] : []), ...earlier];
   return {

@@ -19,7 +19,7 @@ export interface Adoption {
   copy: ControlCopy;
 }
 
-/** Throws unless the lake and the database belong together, or the run may mend them. Only reads. */
+/** Returns the lake's copy if a repair should adopt it. Otherwise throws unless lake and database match. */
 export async function planAdoption(context: ReadContext, request: RunRequest): Promise<Adoption | undefined> {
   const { database, lake } = context;
   const { pipeline } = request;
@@ -52,13 +52,13 @@ export async function planAdoption(context: ReadContext, request: RunRequest): P
   return { lakeId: marker.id, copy: await asOfNow(context, pipeline, copy) };
 }
 
-/** Mends what may have changed since the copy was written, which was before its run archived any file. */
+/** Corrects the copy for what may have changed since it was written: files archived, or the lake moved. */
 async function asOfNow({ database, lake }: ReadContext, pipeline: string, copy: ControlCopy): Promise<ControlCopy> {
   const { definition, defaults } = (await findDeployment(database, pipeline))!;
   const { sources } = resolvePipeline(definition, { inherited: [defaults], lenient: true });
   const archiving = sources.filter(({ archive }) => archive).map(({ name }) => name);
   const mend: { [Table in keyof CopiedRows]?: (row: CopiedRows[Table]) => CopiedRows[Table] } = {
-    // Null has the next run judge by the file's stamp.
+    // The copy is written before its run archives files. Null makes the next run decide by the file's stamp.
     seen_files: (row) => (!row.archived && archiving.includes(row.source) ? { ...row, archived: null } : row),
     // The lake may have moved.
     lake_files: (row) => ({

@@ -33,7 +33,7 @@ export async function planErasure(planning: Planning, given: ErasedValue[]) {
   return { newErasures, erasing };
 }
 
-/** The same for the erasures that a source takes over from another, if there are any. */
+/** Finds the erasures that a renamed source inherits, and what they have to remove from its stored records. */
 export async function planInherited(planning: Planning, files: RunFile[]): Promise<Partial<Survey>> {
   const newErasures = await inheritedErasures(planning, files);
   if (!newErasures.length) return {};

@@ -26,7 +26,7 @@ export async function planMove(
       if (moved) moves.set(path, moved);
       isKnown ||= !!moved || isWithin(path, move.to);
     }
-    // A path whose deliveries are all undone is free, unless they are about to move themselves.
+    // A path is free if none of its deliveries is live, unless they are moving too.
     const taken = (await ledger.at(source, [...moves.values()])).find(({ live, path }) => live || moves.has(path));
     if (taken) {
       throw new DefinitionError(

@@ -41,7 +41,7 @@ async function planNewFiles(listing: Listing, folderId: string | undefined): Pro
   // One of these may be waiting for the archive, because the run that loaded it died after its publish.
   const untouched = source.archive ? found.filter(isUntouched) : [];
   const changed = found.filter((file) => !isUntouched(file));
-  // A Delta log names only whole files, and a zip file has been waited for as one.
+  // These need no wait: a Delta log names only complete files, and `followZips` has waited for the zip file.
   const isWhole = (file: FoundFile) => isInTable(file) || !!zipOf(file);
   const finished = new Set(
     await finishedFiles(
@@ -114,7 +114,7 @@ function assertMatches({ plan, source, root, matches, seen }: Listing): void {
   );
 }
 
-/** What a file means at a path that has had `deliveries`. It is not `hashed` if it is untouched since the last run. */
+/** Plans a file at a path that has earlier `deliveries`. `hashed` is absent if it is untouched since the last run. */
 function planKnownPath(
   { source, seen, warn }: Listing,
   load: RunFile,
@@ -125,15 +125,15 @@ function planKnownPath(
   const { sha256, start } = hashed ?? { sha256: before.sha256 };
   const live = deliveries.filter((delivery) => delivery.live);
   const current = live.at(-1)?.sha256 === sha256 ? live.at(-1) : undefined;
-  // Where it is not known whether a file was archived, a touched one is taken to have come since.
+  // If it is not known whether the last file here was archived, a changed stamp is taken to mean that it was.
   const wasArchived = before.archived ?? (!!source.archive && !!hashed);
   const isNewDelivery = wasArchived && source.on_change === 'append';
   if (!isNewDelivery && (current || sha256 === before.sha256)) {
-    // With its id, the file is archived.
+    // A `file_id` marks the file as loaded, so that the run archives it.
     return hashed || current ? [{ ...load, action: 'seen', sha256, file_id: current?.file_id }] : [];
   }
 
-  // A new delivery may well repeat the last one's lines and add more. It does not go on in the middle of one.
+  // A new delivery may start with all of the last one's lines. It counts as grown only if it continues a cut line.
   const last = lastDelivery(deliveries);
   const hasGrown = !!start && start.sha256 === last?.sha256 && (!isNewDelivery || start.cutsLine);
   if (hasGrown && source.on_change !== 'replace') {
@@ -154,7 +154,7 @@ function planKnownPath(
   return [...dropped.map(({ file_id }): RunFile => ({ ...load, action: 'drop', file_id })), { ...load, replaces }];
 }
 
-/** The delivery that a file may have grown from: the latest, or if that is an undone correction, the one that counts for it. */
+/** The delivery that a file may have grown from: the live one in the latest chain of corrections, else the last. */
 function lastDelivery(deliveries: Delivery[]): Delivery | undefined {
   const chain = deliveries.slice(
     Math.max(

@@ -11,7 +11,7 @@ import type { Losses, Planning } from './planning.js';
 export async function findLosses(context: Planning): Promise<Losses> {
   const { database, lake, warn } = context;
   const { pipeline, published } = context.plan;
-  // This worker's copy of a file says nothing of the lake's.
+  // Clear this worker's cache, which would hide a file that is missing or damaged in the lake.
   await forgetBelow(inLake(lake, pipeline.name));
   const isLost = (part: string) =>
     withPart(context, pipeline.name, part, (_session, _copies, parts) => parts.assertWhole(part)).then(

@@ -32,7 +32,7 @@ export async function planRun(context: ReadContext, request: RunRequest, pinned:
   const planning = startPlanning(context, pinned, (warning) => void warnings.push(warning));
 
   const bind = () => bindPipeline(pipeline, lookups, lent);
-  // Where there is work whatever the files are, DuckDB binds the SQL while they are listed.
+  // If the definition has changed there is work in any case, so DuckDB binds the SQL while files are listed.
   const binding = pinned.newDefinition || published.hash !== planHash(pinned) ? bind() : undefined;
   const finding = survey(planning, kind, request);
   await Promise.allSettled([finding, binding]);
@@ -69,7 +69,7 @@ export function startPlanning({ database, lake, signal }: ReadContext, plan: Pin
   return { database, lake, signal, plan, warn, ledger: new PlannedLedger(database, plan.pipeline.name) };
 }
 
-/** What the run's kind finds, and what earlier runs have left for the next one of any kind. */
+/** Finds the work of this kind of run, and adds what earlier runs left over: moves, and rejects to remake. */
 async function survey(planning: Planning, kind: KindOfRun, request: RunRequest): Promise<Survey> {
   const { database, plan, ledger } = planning;
   const { pipeline, published } = plan;
@@ -123,7 +123,7 @@ async function foresee({ database, plan, warn }: Planning, { model, fingerprints
   for (const warning of mendedVersions(plan.published, fingerprints)) warn(warning);
 }
 
-/** The user is told for as long as older files have not been through today's rules. */
+/** Warns of loaded files that were cleaned under earlier rules, in every run until they are replayed. */
 async function staleRules({ database, plan }: Planning, files: RunFile[], work?: Work): Promise<string[]> {
   const { pipeline, published } = plan;
   const rows = await countStaleFiles(database, pipeline.name, {

@@ -18,12 +18,12 @@ import type { Work } from './run-plan.js';
 import { withoutOriginal, type Unfound } from './unfound-files.js';
 
 interface StoredPlan {
-  /** The run's files, with what it now has to do to this source's. */
+  /** All of the run's files, with this source's stored files added. */
   files: RunFile[];
   groups: UnitGroup[];
   silver: Work['silver'][string];
   unfound: Unfound;
-  /** Why any of the rows that were loaded before may differ, and not only those of corrected or undone files. */
+  /** Set to the reason if any of the source's earlier rows may change, beyond those of corrected or undone files. */
   rewritten?: string;
   /** Rows that are in the tables now go through other rules or settings than they were loaded under. */
   appliesNewRules: boolean;
@@ -108,7 +108,7 @@ export async function planStoredFiles(
     stored.filter(({ live }) => live),
     'silver_part',
   );
-  // A batch of deliveries that do not count leaves a part that belongs to none.
+  // A part without live deliveries, as a batch that only read files again leaves, is removed too.
   const removed = new Set(isAtStake ? parts.filter((part) => inSilver.get(part)?.some(isTouched) ?? true) : []);
   const rewrites = [...removed].flatMap((part) => {
     const rest = inSilver.get(part)?.filter(({ file_id }) => !leaving.has(file_id)) ?? [];

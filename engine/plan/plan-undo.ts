@@ -22,8 +22,8 @@ export const runFileOf = (
 });
 
 /**
- * What follows from taking a run's files out or putting them back. A delivery that one of them had
- * corrected counts again, or no longer does.
+ * Plans taking a run's files out or putting them back. A delivery that one of them had corrected becomes live again, or
+ * stops being live.
  */
 export async function planUndo({ database: db, plan: { pipeline } }: Planning, undo: Undo): Promise<Partial<Survey>> {
   const { run: runId, isUndone: undone } = undo;
@@ -58,7 +58,7 @@ export async function planUndo({ database: db, plan: { pipeline } }: Planning, u
   return { files, undo };
 }
 
-/** A Delta table's versions build on each other, so taking out or putting back any but the last would mix them. */
+/** A later run that read the same Delta table. Only the last such run can be undone, or versions would be mixed. */
 async function laterRunInTable(
   db: Queryable,
   pipeline: string,

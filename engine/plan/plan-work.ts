@@ -12,7 +12,7 @@ import type { Pinned, Planning, Survey } from './planning.js';
 import { isIngested, type Work } from './run-plan.js';
 import { explainUnfound, type Unfound } from './unfound-files.js';
 
-/** Works out the batches, and how each table is to be computed. Returns the files with their batches, and any to reclean. */
+/** Plans the batches and how each table is computed. Returns the run's files with their batch numbers. */
 export async function planWork(
   planning: Planning,
   model: BoundModel,

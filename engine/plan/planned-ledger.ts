@@ -24,7 +24,7 @@ export class PlannedLedger {
     return (await this.of(source)).filter(({ path }) => wanted.has(path));
   }
 
-  /** `moves` has each new path under the old one. */
+  /** `moves` maps old paths to new ones. */
   async move(source: string, moves: Map<string, string>): Promise<void> {
     for (const delivery of moves.size ? await this.of(source) : [])
       if (moves.has(delivery.path)) this.moved.add(Object.assign(delivery, { path: moves.get(delivery.path)! }));

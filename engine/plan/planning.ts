@@ -10,17 +10,17 @@ import type { ErasedValue, Erasures } from '../rules/erased-values.js';
 import type { ErasedTotals } from '../run-summary.js';
 import type { PlannedLedger } from './planned-ledger.js';
 
-/** What a run goes by. It is read once, at the run's start, so that a deploy or an edit cannot change it midway. */
+/** The definition and state that a run uses. Read once at its start, so that a deploy cannot change them midway. */
 export interface Pinned {
   pipeline: Pipeline;
   lookups: Record<string, Lookup>;
   lent: Lent;
-  /** In a finished plan, with those that the run adds. */
+  /** In a finished plan, this includes the erasures that the run adds. */
   erasures: Erasures;
   published: Published;
   /** The params that the run was given or has inherited, the first winning. */
   given: GivenParams[];
-  /** What `pipeline` was resolved from, for the publish to keep. Absent if the last publish has kept just this. */
+  /** What `pipeline` was resolved from, for the publish to store. Absent if the same is stored already. */
   newDefinition?: Omit<FullDefinition, 'lookups'>;
 }
 
@@ -31,17 +31,17 @@ export interface Planning extends ReadContext {
   warn: (warning: string) => void;
 }
 
-/** What a run has to do, as its kind has found it. */
+/** The work that `KindOfRun.find` and the rest of the survey have found, before it is split into batches. */
 export interface Survey {
   files: RunFile[];
-  /** By source, where its files are now, if the run has looked: the latest patterns, and what their folder is known by. */
+  /** By source, the path patterns and the folder id that this run has found, if it has looked. */
   places: Record<string, Pick<PublishedSource, 'patterns' | 'folderId'>>;
   undo?: Undo;
-  /** All stored deliveries are cleaned again. `from files` also reads those again of which the ledger knows no settings. */
+  /** Cleans all stored deliveries again. `from files` also rereads those whose reader settings were not recorded. */
   replays?: 'from bronze' | 'from files';
   /** The values that stay out from this run on. */
   newErasures?: ErasedValue[];
-  /** What has to go of the stored records that have them. */
+  /** The stored records that have those values. */
   erasing?: Erasing;
   losses?: Losses & { dropsMissing: boolean };
   /** Every table is written whole. */
@@ -61,13 +61,13 @@ export interface Erasing {
   inBronze: number[];
   /** The live deliveries that cannot be cleaned again as they were, since their bronze or their rules are gone. */
   inPlace: ErasedInPlace[];
-  /** Digests of the values in erased records that were undone or corrected, by which their retired keys are known. */
+  /** Digests of the values in erased records that were undone or corrected, to find their members' retired keys. */
   traces: string[];
 }
 
 /** What a repair has found missing or damaged. */
 export interface Losses {
-  /** Of bronze and silver. */
+  /** The paths of bronze and silver parts. */
   parts: string[];
   /** The tables and borrowed dimensions whose states lack a part. */
   states: string[];

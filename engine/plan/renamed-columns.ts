@@ -1,4 +1,4 @@
-// Silver is all that is left of a delivery whose bronze and file are gone, so a column that leaves it takes its values along.
+// If a delivery's bronze and file are gone, only silver has its values, so a renamed column must carry them over.
 import type { PublishedSource } from '../control/published.js';
 import { SOURCE_HELPERS, type Source } from '../definition/pipeline.js';
 import { placeOf } from '../definition/place-of.js';
@@ -9,8 +9,8 @@ import { readingHash } from './plan-hashes.js';
 import type { Planning } from './planning.js';
 
 /**
- * By each new column that reads just what a vanished one did, that one's name. The rows of the deliveries that are
- * `staying` in silver then keep their values. Throws if other columns may have been renamed too, since theirs would be lost.
+ * Maps each new column to the removed one that read the same field in the same way, whose stored values it takes.
+ * Throws if other columns may have been renamed too, and `staying` deliveries, which have only silver, would lose data.
  */
 export function renamedColumns(
   { plan: { pipeline }, warn }: Planning,

@@ -1,4 +1,4 @@
-// All that differs between the kinds of run. The rest of the planner, and every step, sees only what comes of it.
+// All that differs between the kinds of run. The rest of the planner and the steps see only the resulting plan.
 import { planErasure } from './plan-erasure.js';
 import { planMove } from './plan-move.js';
 import { findNewFiles } from './plan-new-files.js';
@@ -10,8 +10,8 @@ import { kindOf, type RunKind, type RunRequest } from './run-request.js';
 
 export interface KindOfRun {
   /**
-   * The definition that it goes by. Upkeep takes the `published` one, so that it does only what it announces. Where that
-   * is not known, `published or deployed` makes do with the deployed one, since no other run could come first.
+   * The definition to use. Undo, move and erase take the last `published` one, so that they apply no pending edit.
+   * Repair and restore fall back to the deployed one if that is not stored, since no load could run first to store it.
    */
   definition: 'deployed' | 'published' | 'published or deployed';
   /** It starts from the params of the last publish. */
@@ -22,7 +22,7 @@ export interface KindOfRun {
 }
 
 const ALL: Guards = { limits: true, checks: true, lake: true };
-/** No other files could make a check pass that stands in the way of these. */
+/** For erase, repair and restore, which must not be blocked by a limit or a check that no new file could satisfy. */
 const LAKE_ONLY: Guards = { ...ALL, limits: false, checks: false };
 
 const KINDS: Record<RunKind, KindOfRun> = {
@@ -31,7 +31,7 @@ const KINDS: Record<RunKind, KindOfRun> = {
     definition: 'deployed',
     inheritsParams: true,
     guards: ALL,
-    // It trusts nothing that the targets hold, which makes it the remedy for a table that was edited by hand.
+    // A replay rewrites every target, which makes it the remedy for a table that was edited by hand.
     find: async (planning, { replay }) => ({
       ...(typeof replay === 'number' && (await planUndo(planning, { run: replay, isUndone: false }))),
       replays: replay === true ? 'from files' : 'from bronze',

@@ -20,11 +20,11 @@ export interface RunPlan extends Pinned {
 
 /** What may stop a run. */
 export interface Guards {
-  /** `max_rejected` and `max_deleted`. They are off where a run only takes out, or brings back under the same rules, what was accepted once. */
+  /** `max_rejected` and `max_deleted` apply. Off for undo, erase, repair and restore, unless they apply new rules. */
   limits: boolean;
   /** The pipeline's checks. Where they are off, one that fails is a warning. */
   checks: boolean;
-  /** The lake must have all that the database has published. It is off where the run makes the lake whole again. */
+  /** The lake must have all that the database has published. Off for a repair, which remakes what is missing. */
   lake: boolean;
 }
 
@@ -49,7 +49,7 @@ export interface Work extends ModelPlan {
   silver: Record<string, { kept: string[]; removed: string[]; renamed?: Record<string, string> }>;
   /** The bronze and silver parts that are missing or damaged, and are made again. */
   lostParts: string[];
-  /** The deliveries that the run needed and found nowhere. They have no bronze after it. */
+  /** The deliveries that the run needed but found neither in bronze, at their paths nor in the archive. */
   unfound: number[];
   newErasures: ErasedValue[];
   erasing?: Erasing;

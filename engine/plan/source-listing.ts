@@ -22,9 +22,9 @@ export interface Listing extends Planning {
   /** The files that are not left out. Planning puts the members of zip files in their place, and keeps Delta's live files. */
   found: FoundFile[];
   isExcluded: (path: string) => boolean;
-  /** The definition differs from that of the last run, so what was found then says little. */
+  /** The definition has changed since the last run, so unchanged zip files and Delta tables are examined again. */
   isRedefined: boolean;
-  /** By path. It follows the files that turn out to have moved. */
+  /** What earlier runs saw, by path. Planning gives moved files their new paths here. */
   seen: Map<string, SeenFile>;
 }
 

@@ -14,7 +14,7 @@ export interface Unfound {
   source: string;
   /** Their rows are in silver, and stay as they are. */
   staying: Delivery[];
-  /** They count, and their rows are not in silver. */
+  /** They should be live, but their rows are not in silver either. */
   missing: Delivery[];
   /** They were undone or corrected. */
   idle: Delivery[];

@@ -42,7 +42,7 @@ export async function endRun(
 
   const run = (await readRun(database, runId))!;
 
-  /** Returns the fault that keeps `work` from being done, once trying again is of no use. */
+  /** Throws an error of `work` while a retry may help, and otherwise returns it. */
   const faultOf = (work: Promise<void>) =>
     work.then(
       () => undefined,
@@ -64,7 +64,7 @@ export async function endRun(
   }
   const summary = unfinishedSummary(runId, run.pipeline, run.status, run.error ?? undefined);
   if (unkept) summary.warnings.push(`The run's rejects could not be kept: ${messageOf(unkept)}`);
-  // A lake that is not this database's is left alone, as the run's own error says.
+  // A lake that does not match this database is left alone, and the run's own error has said so.
   if (untidy && !(untidy instanceof LakeMismatch)) {
     summary.warnings.push(`Some of the run's files are left for the next run to remove: ${messageOf(untidy)}`);
   }

@@ -72,7 +72,7 @@ export async function removePipeline(context: StepContext, runId: number, schedu
   await withoutDeploys(async (tx) => {
     await assertNotBorrowed(tx, pipeline);
     await removal.commit(tx);
-    // From here on the pipeline is half dropped, and only a drop gets its turn.
+    // Storing the summary marks the pipeline as half dropped. From here on, only a drop can take its turn.
     await amendRun(tx, runId, { summary });
   });
 

@@ -64,7 +64,7 @@ export async function finishRun(
   return redactRuns(context, (await readRun(database, runId))!.summary!, clearTemporal);
 }
 
-/** Leaves the Delta logs that it has read in `logs`, for the lake to follow from. */
+/** Checks and commits a run. The Delta logs that it reads go in `logs`, so that `tidyUp` need not read them again. */
 async function publish(
   context: StepContext,
   attempt: Attempt,
@@ -91,7 +91,7 @@ async function publish(
   // This worker may have been given another lake than the one that started the run.
   await assertLakeMatches(context, pipeline.name, { mayLack: !plan.guards.lake });
   return attempt.commit(async (tx) => {
-    // First, since the ledger then takes the counts of bronze, from which the same records have gone.
+    // This lowers the ledger's counts. It goes first, since `publishLedger` may set counts that exclude those records.
     if (newErasures.length) await recordErasure(tx, pipeline.name, run.id, newErasures, erasing?.inPlace ?? []);
     await publishLedger(tx, run, ingested, staged);
     const withSnapshots = model.tables.flatMap(({ snapshots, reads }) => (snapshots ? reads.sources : []));
@@ -99,7 +99,7 @@ async function publish(
     for (const source of pipeline.sources)
       await expireRejects(tx, pipeline.name, source, withSnapshots.includes(source.name));
     if (!plan.guards.lake) await forgetLakeRun(tx, pipeline.name);
-    // An older copy of the lake or the database may have come back with what was erased since.
+    // A repair counts too: a restored lake or database may have brought back values that were erased since.
     if (erasing || !plan.guards.lake) await markErasuresUntidy(tx, pipeline.name, run.id);
     if (plan.newDefinition) await recordDefinition(tx, pipeline.name, { ...plan.newDefinition, lookups: plan.lookups });
     await writePublished(tx, pipeline.name, run.id, { ...next, tables, borrowed });
@@ -109,7 +109,7 @@ async function publish(
       await recordLakeChange(tx, pipeline.name, run.id, change);
     }
     await assertCanFollow({ ...context, database: tx }, pipeline.name, run.id, logs);
-    // These come last, so that their locks on readers are not held while a store is asked.
+    // Postgres tables go last, so that their readers are not locked out while an object store is being called.
     for (const { name, target } of DATABASE_TARGETS) {
       const own = model.tables.filter((table) => table.target === name);
       await target.publish(tx, pipeline, own, staged.changes[name] ?? []);

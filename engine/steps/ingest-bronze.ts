@@ -45,7 +45,7 @@ export function ingestBatch(context: StepContext, runId: number, batch: number):
         return leaveOutErased(session, plan, stored.deliveries, await rereadFiles(session, source, stored, options));
       };
       const { out, rows, files, warnings } = await read().catch((error: unknown) => {
-        // A reader may quote a record before it is known to be erased.
+        // A reader's error may quote an erased record, since those are filtered out only after reading.
         if (error instanceof Error) error.message = redact(error.message, plan.erasures);
         throw error;
       });

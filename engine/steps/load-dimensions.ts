@@ -5,7 +5,7 @@ import { withModelRun, orderFiles } from './run/open-model-run.js';
 import { runStep, type StepContext } from './run/run-step.js';
 import { limitRejects } from './run/source-counts.js';
 
-/** Builds the dimensions that need no fact, once the rejects are known to be few enough. */
+/** Checks `max_rejected`, then builds the dimensions that need no fact. */
 export function buildMembers(context: StepContext, runId: number): Promise<Record<string, Build>> {
   return runStep(context, runId, 'loadDimensions', 0, (attempt) =>
     withModelRun(context, runId, undefined, async (run) => {

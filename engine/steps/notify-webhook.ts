@@ -8,7 +8,7 @@ import type { Queryable } from '../postgres/database.js';
 import type { RunSummary } from '../run-summary.js';
 import type { StepContext } from './run/run-step.js';
 
-/** A run's end as a webhook hears it. */
+/** The run summary that a webhook receives. `run_id` is null if the run was never recorded. */
 export type Ending = Omit<RunSummary, 'run_id'> & { run_id: number | null };
 
 export async function tellWebhooks(
@@ -19,13 +19,13 @@ export async function tellWebhooks(
   await Promise.all((await webhookUrls(database, request, summary)).map((url) => sendWebhook(url, summary, signal)));
 }
 
-/** The URLs that want to hear of a run that ended so. They are secrets, and never leave the worker. */
+/** The webhooks to call for this outcome. Their URLs are secrets, and never leave the worker. */
 export async function webhookUrls(
   db: Queryable,
   request: RunRequest,
   { status, error, late }: Ending,
 ): Promise<string[]> {
-  // Where a run failed for want of Postgres, the worker's own webhook can still be told.
+  // If the run failed because Postgres is down, STARLIFT_WEBHOOK_URL can still be called.
   const deployment = await findDeployment(db, request.pipeline).catch((cause: unknown) => {
     if (status !== 'FAILED') throw cause;
   });
@@ -39,7 +39,7 @@ export async function webhookUrls(
       }).webhook;
     }
   } catch (error) {
-    // The run has reported this fault already, and the worker's own webhook can still be told.
+    // The run has reported this fault already, and STARLIFT_WEBHOOK_URL can still be called.
     if (!(error instanceof StarliftError)) throw error;
   }
   const events = [status.toLowerCase(), error && status === 'FINISHED' && 'failed', late?.length && 'late'];

@@ -63,7 +63,7 @@ async function makePlan(context: StepContext, attempt: Attempt, request: RunRequ
     const pinned = await attempt.transaction((tx) => pinDefinition(tx, request));
     return attempt.commit(await prepare(context, context.database, request, run, pinned));
   }
-  // The plan is read from the adopted rows, in their transaction, so that a repair which is refused leaves none of them.
+  // Adopting and planning share one transaction, so that a refused repair leaves the control tables unchanged.
   return attempt.commit(async (tx) => {
     await tx.query('set local idle_in_transaction_session_timeout = 0');
     await adoptLake(tx, run.pipeline, adoption);
@@ -71,17 +71,17 @@ async function makePlan(context: StepContext, attempt: Attempt, request: RunRequ
   });
 }
 
-/** Plans the run from what `database` shows, and readies the lake for it. Returns what records the plan. */
+/** Mends the lake and plans the run. Returns a function that records the plan in the step's transaction. */
 async function prepare(context: StepContext, database: Queryable, request: RunRequest, run: RunRow, pinned: Pinned) {
   const { lake, signal } = context;
   const { pipeline, run_id: runId } = run;
   const seen = { database, lake, signal };
-  // The planner may need the very parts that another tool has taken out. Putting them back changes no row.
+  // Planning may read parts that another tool has removed, so they are put back first. That changes no row.
   const mended = await transferEach(await findAlteredLayers(seen, pinned.pipeline), (layer) =>
     withSession((session) => mendLayer(session, seen, pipeline, layer), signal),
   );
   const { plan, files, lostStates } = await planRun(seen, request, pinned, run.started_at);
-  // A run that makes the lake whole says itself what it has found lost.
+  // A repair reports lost parts itself, so these warnings are for the other kinds of run.
   if (plan.guards.lake) plan.warnings.unshift(...mended.flatMap((warning) => warning ?? []));
   if (lostStates.length) plan.published = await recoverStates(context, runId, plan, lostStates);
 
@@ -94,7 +94,7 @@ async function prepare(context: StepContext, database: Queryable, request: RunRe
   };
 }
 
-/** The planner asks several things at once, and a transaction has one connection. */
+/** Queues queries, since the planner sends several at once and a transaction has only one connection. */
 function oneAtATime(tx: Queryable): Queryable {
   let last: Promise<unknown> = Promise.resolve();
   return {

@@ -56,7 +56,7 @@ export async function findRemoval(context: ReadContext, pipeline: string): Promi
   // A killed worker may have left a hidden copy of the marker.
   const isOfControl = (path: string) =>
     isWithin(path, joinPath(folder, COPY_FOLDER)) || path.startsWith(joinPath(folder, `.${MARKER}.`));
-  // The marker goes last, so that a drop which is repeated still knows the lake for its own.
+  // The marker goes last, so that a repeated drop can still see that the lake belongs to this database.
   const all = new Set([
     ...tables.flatMap(({ files }) => files),
     ...stored.filter((path) => runOfFile(path) !== undefined),

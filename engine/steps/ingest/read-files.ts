@@ -8,7 +8,7 @@ import { writeBronze, type BronzeOptions, type BronzeResult, type ReadSettings }
 export interface ReadFiles {
   out: string;
   rows: number;
-  /** One that `isOutdated` could not be read under today's settings, and keeps its old ones in the ledger. */
+  /** `isOutdated` marks a file that could not be read again under today's settings. */
   files: { file_id: number; size: number; sha256: string; read: number; skipped: number; isOutdated?: boolean }[];
   warnings: string[];
 }

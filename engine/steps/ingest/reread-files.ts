@@ -19,9 +19,9 @@ interface Stored {
   deliveries: Delivery[];
   parts: string[];
   hasBronze(delivery: Delivery): boolean;
-  /** The ids of those that the run goes on without. */
+  /** The ids of the deliveries that could be found nowhere, which get no bronze. */
   unfound: Set<number>;
-  /** Records stay as they were read, even under other settings. An erasure takes some out, and changes no others. */
+  /** Set for an erasure, which must only remove records: files with bronze are not reread under changed settings. */
   keepsRecords: boolean;
 }
 

@@ -16,7 +16,7 @@ import type { OpenRun } from '../run/open-model-run.js';
 import type { StepContext } from '../run/run-step.js';
 import type { Compaction, WrittenPart } from '../run/step-results.js';
 
-/** Writes the parts that the publish will put in the place of earlier runs' parts. What this run changes anyway is left alone. */
+/** Writes the merged or trimmed parts that will replace older ones. Skips parts that this run replaces anyway. */
 export async function compactLayers(
   { database, lake }: StepContext,
   run: OpenRun,
@@ -59,7 +59,7 @@ export async function compactLayers(
   return compactions;
 }
 
-/** Parts of today and of yesterday are merged only within their day, so that a job which reads the latest day gets its rows once. */
+/** Parts of today and yesterday merge only within their day, so that a job reading by day gets no row twice. */
 function dueToMerge(parts: WrittenPart[], today: string): WrittenPart[][] {
   const yesterday = new Date(Date.parse(today) - 86_400_000).toISOString().slice(0, 10);
   const groupOf = ({ path }: WrittenPart) => [today, yesterday].indexOf(dayOfPart(path));

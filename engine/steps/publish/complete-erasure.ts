@@ -1,4 +1,4 @@
-// What an erasure can clear only after its commit. A run that finds it undone does it, so a crash leaves nothing behind.
+// The clean-up after an erasure's commit. If a crash interrupts it, the next run of any kind completes it.
 import { hasUntidyErasures } from '../../control/erasures.js';
 import { listLakeTables, readLakeTable } from '../../control/lake-manifest.js';
 import { withSession } from '../../duckdb/session.js';

@@ -15,7 +15,7 @@ export async function finalStates({
   const erasures = erasing && { ...plan.erasures, values: plan.work.newErasures };
   for (const [name, build] of Object.entries(builds)) {
     const table = model.tables.find((each) => each.name === name);
-    // A key that has left a borrowed dimension may have been erased there.
+    // A borrowed dimension's removed rows are purged at once, since its own pipeline may have erased them.
     if (!table) build.state = await withoutRemoved(states, name, build.state);
     else if (erasures) {
       const traces = erasures.values.some(({ source }) => table.reads.sources.includes(source)) ? erasing.traces : [];

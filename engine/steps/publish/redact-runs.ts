@@ -12,8 +12,8 @@ import type { RunSummary } from '../../run-summary.js';
 import type { StepContext } from '../run/run-step.js';
 
 /**
- * Has Temporal forget whatever quotes an erased value, such as the `known` workflows, and notes what it cannot reach.
- * False if some of it has to be left to a later run.
+ * Deletes Temporal's histories that quote an erased value, the `known` workflows among them, and renews their
+ * schedules. Calls `note` for what it cannot reach. False if some of the work is left to a later run.
  */
 export type ClearTemporal = (
   pipeline: string,
@@ -40,7 +40,7 @@ export async function redactRuns(
   const erasures = await readErasures(database, pipeline);
   const warnings = new Set([...summary.warnings.map((warning) => redact(warning, erasures)), UNFINISHED]);
   const saveWarnings = () => amendRun(database, run_id, { summary: { ...summary, warnings: [...warnings] } });
-  // If this step is cancelled or fails for good, the workflow still succeeds, with the summary that is stored.
+  // Stored first: if this step fails or is cancelled, the workflow still succeeds, and must show this warning.
   await saveWarnings();
 
   const quoting = (await readRunsWithMessages(database, pipeline)).flatMap((run) => {

@@ -8,7 +8,7 @@ import type { StepContext } from './run-step.js';
 /** What this worker's Temporal says of a workflow. One that it does not know may be running on another Temporal. */
 export type AskTemporal = (workflow: WorkflowIds) => Promise<'running' | 'ended' | 'unknown'>;
 
-/** A run of another Temporal loses the turn once it has shown no life for this long. */
+/** A run that this Temporal does not know loses the turn after this long without a heartbeat in Postgres. */
 const SILENT_SECONDS = 60;
 
 /** Returns this workflow's run if it can have the pipeline's turn, and else the live run that has it. */
@@ -31,7 +31,7 @@ export async function awaitTurn(
     const error = 'Its workflow was terminated, timed out or lost before the publish.';
     const wasOpen = await abandonRun(database, run.run_id, 'FAILED', error);
     await releaseTurn(database, run.run_id);
-    // Nobody else is left to tell of that run's end. A webhook that fails must not fail this one.
+    // The dead run cannot report its own end, so this one does. A failing webhook must not fail this run.
     const summary = unfinishedSummary(run.run_id, run.pipeline, 'FAILED', error);
     if (wasOpen) await tellWebhooks(context, request, summary).catch(() => undefined);
   }

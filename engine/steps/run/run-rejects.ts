@@ -28,7 +28,7 @@ export async function newRejects(run: CleanedRun, source: string) {
   return `${noRows(REJECT_COLUMNS)} union all by name from ${scanParquet(await run.lake.fetch(parts), 'union_by_name = true')}`;
 }
 
-/** A query for a source's stored rejects, a page of which is as `readPassedValues` gives it, and for those that `came` since. */
+/** A query for the stored rejects in `pages`, from `readPassedValues`, and this run's new ones in `came`. */
 export async function gatherRejects(session: Session, pages: AsyncIterable<unknown>, came = noRows(REJECT_COLUMNS)) {
   const all = await session.materialize(`select _row, file, line, passed from (${came})`);
   for await (const page of pages) {

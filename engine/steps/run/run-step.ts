@@ -9,7 +9,7 @@ export interface StepContext extends LakeContext {
   /** Rises with each retry of the step. */
   attempt: number;
   progress(details: Record<string, string | number>): void;
-  /** Throws if the scheduler has given this attempt up. */
+  /** Throws if Temporal has timed this attempt out or cancelled it. */
   confirm(): Promise<void>;
 }
 

@@ -48,7 +48,6 @@ export interface Staged {
   warnings: string[];
 }
 
-/** The results of a source's batches. */
 export function cleanedOf(
   { plan, cleaned }: { plan: { work: Work }; cleaned: Map<number, Cleaned> },
   source: string,

@@ -5,8 +5,8 @@ import type { Queryable } from '../../postgres/database.js';
 import { counted } from '../../wording.js';
 
 /**
- * Makes the lake's copy of the control rows the database's own. These are publishes that have happened, so it lasts even
- * if a later step fails. The next run that publishes writes every target from the lake's states.
+ * Replaces the pipeline's control rows with the lake's copy. Those runs did publish, so this stays even if a later step
+ * fails. The next run that publishes writes every target from the tables' states in the lake.
  */
 export async function adoptLake(tx: Queryable, pipeline: string, { lakeId, copy }: Adoption): Promise<void> {
   const adopted = await adoptCopy(tx, pipeline, lakeId, copy);

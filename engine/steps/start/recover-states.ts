@@ -7,7 +7,7 @@ import { States } from '../../model/state/states.js';
 import type { RunPlan } from '../../plan/run-plan.js';
 import { showLocation, targetOf } from '../../targets/targets.js';
 
-/** The last publish, with each `lost` state replaced by one that has just the keys of the table's target. Only the plan keeps it. */
+/** Returns `published` with each `lost` state replaced by the keys read from the table's target. Only for the plan. */
 export async function recoverStates(
   context: LakeContext,
   runId: number,
