@@ -1,4 +1,4 @@
-// The side of an erasure that sees the value. Only what `hashValue` returns may be stored or sent on.
+// The only part of an erasure that sees the plain value. Only what `hashValue` returns may be stored or sent on.
 import type { Source } from '../definition/pipeline.js';
 import { suggest } from '../definition/suggest.js';
 import { namesOf, typeOf } from '../duckdb/column.js';
@@ -26,7 +26,7 @@ export async function hashValue(
   request: RunRequest,
   { source: name, column, value }: { source: string; column: string; value: string },
 ): Promise<ErasedValue[]> {
-  // As an erasure's run does, this inherits the params of the last run.
+  // An empty `erase` selects the definition and params that the erasure's run will use: the last published ones.
   const plan = await pin(database, { ...request, erase: [] });
   const { pipeline } = plan;
   const source = pipeline.sources.find((each) => each.name === name);
@@ -35,7 +35,7 @@ export async function hashValue(
     throw new DefinitionError(`${pipeline.name} has no source "${name}".\n${suggest(name, known)}`);
   }
   const rule = planColumns(source).find((each) => each.name === column);
-  // What stands before the equals sign may be part of the value, so it is not repeated.
+  // The message omits the column: in a mistyped `column=value`, it could be part of the value.
   if (!rule) throw new DefinitionError(`${name} has no such column.\n${suggest(column, namesOf(source.columns))}`);
   if (rule.tree.kind !== 'leaf')
     throw new DefinitionError(
@@ -55,7 +55,7 @@ export async function hashValue(
   }));
 }
 
-/** The value as it was given and as its type spells it, and as `clean` leaves it if that only tidies it. */
+/** The spellings to erase: as given, as the column's type prints it, and after a `clean` that only tidies it. */
 function spellingsOf({ lookups }: Pinned, source: Source, column: string, padded: string) {
   const { clean, type: declared } = source.columns.find(({ name }) => name === column)!;
   return withSession(async (session) => {

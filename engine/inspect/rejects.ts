@@ -9,13 +9,12 @@ export async function countRejects(db: Queryable, pipeline: string, filter: Reje
   return countStoredRejects(db, pipeline, filter);
 }
 
-/** The rejects of a pipeline's loaded files, in file order. */
 export async function* readRejects(db: Database, pipeline: string, filter: RejectFilter = {}): AsyncGenerator<Reject> {
   await checkFilter(db, pipeline, filter);
   yield* streamRejects(db, pipeline, filter);
 }
 
-/** A mistyped filter must not pass for a clean load. */
+/** Refuses an unknown run or source, since "no rejects" would look like a clean load. */
 async function checkFilter(db: Queryable, pipeline: string, { run, source }: RejectFilter): Promise<void> {
   if (run !== undefined) await checkRunExists(db, pipeline, run);
   if (source === undefined) return;

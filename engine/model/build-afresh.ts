@@ -35,7 +35,7 @@ export async function buildAfresh(
   for (const dimension of model.borrowed) if (!run.builds[dimension.name]) await copyBorrowed(run, dimension);
 
   const decisions = model.tables.map(({ name }) => [name, { mode: 'recompute', reason: 'a clean load' }] as const);
-  // With that flag, every inferred member that no row points to is retired.
+  // `referencesChanged` makes the build retire every inferred member that no row points to.
   const plan = { decisions: Object.fromEntries(decisions), referencesChanged: true };
   await buildDimensions(run, plan);
   await buildRemaining(run, plan);

@@ -19,7 +19,7 @@ export async function buildInMemory(
   pipeline: Pipeline,
   rejects = new Map<string, string>(),
 ): Promise<{ failedChecks: string[] }> {
-  // Binding needs the sources' names for itself.
+  // The sources are moved into files, since `bindModel` creates relations under their names.
   const sources = new Map<string, SourceRows>();
   for (const { name } of pipeline.sources) {
     const file = session.scratchFile('parquet');

@@ -36,7 +36,7 @@ export async function buildRemaining(run: ModelRun, plan: ModelPlan): Promise<vo
   for (const { name } of tables) await settleInferred(run, name, plan);
 }
 
-/** Once all that infer into a dimension are built, retires the inferred members which they may have stopped needing. */
+/** Retires a dimension's unused inferred members. Call it once all tables that infer members there are built. */
 async function settleInferred(run: ModelRun, name: string, plan: ModelPlan): Promise<void> {
   const dimension = run.model.tables.find((table) => table.name === name)!;
   if (dimension.kind !== 'dimension' || !dimension.key || !run.published[name]) return;

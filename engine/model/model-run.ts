@@ -24,14 +24,14 @@ export interface ModelRun {
   builds: Record<string, Build>;
   /** A query for a source's silver. */
   silver(source: string): Promise<string>;
-  /** What this run's new, corrected and undone files do to it. */
+  /** The rows that this run's new, corrected and undone files add to a source's silver and remove from it. */
   silverChange(source: string): Promise<RowChange>;
   /**
-   * A query for a source's rejects, if it has any on these sides of the run's change. It has at least the columns `_row`,
-   * `file`, `line` and `passed` of `starlift.rejects`.
+   * A query for a source's rejects, if it has any, in the files that this run has `kept`, removed (`gone`) or added
+   * (`came`). It has at least the columns `_row`, `file`, `line` and `passed` of `starlift.rejects`.
    */
   rejects(source: string, sides: ('kept' | 'gone' | 'came')[]): Promise<string | undefined>;
-  /** Skips `max_deleted` and the like. What an undo or a repair brings back was accepted once, and refusing it would leave no other way. */
+  /** Skips `max_deleted` and `max_rejected`, for runs such as an undo that only restore what was accepted before. */
   ignoresLimits?: boolean;
 }
 

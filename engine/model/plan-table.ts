@@ -4,12 +4,12 @@ import type { BoundModel, BoundTable } from './bound-table.js';
 import type { Build } from './model-run.js';
 import { withIntervals } from './relations.js';
 
-/** A hash of each thing besides rows that a table is computed from, under the words that name it in a reason. */
+/** Hashes of a table's SQL, settings, lookups and columns. Each key is the phrase used to report its change. */
 export type Fingerprint = Record<string, string>;
 
 export type Decision = Pick<Build, 'mode' | 'reason'>;
 
-/** What a run does to stored files besides correcting or undoing some. */
+/** What a run does that forces tables to be recomputed, rather than updated from the changed rows. */
 export interface Upheavals {
   /** By source, why any of its rows may differ. */
   rewritten: Record<string, string | undefined>;
@@ -19,7 +19,7 @@ export interface Upheavals {
   always?: string;
 }
 
-/** The entry of a fingerprint that only those type 2 dimensions have whose versions release 0.1 could cut wrongly. */
+/** A fingerprint entry that forces a recompute of the type 2 dimensions whose versions release 0.1 could get wrong. */
 export const VERSIONING = 'the way that its versions are made';
 
 export function fingerprintOf(

@@ -14,11 +14,11 @@ const FEW_ROWS = 10_000;
 /** What turns the rows that a target holds into the rows that it should. `rows` and `gone` are queries. */
 export type TableChange =
   | { kind: 'none' }
-  /** `parts` are those that `rows` shows in full and in no order, if it does. */
+  /** `parts` is set if `rows` is just the visible rows of those parts, unordered, so their files can be copied. */
   | { kind: 'append' | 'replace'; rows: string; parts?: Part[] }
   /**
-   * The rows that match `gone` in the columns `by` go. With a key as `by`, `rows` are new or changed; else they are added.
-   * `was` has the old values of the rows that changed or went.
+   * Deletes the rows that match `gone` in the columns `by`. If `by` is the key, `rows` are upserted, else inserted.
+   * `was` has the old values of the rows that changed or were deleted.
    */
   | { kind: 'merge'; rows: string; gone: string; by: string[]; was: string };
 
@@ -82,7 +82,7 @@ export async function tableChange(
   const change = { kind: 'merge', by, gone: `from ${keys.name}`, was: gone.query } as const;
   const isUnique = grain.length > 0 && grain.length === table.identity.length && !table.history.length;
   if (isUnique) return { ...change, rows: came.query };
-  // Postgres has no name for one of several equal rows, so all that share these values go and are added again.
+  // Postgres cannot address one of several equal rows, so all that share these values are deleted and added again.
   return {
     ...change,
     rows: `${among(await states.visible(after), keys)}

@@ -29,9 +29,9 @@ export interface ErasedRows {
 }
 
 /**
- * Finds the erased records of these deliveries in local bronze `parts`. A record is judged by its value in the column, as
- * the rules give it, and as those of the erasure did. Where that cannot be read, as in a broken record or a skipped line, it is judged by its text.
- * The session must hold the lookups.
+ * Finds the erased records of these deliveries in local bronze `parts`. A record matches by its value in the column,
+ * under today's rules or those at the time of the erasure. If the value cannot be read, as in a broken record or a
+ * skipped line, the raw text is searched. The session must hold the lookups.
  */
 export async function findErased(
   session: Session,
@@ -47,13 +47,13 @@ export async function findErased(
 
   const judge = async (rules: Source, files: [number, string][]): Promise<void> => {
     const out = { silver: session.scratchFile('parquet'), rejects: session.scratchFile('parquet') };
-    // Earlier rules may fail on any record, which is no reason to search its text.
+    // Only records that fail today's rules are searched by text. Earlier rules may fail on any later record.
     const noteUnread = (query: string) => rules === source && unread.push(query);
     try {
       await cleanBronze(session, lenient(rules), { parts, paths: new Map(files) }, out);
     } catch (error) {
       if (!(error instanceof DataError)) throw error;
-      // Today's rules need not fit a delivery that was undone or corrected long ago.
+      // Today's rules may fail on an old undone or corrected file. Bisect to find it, and search only its text.
       const half = Math.floor(files.length / 2);
       if (half) for (const some of [files.slice(0, half), files.slice(half)]) await judge(rules, some);
       else noteUnread(`select _row, _line, _raw from ${bronze} where ${IS_RECORD} and ${isFromFiles([files[0]![0]])}`);
@@ -83,8 +83,8 @@ export async function findErased(
 }
 
 /**
- * The source with an erased column read as it was at the erasure, for each way in which that differs from today's. Where
- * that was not noted, the column is read without its `clean`.
+ * Variants of the source that read an erased column as it was read at the erasure, where that differs from today. If
+ * the erasure did not record its rule, the variant is today's rule without its `clean`.
  */
 export function earlierReadings(source: Source, { values }: Erasures): Source[] {
   const readings = new Map<string, Source>();

@@ -39,7 +39,7 @@ export async function rewriteSilver(
 
   const list: string[] = [];
   for (const { name, type } of columns) {
-    // Only rows without bronze are copied into a new column. The others are cleaned again.
+    // A new column is null unless it was renamed. That affects only rows without bronze: the others are cleaned again.
     const old = Object.hasOwn(renamed, name) ? renamed[name]! : name;
     const was = typeOf(before, old);
     const value = `try_cast(${was ? ident(old) : 'null'} as ${type})`;

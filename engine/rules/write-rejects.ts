@@ -83,7 +83,7 @@ const REJECT_FIELDS: Field[] = ['_row', 'file', 'line', 'column', 'reason', 'raw
   name === '_row' || name === 'line' ? { name, physical: 'INT64' } : { name, ...TEXT },
 );
 
-/** About how much text the rejects that are written at once may have, and how much of it one reason is taken to be. */
+/** The approximate bytes of reject text to write at once, and the bytes assumed for one reason. */
 const [SLICE_BYTES, REASON_BYTES] = [8 * 2 ** 20, 150];
 
 /**
@@ -130,7 +130,7 @@ export async function writeRejects(
 /** SQL for a reject's column `passed` as a map of texts. */
 export const passedValues = (passed: string): string => `from_json(${passed}::json, '"map(varchar, varchar)"')`;
 
-/** A longer value is no key, and would only double the size of the reject. */
+/** Longer values are left out of `passed`: they are unlikely to be keys, and would double the reject's size. */
 const MAX_PASSED_LENGTH = 1000;
 
 /** SQL for a JSON object of a rejected record's single values that passed their rules, as text. A broken record has only those of its path. */

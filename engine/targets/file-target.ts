@@ -18,7 +18,7 @@ export function checkFileName(pipeline: Pipeline, table: Table): void {
 export const inOutput = ({ trial }: Pipeline, { output }: Table, name: string): string =>
   output && !trial ? joinPath(output, name) : `gold/${name}`;
 
-/** Files follow the commit, so a fault in an `output` must be found before it. The publish makes the place the pipeline's own. */
+/** Checks an `output` while staging, since files are written there only after the commit, too late to refuse. */
 export async function checkOutput(
   { database, pipeline }: Staging,
   location: string,

@@ -24,7 +24,7 @@ export interface FileReader extends Pick<FileTarget, 'asRead'> {
   read(session: Session, columns: Column[], localPath: string): Promise<string | undefined>;
 }
 
-/** Serves for any file that DuckDB knows by its extension. */
+/** The default reader, for any file type that DuckDB recognises by its extension. */
 const BY_EXTENSION: FileReader = {
   async read(session, columns, localPath) {
     const rows = `from ${pathLiteral(localPath)}`;

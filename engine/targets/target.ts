@@ -10,7 +10,7 @@ import type { States } from '../model/state/states.js';
 import type { TableState } from '../model/state/table-state.js';
 import type { Queryable, Transaction } from '../postgres/database.js';
 
-/** What one attempt of the step `loadFact` stages with. */
+/** What a target is given to stage a table, in one attempt of the step `loadFact`. */
 export interface Staging extends Omit<LakeContext, 'signal'> {
   runId: number;
   pipeline: Pipeline;
@@ -28,7 +28,7 @@ export interface Transition {
   after: TableState;
   /** Nothing that the target holds is trusted, so no stored value has to fit a new type. */
   isWhole: boolean;
-  /** As `inspect` found them. */
+  /** The table's files after another tool's OPTIMIZE, as `inspect` found them. */
   files?: LakeFile[];
 }
 
@@ -72,7 +72,7 @@ interface TableStore<Change> {
   check(pipeline: Pipeline, table: BoundTable): void;
   /** Where the table is, as the control tables hold it. It has no path of the lake in it, so that a lake can move. */
   locate(pipeline: Pipeline, table: Table): string;
-  /** Every run asks while it is planned. It only reads, and throws if the table can no longer be written. */
+  /** Called in every run's planning. It only reads, and throws if the table can no longer be written. */
   inspect(context: ReadContext, pipeline: string, table: PublishedTable): Promise<Inspection>;
   /**
    * A DuckDB query for the rows that users now find in a table, with the names and types of `table.state.columns`.
@@ -87,8 +87,8 @@ interface TableStore<Change> {
     db?: Queryable,
   ): Promise<string | undefined>;
   /**
-   * SQL for what is left of a column's value here, in a type that `read` can be asked for. A target may not keep every
-   * value apart: Delta has no nanoseconds, for one.
+   * SQL that converts a column's value as storing it here would, in a type that `read` accepts. A target may lose
+   * detail: Delta has no nanoseconds, for example.
    */
   asRead(column: Column, table: PublishedTable): string;
   /** Puts what the table needs where the publish can take it and readers cannot see it. It may be repeated. */

@@ -7,8 +7,8 @@ import { locationOf } from '../../targets/targets.js';
 import type { Snapshot } from './take-snapshot.js';
 
 /**
- * How the tables under this definition would differ from the published ones, if they would. That can be so where a lender
- * has changed, or where the definition of the last publish is not stored and the deployed one stands in for it.
+ * Says how the tables under this definition would differ from the published ones, or undefined if they would not. They
+ * can if a borrowed dimension has changed, or if the published definition is not stored and the deployed one is used.
  */
 export function changedSince({ plan }: Snapshot, model: BoundModel): string | undefined {
   const { pipeline, published, lookups } = plan;

@@ -18,13 +18,13 @@ import { firstFew, type Remarks } from './verification.js';
 /** The codes of a read-only transaction and of a missing privilege. */
 const MAY_NOT_WRITE = ['25006', '42501'];
 
-/** The lake files that the control tables name, each read once in full. What is saved to it stays in the scratch folder. */
+/** The lake as `verify` reads it: each file is fetched once and checked. Saved parts stay in the scratch folder. */
 export class CheckedLake implements PartStore {
   private readonly copies = new Map<string, string>();
   private readonly faults = new Map<string, string>();
   /** The hashes of the parts that have none on record, since an earlier release wrote them. */
   readonly unhashed = new Map<string, string>();
-  /** The bronze parts that have been cleaned again, and held against silver. */
+  /** The bronze parts that have been cleaned again and compared with silver. */
   readonly cleaned = new Set<string>();
 
   private constructor(readonly place: (path: string) => string) {}
@@ -50,7 +50,7 @@ export class CheckedLake implements PartStore {
     const present = [...named, ...inGold.flat()].filter((path) => !faults.has(path));
 
     const hashes = await readHashes(database, present);
-    // Not by way of a worker's kept copies, which would hide what has happened in the store.
+    // This bypasses the worker's cache of lake files, which would hide damage in the store.
     const local = await localCopies(present.map(place), session.scratch, session.signal);
     for (const [index, path] of present.entries()) {
       const [copy, known] = [local[index]!, hashes.get(nameOfPart(path))];
@@ -69,7 +69,7 @@ export class CheckedLake implements PartStore {
     return checked;
   }
 
-  /** After a pass, gives their hashes to the parts of earlier releases that it has proved good. A role that may only read cannot. */
+  /** After a pass, records the hashes that parts of earlier releases lack. Skipped if the role may only read. */
   async recordProved(database: Queryable, pipeline: string): Promise<void> {
     const proved = [...this.unhashed].filter(([path]) => !path.startsWith('bronze/') || this.cleaned.has(path));
     const parts = proved.map(([path, sha256]) => ({ path, sha256 }));

@@ -22,7 +22,7 @@ import { compareRows, haveSameChecksum } from './compare-rows.js';
 import type { Snapshot } from './take-snapshot.js';
 import { firstFew, type Remarks } from './verification.js';
 
-/** What the parts of a check work with. */
+/** What each stage of `verify` works with. */
 export interface Check {
   session: Session;
   snapshot: Snapshot;
@@ -36,8 +36,8 @@ const partsOf = (files: Account[], layer: 'bronze_part' | 'silver_part') => [
 ];
 
 /**
- * Puts a source's live files through its rules again, and holds silver and the ledger against the result. Undefined if
- * the rows of some file are to be had neither from bronze nor from silver.
+ * Cleans a source's live files again from bronze, and compares silver and the ledger with the result. Undefined if some
+ * file's rows can be read from neither bronze nor silver.
  */
 export async function cleanAgain(check: Check, source: Source, columns: Column[]): Promise<SourceRows | undefined> {
   const { session, snapshot, lake, findings } = check;
@@ -79,14 +79,14 @@ export async function cleanAgain(check: Check, source: Source, columns: Column[]
   return { silver: kept + read(cleaned.silver), rejects: rejects.join(' union all ') };
 }
 
-/** Where bronze and silver disagree, a replay goes by bronze, which may be the one that is wrong. Only the source files can tell. */
+/** Advises a repair from the source files, not a replay: a replay trusts bronze, which may be the damaged side. */
 function remedyFor({ snapshot, lake }: Check, files: Account[]): string {
   const { name } = snapshot.plan.pipeline;
   const parts = [...partsOf(files, 'bronze_part'), ...partsOf(files, 'silver_part')].map(lake.place);
   return `Move ${parts.join(' and ') || 'its parts'} out of the lake, and run "starlift repair ${name}", which reads their files again.`;
 }
 
-/** The files whose bronze should give just what silver holds. Of the others, it warns. */
+/** The files for which cleaning bronze again should reproduce silver. Warns of the others. */
 async function cleanable({ session, lake, findings }: Check, source: Source, live: Account[]): Promise<Account[]> {
   const clocks = new Set([...(await readFunctions(session)).volatile, 'current_date']);
   const isVolatile = source.columns.some(({ clean, check }) => callsAny([clean, check].join(' '), clocks));

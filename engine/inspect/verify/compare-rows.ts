@@ -8,17 +8,17 @@ import type { RowDifference, RowSample } from './verification.js';
 const SHOWN_ROWS = 5;
 const SHOWN_CHARACTERS = 200;
 
-/** By type, the share by which two sums of the same numbers may differ. */
+/** By type, the relative difference that is allowed between two sums of the same numbers. */
 const TOLERANCE: Record<string, number> = { DOUBLE: 1e-9, FLOAT: 1e-6 };
 
 export interface Leeway {
   /** The floats may be sums, which come out a little differently in another order. */
   hasSums?: boolean;
-  /** A key that is known only by its row's values, so that a row whose sums differ has got another. */
+  /** A key column to ignore. Without a grain, keys follow a row's values, so a slightly different sum changes them. */
   looseKey?: string;
 }
 
-/** A look that takes no memory, for relations that are nearly always equal. */
+/** Compares two queries by row count and checksum, which takes no memory. They are nearly always equal. */
 export async function haveSameChecksum(session: Session, columns: Column[], ...queries: [string, string]) {
   const texts = withIntervals(columns).map((name) => `, ${ident(name)}::varchar`);
   // Hashed twice, since DuckDB only mixes the last column's hash into the others', and a sum could then miss a swap.
@@ -53,10 +53,10 @@ export async function compareRows(
 
 const hasJson = ({ type }: Column) => /\bJSON\b/.test(type);
 
-/** The two sides without the rows that have a partner: one that is the same in `others`, and close in `floats`. */
+/** Removes the pairs of rows, one from each side, that are equal in `others` and nearly equal in `floats`. */
 async function withoutPairs(session: Session, sides: string[], others: Column[], floats: Column[], expected: string) {
   const same = others.map((column) => `${hasJson(column) ? meaningOf(column) : ident('r', column.name)}::varchar`);
-  // The coarser order comes first, so that the last digits of one float do not outweigh the next float.
+  // Sort as floats before doubles, so that rounding noise in one column does not outweigh the next column.
   const order = ['float', 'double'].flatMap((type) => floats.map(({ name }) => `try_cast(${ident(name)} as ${type})`));
   const ranked: string[] = [];
   for (const side of sides) {
@@ -69,7 +69,7 @@ async function withoutPairs(session: Session, sides: string[], others: Column[],
   const conditions = ['a.__same = b.__same', 'a.__rank = b.__rank'];
   for (const { name, type } of floats) {
     const [a, b, value] = [ident('a', name), ident('b', name), ident(name)];
-    // A sum whose terms cancel out is off by a share of those terms, for which the column's largest value stands in.
+    // The error of a sum whose terms cancel depends on their size, which the column's largest value approximates.
     const largest = await session.number(`select max(abs(${value})) from (${expected}) where isfinite(${value})`);
     const allowed = `${TOLERANCE[type]} * (1 + ${largest * 1e-5} + abs(${a}))`;
     conditions.push(`(${a} is not distinct from ${b} or (isfinite(${a}) and abs(${a}::double - ${b}) <= ${allowed}))`);

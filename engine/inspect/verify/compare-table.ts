@@ -9,7 +9,7 @@ import { compareRows, haveSameChecksum } from './compare-rows.js';
 import { readingFault } from './reading-fault.js';
 import type { TableVerdict } from './verification.js';
 
-/** Holds a table's target, and its state, against what `run` has computed. */
+/** Compares a table's target, and its state in the lake, with what `run` has computed. */
 export async function compareTable(
   { session, snapshot, lake, findings }: Check,
   run: ModelRun,

@@ -19,7 +19,7 @@ export async function checkErasures(
   const rows = (query: string, own = session) => own.all<{ _row: string }>(`select _row from (${query})`);
   const found = await rows(`from (${silver}) where ${isErased(erasures, ident)}`);
 
-  // Under a changed rule the value is spelt otherwise in silver, and only bronze shows whose the record is.
+  // If the column's rule has changed since the erasure, silver spells the value differently, so search bronze too.
   const live = snapshot.accounts.filter((file) => file.source === source.name && file.live);
   for (const part of earlierReadings(source, erasures).length ? new Set(live.map((file) => file.bronze_part)) : []) {
     if (!lake.isSound(part)) continue;

@@ -1,6 +1,6 @@
 import { codeOf, DataError, messageOf } from '../../errors.js';
 
-/** What was wrong with a file or a table that could not be read. An error of the machine or of a server is thrown on. */
+/** Why a file or a table could not be read. Rethrows errors that come from the machine or a server, not the data. */
 export function readingFault(error: unknown): string {
   if (error instanceof DataError || (error instanceof Error && error.cause instanceof SyntaxError))
     return error.message;

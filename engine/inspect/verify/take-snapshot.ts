@@ -23,7 +23,7 @@ interface FoundRows {
   query: string;
   /** With the types in which the target keeps them. */
   columns: Column[];
-  /** A select list that makes the table's rows into what the target would give back. */
+  /** A select list that converts the computed rows as storing them in the target would. */
   values: string;
 }
 
@@ -32,7 +32,7 @@ export interface Snapshot {
   mark: PublishMark;
   /** The definition of the last publish with its params, or else the deployed one. */
   plan: Pinned;
-  /** The erasures that sources should have taken over from others. */
+  /** The erasures that a renamed source should have inherited from its former name, and has not. */
   inherited: ErasedValue[];
   accounts: Account[];
   /** The files that Starlift has written for the Delta tables. */
@@ -49,11 +49,11 @@ const AS_PUBLISHED = { definition: 'published or deployed', inheritsParams: true
 
 export function takeSnapshot(session: Session, context: LakeContext, name: string): Promise<Snapshot> {
   const take = async (tx: Queryable): Promise<Snapshot> => {
-    // It is idle while files are downloaded, and then holds no lock that a run could wait for.
+    // The transaction is idle while files are downloaded, but holds no lock then that could block a run.
     await tx.query('set local idle_in_transaction_session_timeout = 0');
     const mark = await readPublishMark(tx, name);
     const { pinned: plan } = await readPinned(tx, { pipeline: name }, AS_PUBLISHED, true);
-    // A definition that a run would refuse is not the published one, which is reported later.
+    // A DefinitionError means that this is not the published definition, which `changedSince` reports later.
     const inherited = await inheritedErasures(
       startPlanning({ ...context, database: tx }, plan, () => {}),
       [],

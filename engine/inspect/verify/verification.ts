@@ -32,7 +32,7 @@ export interface Verification {
   tables: Record<string, TableVerdict>;
   /** What is wrong besides the tables' rows, each with its remedy. */
   problems: string[];
-  /** What was taken on trust. */
+  /** What could not be checked, and why. */
   warnings: string[];
 }
 

@@ -28,9 +28,9 @@ const TRIES = 5;
 const FOLLOW_WAIT_MS = 60_000;
 
 /**
- * Compares what a pipeline has published with a clean computation, and stores nothing but the hashes that older parts lack. It does not
- * take the pipeline's turn, so a run may publish meanwhile and sweep away files that it reads. A pass stands even so,
- * since all of it was held against one snapshot. Anything else is then looked at again.
+ * Compares what a pipeline has published with a clean computation. It stores only the hashes that older parts lack. It
+ * does not take the turn, so a run may publish meanwhile and delete files that it reads. A pass still stands, since it
+ * comes from one snapshot. A failure is tried again if a run has published.
  */
 export async function verify(context: LakeContext, pipeline: string): Promise<Verification> {
   for (let tries = 0; tries < TRIES; tries++) {
@@ -51,7 +51,7 @@ export async function verify(context: LakeContext, pipeline: string): Promise<Ve
   );
 }
 
-/** Gives a run that has just published the time to let the lake follow. */
+/** Waits for a run that has just published to bring its Delta tables and CSV files up to date. */
 async function settledMark({ database, signal }: LakeContext, pipeline: string): Promise<PublishMark> {
   for (const start = Date.now(); ; await sleep(200, undefined, { signal })) {
     const mark = await readPublishMark(database, pipeline);
@@ -141,12 +141,12 @@ async function compareAll(session: Session, context: LakeContext, snapshot: Snap
     ...model.tables.map(({ name }) => published.tables[name]!.state),
     ...Object.values(published.borrowed ?? {}),
   ];
-  // The files that are amiss are among the problems already.
+  // A missing or damaged file has been reported already, and the tables cannot be computed without it.
   if (sources.size < pipeline.sources.length || !states.flatMap(filesOf).every((path) => lake.isSound(path))) return;
 
   await createLookupTables(session, lookups);
   await setFileOrder(session, snapshot.fileOrder);
-  // All that is published was accepted once, however many keys it deleted.
+  // `max_deleted` is off, since every published deletion was accepted when it was made.
   const given = { session, pipeline, model, published: statesOf(published), ignoresLimits: true };
   const run = await buildAfresh({ ...given, states: new States(session, lake) }, sources);
   for (const table of model.tables)

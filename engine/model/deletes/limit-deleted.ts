@@ -43,7 +43,7 @@ export async function limitDeletedKeys(
   limit(run, table, 'this run', gone, had);
 }
 
-/** Stops the run if one of the `snapshots` deletes too many keys of the one before it that it did not delete until now. */
+/** Applies `max_deleted` to each snapshot, counting only the deletions that are not published yet. */
 export async function limitDeletedBySnapshots(
   run: ModelRun,
   table: BoundTable,
@@ -57,7 +57,7 @@ export async function limitDeletedBySnapshots(
   const time = ident(name);
   let isPublished = 'false';
   if (hasSameKeys(table, published) && typeOf(published.stateColumns, DELETED)) {
-    // A late snapshot may only give an earlier time to a deletion.
+    // A late snapshot may only move a published deletion to an earlier time, which is no new deletion.
     const isSame = typeOf(published.stateColumns, name) === type ? `s.${time} >= e.${time}` : 'true';
     const stored = slice?.stored ? slice.stored.name : `(${await run.states.all(published)})`;
     isPublished = `exists (from ${stored} s where s.${DELETED} and ${sameValues('s', 'e', table.identity)} and ${isSame})`;

@@ -19,7 +19,7 @@ import { parseTable } from '../syntax/parse-model.js';
 /** SQL for a map of the values that passed in a reject `r`. */
 const PASSED = passedValues('r.passed');
 
-/** Temporary tables that say what a table's rejected records keep from being deleted. */
+/** Temporary tables of the keys and snapshots for which a rejected record prevents a deletion. */
 interface Doubts {
   /** The keys and times that the snapshots would have with the rejected records whose key can be read. */
   present: string;
@@ -27,7 +27,7 @@ interface Doubts {
   unsure: string;
 }
 
-/** Undefined if the table's sources have no rejects. This gives the names in its SQL other rows. */
+/** Undefined if the sources have no rejects. It redefines the views that the table's SQL reads. */
 export async function doubtsOf(run: ModelRun, table: BoundTable, snapshots?: Snapshots): Promise<Doubts | undefined> {
   const rejects = new Map<string, string>();
   for (const source of table.reads.sources) {
@@ -44,7 +44,7 @@ export async function doubtsOf(run: ModelRun, table: BoundTable, snapshots?: Sna
   }
 }
 
-/** `rejects` has a query for each source's. Those of the `unreadable` files tell nothing. */
+/** `rejects` has a query for each source's rejects. The values of those in `unreadable` files are not used. */
 async function weigh(
   run: ModelRun,
   table: BoundTable,
@@ -105,11 +105,11 @@ async function filesThatFail(run: ModelRun, table: BoundTable, rejects: Map<stri
   return failing;
 }
 
-/** Gives SQL for whether a source's reject has all the values from which these of the table's columns are worked out. */
+/** Returns a function that gives SQL for whether a source's reject has all the values that these columns need. */
 async function tells(run: ModelRun, table: BoundTable, columns: string[], unreadable: number[]) {
   const { catalog, tree } = await parseTable(run.session, run.pipeline, table);
   const [needed, filtering] = [columnsBehind(catalog, tree, columns), columnsBehind(catalog, tree, [])];
-  // A null says something to a filter, but is neither a key nor a time.
+  // A filter can work with a null, but a key or a time cannot be null.
   const has = (name: string) =>
     filtering?.has(name.toLowerCase())
       ? `coalesce(map_contains(${PASSED}, ${literal(name)}), false)`
@@ -125,7 +125,7 @@ async function tells(run: ModelRun, table: BoundTable, columns: string[], unread
 
 const keyAndTime = (table: BoundTable) => [...table.identity, timeOf(table).name];
 
-/** A temporary table of some columns of the snapshots being compared, if these `inputs` had other rows. */
+/** Runs the table's SQL with `inputs` in place of those relations, and keeps `columns` of the compared snapshots. */
 async function rowsWith(
   run: ModelRun,
   table: BoundTable,
@@ -146,7 +146,7 @@ export function asRecords(run: ModelRun, source: string, rejects: string, where 
   return `select ${values.join(', ')}, _row, r.file as _file, r.line as _line from (${rejects}) r where ${where}`;
 }
 
-/** Keys that come out of another table cannot be told from those that were rejected on their way into it. */
+/** Refuses to delete keys read through another table whose source has rejects: they may only have been rejected. */
 export async function refuseHiddenRejects(run: ModelRun, table: BoundTable, snapshots?: Snapshots): Promise<void> {
   for (const name of run.ignoresLimits ? [] : table.reads.tables) {
     const upstream = new Set(run.model.tables.filter((other) => other.name === name));

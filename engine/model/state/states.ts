@@ -26,14 +26,14 @@ export interface PartStore {
   fetch(paths: string[]): Promise<string[]>;
   /** Takes a local file in, and returns its path. */
   save(file: string, folder: string): Promise<string>;
-  /** Runs work that needs only some rows of the parts that it fetches. */
+  /** Runs work that reads only some rows of its parts, so that large parts need not be hashed. */
   partly?<T>(work: () => Promise<T>): Promise<T>;
 }
 
 /** A quarter of DuckDB's default. To fetch a row by its key, DuckDB unpacks the whole row group that holds it. */
 const KEYED_GROUP_ROWS = 30_720;
 
-/** Pairing equal rows with their addresses takes lists, which DuckDB cannot spill to disk. */
+/** Larger slices are replaced whole: pairing equal rows takes lists, which DuckDB cannot spill to disk. */
 const MAX_COMPARED_ROWS = 200_000;
 
 export const ADDRESS_COLUMN = { name: ADDRESS, type: 'BIGINT' };

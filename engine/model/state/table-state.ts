@@ -25,13 +25,13 @@ export interface TableState {
   parts: Part[];
   /** Files that list the `ADDRESS` of each removed row. Until they are compacted, they hold its values too. */
   removals?: string[];
-  /** No key from this one on has ever been given. */
+  /** The next surrogate key to give. No key at or above it has ever been used. */
   nextKey: number;
   /** The references that have values without a member, and so point to key 0. */
   unmatched: string[];
   /** With snapshots: a rejected record belongs to a snapshot that is later than all which have rows. */
   hasRejectsAhead?: boolean;
-  /** It was made of a target's rows, so it lacks the helper columns, which may be the natural key or grain. */
+  /** A repair rebuilt it from the target's rows, so it lacks helper columns, even those in the natural key or grain. */
   isRecovered?: boolean;
   /** In the copy of a borrowed dimension, a hash of the lender's files. */
   copyOf?: string;

@@ -5,14 +5,14 @@ import type { Session } from '../../duckdb/session.js';
 import { ident, literal } from '../../sql/quote.js';
 import { oneFileTarget } from '../one-file-target.js';
 
-/** What a spreadsheet would run, unless it is a plain number. Both patterns mean the same to DuckDB and JavaScript. */
+/** Text that a spreadsheet would run as a formula, unless it is a `NUMBER`. DuckDB uses both patterns too. */
 const FORMULA = /^(\s*[=+@-]|[\t\r])/;
 const NUMBER = /^\s*[+-]?(\d+([.,]\d+)*\.?|\.\d+)([eE][+-]?\d+)?$/;
 const NEVER_A_FORMULA = /^(BOOLEAN|U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL|DATE|TIME|UUID)/;
 
 export const csvTarget = oneFileTarget('.csv', writeCsv, {
   read: (_session, columns, localPath) => readCsv(columns, localPath),
-  // Not every nested value can be had back from its text.
+  // Nested values are compared as text, since not all of them can be parsed back.
   asRead: ({ name, type }) =>
     NEVER_A_FORMULA.test(type) ? ident(name) : fromCell(`${ident(name)}::varchar`, 'VARCHAR'),
 });
@@ -51,7 +51,7 @@ const isFormula = (text: string) =>
 
 const keptAsText = (text: string) => `case when ${isFormula(text)} then '''' || ${text} else ${text} end`;
 
-/** An apostrophe before a formula is taken off, even if the value had it of its own: the file does not tell. */
+/** Removes the apostrophe that guards a formula. A value that began with one itself looks the same in the file. */
 function fromCell(text: string, type: string): string {
   if (NEVER_A_FORMULA.test(type)) return castCell(text, type);
   const rest = `substr(${text}, 2)`;

@@ -48,7 +48,7 @@ export const deltaTarget: FileTarget = {
     const present = new Set(await listTree(folder));
     const isPresent = (path: string) => present.has(joinPath(folder, path));
     if (!known.synced) {
-      // The table has yet to follow the last publish, which it can as long as it has all the files for that.
+      // The last publish has not reached this table yet. It still can, if every file is in place or staged.
       const absent = wanted.files.filter(({ path }) => !isPresent(path));
       return { holds: (await transferEach(absent, async ({ staged }) => staged && statFile(staged))).every(Boolean) };
     }
@@ -72,7 +72,7 @@ export const deltaTarget: FileTarget = {
     const { session } = states;
     const parts = new RunLake(session, staging, pipeline.name, staging.runId);
     const stage = { ...layout, place: inLake(lake, pipeline.name, folder), parts, ...stagingPlace(staging) };
-    // A table that has yet to follow the last publish does not have its files in place.
+    // `stored` is undefined if the last publish has not reached this table yet, since its files are not in place.
     const stored = change && (rearranged ?? (await readSyncedTable(database, pipeline.name, folder))?.files);
     const joined = await stageChange(session, stage, stored, change).catch((error: unknown) => {
       if (!(error instanceof LostPart)) throw error;

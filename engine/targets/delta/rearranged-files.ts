@@ -9,8 +9,8 @@ import { ident } from '../../sql/quote.js';
 import { partitionText } from './stage-delta-files.js';
 
 /**
- * The files into which another tool has put a gold table's rows, if that is all that the entry `back` would undo. The run
- * takes them for the table's own, so that an OPTIMIZE lasts and the run still writes only its change.
+ * A gold table's files after another tool's OPTIMIZE. Undefined if `back`, the entry that would undo that, changes
+ * data. The run adopts these files, so that the OPTIMIZE lasts and the run still writes only its change.
  */
 export async function rearrangedFiles(session: Session, log: DeltaSnapshot, table: LakeTable, back: Entry) {
   if (back.dataChange) return undefined;

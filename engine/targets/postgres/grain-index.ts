@@ -4,9 +4,9 @@ import { hashOf } from '../../hash-of.js';
 import type { Queryable } from '../../postgres/database.js';
 import { ident } from '../../sql/quote.js';
 
-/** The index by which a table without a key is reached when some of its rows change. */
+/** An index on the grain of a table without a surrogate key, to find the rows to update or delete. */
 export interface GrainIndex {
-  /** How its name starts. This changes with the columns, so that an index that no longer serves can be told. */
+  /** The start of its name, with a hash of its columns, by which an outdated index is recognised. */
   prefix: string;
   /** With Postgres's types. */
   columns: Column[];
@@ -38,7 +38,6 @@ export function createIndex(table: string, { prefix, columns }: GrainIndex): str
   return `create index ${ident(name)} on ${table} (${columns.map((column) => indexedValue(column)).join(', ')})`;
 }
 
-/** The names of the grain indexes that a table has. */
 export async function grainIndexesOn(db: Queryable, table: string): Promise<string[]> {
   const rows = await db.query<{ name: string }>(
     `select relname as name from pg_index join pg_class on oid = indexrelid

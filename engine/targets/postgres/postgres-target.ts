@@ -44,7 +44,7 @@ export const postgresTarget: DatabaseTarget<StagedTable> = {
   async inspect({ database }, _pipeline, { location, state }) {
     const existing = namesOf(await readColumns(database, location));
     if (!state.columns.every(({ name }) => existing.includes(name))) return { holds: false };
-    // Of a large table, only whether it was emptied is asked.
+    // A large table is not counted, but only checked for being empty.
     const [limit, expected] = rowCount(state) > COUNTED_ROWS ? [1, 1] : [COUNTED_ROWS + 1, rowCount(state)];
     const [found] = await database.query<{ rows: number }>(
       `select count(*) as rows from (select from ${location} limit ${limit}) t`,

@@ -81,7 +81,7 @@ function indexerOf({ key, index }: StagedTable): StagedRows['index'] {
   return index && ((stage) => createIndex(stageTable(stage), index));
 }
 
-/** Postgres names the staging table when it refuses a value. */
+/** Rewords Postgres's refusal of a value, which names the staging table, to name the user's table and a remedy. */
 async function explainRefusal(db: Queryable, cause: unknown, location: string, pipeline: string): Promise<unknown> {
   const code = codeOf(cause);
   if (code === LIMIT_EXCEEDED)

@@ -11,9 +11,9 @@ export interface StagedTable {
   columns: Column[];
   key?: string;
   index?: GrainIndex;
-  /** Its size once published. */
+  /** The number of rows that it will have once published. */
   rows: number;
-  /** `create` makes the staging table the table. The others are those of a TableChange. */
+  /** `create` renames the staging table into place. The other kinds are those of a TableChange. */
   kind: 'none' | 'create' | 'append' | 'merge' | 'replace';
   /** Every value is written again, so none of the stored ones has to fit a new type. */
   afresh: boolean;
