@@ -1,4 +1,4 @@
-import { sleep } from '@temporalio/activity';
+import { Context } from '@temporalio/activity';
 import pMap from 'p-map';
 import { readErasingWorkflows } from '../engine/control/erasure-traces.js';
 import type { WorkflowIds } from '../engine/control/runs.js';
@@ -80,7 +80,8 @@ export const clearTemporal =
     const ended: WorkflowIds[] = [];
     for (const workflow of workflows.values()) {
       // Deleting a workflow would end its run halfway.
-      if (isErasing && workflow.runId !== currentWorkflow().runId) while (await isRunning(workflow)) await sleep(500);
+      if (isErasing && workflow.runId !== currentWorkflow().runId)
+        while (await isRunning(workflow)) await Context.current().sleep(500);
       if (!(await isRunning(workflow))) ended.push(workflow);
     }
     await deleteEach(ended);

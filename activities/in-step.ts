@@ -3,7 +3,7 @@ import { Context } from '@temporalio/activity';
 import { ActivityCancelledError, type Client } from '@temporalio/client';
 import { CancelledFailure, type ApplicationFailure } from '@temporalio/common';
 import { readErasures } from '../engine/control/erasures.js';
-import { findRunOf, showLife, type WorkflowIds } from '../engine/control/runs.js';
+import { findRunOf, readRun, showLife, type WorkflowIds } from '../engine/control/runs.js';
 import type { Database } from '../engine/postgres/database.js';
 import { redact } from '../engine/rules/erased-values.js';
 import type { StepContext } from '../engine/steps/run/run-step.js';
@@ -64,7 +64,7 @@ export async function inStep<T>(
   } catch (error) {
     if (signal.aborted) throw signal.reason;
     if (error instanceof ActivityCancelledError) throw new CancelledFailure('The run was cancelled.');
-    throw await withoutErased(toFailure(error, attempt), database, workflow);
+    throw await withoutErased(toFailure(error, attempt), database, runId ?? workflow);
   } finally {
     clearInterval(beat);
     clearInterval(lifeSigns);
@@ -72,8 +72,8 @@ export async function inStep<T>(
 }
 
 /** Blanks erased values in a failure before Temporal stores it. Another column or a new file may still have one. */
-async function withoutErased(failure: ApplicationFailure, database: Database, workflow: WorkflowIds) {
-  const erasures = await findRunOf(database, workflow)
+async function withoutErased(failure: ApplicationFailure, database: Database, of: number | WorkflowIds) {
+  const erasures = await (typeof of === 'number' ? readRun(database, of) : findRunOf(database, of))
     .then((run) => run && readErasures(database, run.pipeline))
     // If Postgres is unreachable, that is most likely the failure being reported, so it must not be replaced.
     .catch(() => undefined);

@@ -64,7 +64,6 @@ export function checkInput(input: unknown): RunInput {
     if (!accepts(value)) throw refuse(`"${name}" must be ${wanted}`);
   }
   if (!input.pipeline) throw refuse('"pipeline" is missing');
-  if (input.move && (input.undo || input.replay)) throw refuse('"move" cannot be combined with "undo" or "replay"');
   const kinds = ['undo', 'replay', 'move', 'repair', 'restore', 'erase'].filter((kind) => input[kind]);
   if (kinds.length > 1) throw refuse(`"${kinds[0]}" and "${kinds[1]}" cannot be combined`);
   return Object.fromEntries(given) as unknown as RunInput;

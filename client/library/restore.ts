@@ -28,7 +28,8 @@ export async function restore(connections: Connections, given: string, options: 
   const database = await connections.database();
   const announce = (takeovers: string[]) => {
     if (!takeovers.length) return;
-    const advice = 'To try the backup beside the live home instead, stop now and restore with --trial.';
+    const advice =
+      'To try the backup beside the live home instead, stop now, and restore it into an empty home with --trial.';
     connections.notice(`This home takes over from the one that was backed up:\n  ${takeovers.join('\n  ')}\n${advice}`);
   };
   const context = { database, lake: connections.lake(), signal };

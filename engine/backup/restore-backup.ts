@@ -38,8 +38,13 @@ export async function restoreBackup(
       );
     }, signal);
   // This continues an interrupted restore. If that began as a trial, it stays one.
-  if (await isRestoring(database, manifest.id))
-    return trial || (await isTrial(database)) ? markTrial(database, true) : sayTakeovers();
+  if (await isRestoring(database, manifest.id)) {
+    if (await isTrial(database)) return;
+    if (!trial) return sayTakeovers();
+    throw new AccessError(
+      'This restore began without --trial, and may have taken over outputs already.\nComplete it without --trial, or start the trial in another empty database and lake.',
+    );
+  }
   const lookups = manifest.tables.flatMap(({ schema, name }) => (schema === 'starlift' ? [] : ident(schema, name)));
   // Only the location of a table in Postgres is a quoted name.
   const quoted = manifest.pipelines.flatMap(({ locations }) => locations.filter((it) => it.startsWith('"')));

@@ -8,6 +8,8 @@ export interface Account extends Delivery {
   /** The ledger has its new path, but its rows in silver still have the old one. */
   moved: boolean;
   rejected: number;
+  /** A repair let its rows go, because its file was nowhere. */
+  dropped: boolean | null;
   /** Its rows in `starlift.rejects`. */
   stored_rejects: number;
 }

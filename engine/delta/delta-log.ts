@@ -1,12 +1,16 @@
 import { writeFile } from 'node:fs/promises';
 import type { Session } from '../duckdb/session.js';
-import { AccessError } from '../errors.js';
+import { AccessError, codeOf, messageOf } from '../errors.js';
 import { listTree, removeFiles } from '../storage/files.js';
 import { joinPath } from '../storage/paths.js';
 import { storeOf } from '../storage/stores.js';
 import { transferEach } from '../storage/transfer-each.js';
-import { type Action, type DeltaSnapshot, LOG_FOLDER, logFile, parseActions } from './delta-actions.js';
+import { LOG_FOLDER, logFile, parseActions, type Action, type DeltaSnapshot } from './delta-actions.js';
 import { readCheckpoint, wholeCheckpoints } from './delta-checkpoint.js';
+
+export class DamagedLog extends AccessError {}
+
+const REMEDY = 'If Starlift writes this table, remove the folder _delta_log, and the next run writes it anew.';
 
 const ENTRY = /_delta_log[\\/](\d{20})\.json$/;
 
@@ -44,7 +48,13 @@ async function readListed(session: Session, folder: string, listed: string[]): P
     files: new Map(),
     removed: [],
   };
-  if (checkpoint) applyEntry(snapshot, first, await readCheckpoint(session, folder, checkpoint.parts));
+  const blame = (error: unknown): never => {
+    // Anything else comes from the store or the machine, and may pass.
+    if (codeOf(error) ?? !/^(?!Out of Memory|INTERRUPT)[\w ]*Error: (?!Cannot open|No files)/.test(messageOf(error)))
+      throw error;
+    throw new DamagedLog(`${logFile(folder, first, 'checkpoint.parquet')} cannot be read. ${REMEDY}`, { cause: error });
+  };
+  if (checkpoint) applyEntry(snapshot, first, await readCheckpoint(session, folder, checkpoint.parts).catch(blame));
 
   // The checkpoint's own entry is read again, for its time and the files that it removed.
   const versions = Array.from({ length: latest + 1 - first }, (_, index) => first + index);
@@ -61,8 +71,7 @@ export async function readEntry(folder: string, version: number): Promise<Action
   try {
     return entry && parseActions(entry.toString());
   } catch (cause) {
-    const remedy = `Remove the folder _delta_log, and the next run writes it anew.`;
-    throw new AccessError(`${path} is not a Delta log entry. ${remedy}`, { cause });
+    throw new DamagedLog(`${path} is not a Delta log entry. ${REMEDY}`, { cause });
   }
 }
 

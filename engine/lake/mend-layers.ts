@@ -1,3 +1,4 @@
+import { forgetLakeRun } from '../control/lake-identity.js';
 import { listLakeTables, readLakeTable, type LakeFile, type LakeTable } from '../control/lake-manifest.js';
 import { deliveriesOfSource } from '../control/ledger.js';
 import { forgetHash, recordHashes } from '../control/part-hashes.js';
@@ -106,6 +107,8 @@ async function putBack(
   const { sha256 } = await hashFile(file, session.signal);
   await Promise.all([forgetHash(database, path), forget(path)]);
   if (await (await storeOf(path)).putIfAbsent(file, path)) await recordHashes(database, pipeline, [{ path, sha256 }]);
+  // So the run's end copies the new hash to the lake, even if it publishes nothing.
+  await forgetLakeRun(database, pipeline);
 }
 
 /** Remakes a deleted part locally, from its deliveries' rows in another tool's files. Undefined if rows are missing. */

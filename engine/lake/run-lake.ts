@@ -68,8 +68,15 @@ export class RunLake implements PartStore {
     const hashes = await readHashes(this.database, due);
     await transferEach(due, async (path) => {
       const known = hashes.get(nameOfPart(path));
-      if (known && known !== (await hashFile(this.copies.get(path)!, this.session.signal)).sha256)
-        throw await this.damaged(path, NOT_AS_WRITTEN);
+      const differs = async () =>
+        known && known !== (await hashFile(this.copies.get(path)!, this.session.signal)).sha256;
+      if (await differs()) {
+        // This worker's kept copy may be the damaged one, or be from before the part was made again.
+        const place = inLake(this.lake, this.pipeline, path);
+        await forget(place);
+        this.copies.set(path, (await fetchImmutable(this.session, [place]))[0]!);
+        if (await differs()) throw await this.damaged(path, NOT_AS_WRITTEN);
+      }
       this.checked.add(path);
     });
   }

@@ -1,8 +1,7 @@
 import { listLakeTables, readLakeTable } from '../control/lake-manifest.js';
 import { LOG_FOLDER } from '../delta/delta-actions.js';
-import { readLog } from '../delta/delta-log.js';
+import { DamagedLog, readLog } from '../delta/delta-log.js';
 import { withSession } from '../duckdb/session.js';
-import { AccessError } from '../errors.js';
 import { listTree, statFile } from '../storage/files.js';
 import { inLake, runOfFile } from '../storage/lake-layout.js';
 import { isWithin, joinPath, segmentsOf } from '../storage/paths.js';
@@ -24,7 +23,7 @@ export async function findTableFiles(context: ReadContext, pipeline: string) {
 async function filesOfTable({ database, lake, signal }: ReadContext, pipeline: string, folder: string) {
   const place = inLake(lake, pipeline, folder);
   const log = await withSession((session) => readLog(session, place), signal).catch((error: unknown) => {
-    if (!(error instanceof AccessError && error.cause instanceof SyntaxError)) throw error;
+    if (!(error instanceof DamagedLog)) throw error;
   });
   const wanted = (await readLakeTable(database, pipeline, folder)).files.map(({ path }) => path);
   const named = new Set([...wanted, ...(log?.files.keys() ?? [])].map((path) => joinPath(place, path)));

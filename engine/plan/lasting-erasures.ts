@@ -58,12 +58,16 @@ export async function inheritedErasures(planning: Planning, files: RunFile[]): P
           source.columns.find((each) => valueRuleOf(each).from === (value.rule?.from ?? value.column));
         if (rule) inherited.push({ ...value, source: source.name, column: rule.name });
         else if (isGone && isNew(source)) throw undeclared(pipeline, source.name, value.column);
+        else if (isNew(source))
+          planning.warn(
+            `${source.name} reads the files of ${former} without the column "${value.column}", so it loads the records that were erased from ${former}.`,
+          );
       }
     }
     if (isGone && stranger && !hasHeir && published.declared.includes(former)) {
       throw new DefinitionError(
         `${placeOf(pipeline, ['sources', stranger.name])}: ${stranger.name} is new and ${former} is gone, and it cannot be told whether the records that were erased from ${former} would come back.\n` +
-          `If it is the same source, change only its name in this run, and its path or settings in the next. If not, remove ${former} in a run of its own.`,
+          `If it is the same source, change only its name in this run, and its path or settings in the next. Its files are then loaded again, and archived ones must first be put back. If it is another, remove ${former} in a run of its own.`,
       );
     }
   }
@@ -78,4 +82,11 @@ async function readsSameRecords({ plan, ledger }: Planning, former: string, sour
   if (!last?.reader) return isSamePath || !!last;
   const picks = ({ record, sheet, only }: ReaderRecord) => hashOf([record, sheet, only]);
   return picks(last.reader) === picks(readerRecordOf(source));
+}
+
+/** The stored values and the `added` ones. Erasing a value again gives it the rule that release 0.2 did not note. */
+export function withNew(stored: ErasedValue[], added: ErasedValue[] = []): ErasedValue[] {
+  const isAdded = ({ source, column, digest }: ErasedValue) =>
+    added.some((each) => each.source === source && each.column === column && each.digest === digest);
+  return [...stored.filter((value) => value.rule ?? !isAdded(value)), ...added];
 }

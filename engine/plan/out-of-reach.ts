@@ -37,7 +37,10 @@ export async function outOfReach(
     ...(await otherColumns(context, plan, erasures)),
     ...Object.keys(lookups)
       .filter((name) => lookups[name]!.rows.some((row) => row.some((cell) => cell && holdsErased(cell, erasures))))
-      .map((name) => `The lookup ${name} holds the value. Edit its file and deploy again.`),
+      .map(
+        (name) =>
+          `The lookup ${name} has a cell with the same value. If that is about this person, edit the lookup's file and run.`,
+      ),
     ...left.map(
       ([, table]) =>
         `${showLocation(lake, pipeline.name, table)} is no longer loaded, so nothing is erased from it. Remove it.`,

@@ -37,7 +37,7 @@ export async function findLosses(context: Planning): Promise<Losses> {
     const isDeclared = pipeline.sources.some(({ name }) => name === source);
     if (isDeclared) lostParts.push(...lost);
     warn(
-      `${folder}: ${counted(lost.length, 'file was', 'files were')} missing or damaged.${isDeclared ? '' : ' To make them again, declare the source and repair once more.'}`,
+      `${folder}: ${counted(lost.length, 'file was', 'files were')} missing or damaged.${isDeclared ? '' : ` Until they are made again, no backup can be taken. Declare the source, and give "starlift repair" the pipeline's folder.`}`,
     );
   }
 

@@ -9,6 +9,7 @@ import { readerRecordOf } from '../readers/reader-record.js';
 import { transferEach } from '../storage/transfer-each.js';
 import { isInPlace, showLocation, targetOf } from '../targets/targets.js';
 import { bindPipeline } from './bind-pipeline.js';
+import { withNew } from './lasting-erasures.js';
 import { protectBorrowers } from './lending.js';
 import { planInherited } from './plan-erasure.js';
 import { planHash, rulesHash } from './plan-hashes.js';
@@ -54,7 +55,7 @@ export async function planRun(context: ReadContext, request: RunRequest, pinned:
 
   const plan: RunPlan = {
     ...pinned,
-    erasures: { ...pinned.erasures, values: [...pinned.erasures.values, ...(found.newErasures ?? [])] },
+    erasures: { ...pinned.erasures, values: withNew(pinned.erasures.values, found.newErasures) },
     guards: { ...kind.guards, limits: kind.guards.limits || appliesNewRules },
     undo: found.undo,
     processDate: startedAt.toISOString().slice(0, 10),

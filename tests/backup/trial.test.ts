@@ -95,6 +95,7 @@ test('a command fails at once on a worker of another database, and changes nothi
     const { code, stdout, stderr } = await other.cli(...command);
     expect([code, stdout + stderr]).toEqual([1, expect.stringContaining('uses another database')]);
   }
+  expect((await other.cli('restore', folder, '--trial')).stderr).toContain('began without --trial');
   expect(await live()).toEqual(before);
   expect((await project.run()).status).toBe('FINISHED');
 });

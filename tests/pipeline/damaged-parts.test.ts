@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { Starlift } from '../../client/index.js';
@@ -88,4 +88,16 @@ test('a part without a hash gets one only from a verify that passes', async () =
     writeFileSync(part, good);
   }
   expect([await problems(), await hashes()]).toEqual(['', recorded]);
+});
+
+test('a damaged checkpoint of a Delta log is named at once, and its remedy works', async () => {
+  const { project, problems } = await loaded();
+  const log = join(project.lake, 'silver/s/_delta_log');
+  writeFileSync(join(log, `${'0'.repeat(20)}.checkpoint.parquet`), 'PAR1 and no more');
+  const named = /checkpoint.parquet cannot be read.*remove the folder _delta_log/;
+  expect(await problems()).toMatch(named);
+  await expect(project.run()).rejects.toThrow(named);
+  rmSync(log, { recursive: true });
+  await project.run();
+  expect([await problems(), (await readDelta(join(project.lake, 'silver/s'))).length]).toEqual(['', 2]);
 });

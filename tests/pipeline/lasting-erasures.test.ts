@@ -97,3 +97,15 @@ test('a worker that does not give the format version can start neither a run nor
     ),
   ).rejects.toThrow('an earlier Starlift release');
 });
+
+test('repeating an erasure of release 0.2 keeps it from matching the raw id of someone else', async () => {
+  const project = await bench.project(people('s', { clean: 'value::int + 1' }), { 'in/1.csv': csv('1,10', '2,20') });
+  await project.run();
+  const erase = () => starlift.erase(project.name, 's', 'id', 2, { yes: true });
+  await erase();
+  await project.sql(`update starlift.erasures set rule = null where pipeline = '{s}'`);
+  await erase();
+  project.write('in/2.csv', csv('1,11', '2,21'));
+  await project.run();
+  expect([await valuesOf(project), await problemsOf(project)]).toEqual([['3,20', '3,21'], []]);
+});

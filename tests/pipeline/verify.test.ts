@@ -101,6 +101,7 @@ test('a changed value, a lost row, a doubled row and a swapped key are found in 
 
 test('snapshots with rejects pass, also where only silver is left, and a table that reads the clock is skipped', async () => {
   const document = withSnapshots({}, { facts: { seen: { sql: 'select id, now() as seen_at from customers' } } });
+  document.dimensions = { built_first: { sql: 'select 1 as id', natural_key: 'id' }, ...document.dimensions };
   const project = await bench.project(document, {
     [`in/${JAN}.csv`]: snapshot('A', 'B', 'C'),
     [`in/${FEB}.csv`]: snapshot('A,York,1', 'B,Leeds,bad'),

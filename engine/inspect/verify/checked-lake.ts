@@ -5,6 +5,7 @@ import { codeOf } from '../../errors.js';
 import type { ReadContext } from '../../lake/lake-context.js';
 import { NOT_AS_WRITTEN } from '../../lake/run-lake.js';
 import type { PartStore } from '../../model/state/states.js';
+import { filesOf } from '../../model/state/table-state.js';
 import type { Queryable } from '../../postgres/database.js';
 import { scanParquet } from '../../sql/quote.js';
 import { listTree, localCopies, statFile } from '../../storage/files.js';
@@ -24,8 +25,8 @@ export class CheckedLake implements PartStore {
   private readonly faults = new Map<string, string>();
   /** The hashes of the parts that have none on record, since an earlier release wrote them. */
   readonly unhashed = new Map<string, string>();
-  /** The bronze parts that have been cleaned again and compared with silver. */
-  readonly cleaned = new Set<string>();
+  /** The parts whose rows have been held against others. */
+  readonly compared = new Set<string>();
 
   private constructor(readonly place: (path: string) => string) {}
 
@@ -49,6 +50,8 @@ export class CheckedLake implements PartStore {
     const inGold = await transferEach(gold, async (path) => ((await statFile(place(path))) ? [path] : []));
     const present = [...named, ...inGold.flat()].filter((path) => !faults.has(path));
 
+    for (const path of [...gold, ...Object.values(plan.published.borrowed ?? {}).flatMap(filesOf)])
+      checked.compared.add(path);
     const hashes = await readHashes(database, present);
     // This bypasses the worker's cache of lake files, which would hide damage in the store.
     const local = await localCopies(present.map(place), session.scratch, session.signal);
@@ -71,7 +74,7 @@ export class CheckedLake implements PartStore {
 
   /** After a pass, records the hashes that parts of earlier releases lack. Skipped if the role may only read. */
   async recordProved(database: Queryable, pipeline: string): Promise<void> {
-    const proved = [...this.unhashed].filter(([path]) => !path.startsWith('bronze/') || this.cleaned.has(path));
+    const proved = [...this.unhashed].filter(([path]) => this.compared.has(path));
     const parts = proved.map(([path, sha256]) => ({ path, sha256 }));
     await recordHashes(database, pipeline, parts).catch((error: unknown) => {
       if (!MAY_NOT_WRITE.includes(codeOf(error) ?? '')) throw error;

@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Account } from '../../control/accounts.js';
-import { GONE } from '../../control/ledger.js';
 import type { Source } from '../../definition/pipeline.js';
 import type { Column } from '../../duckdb/column.js';
 import { readParts } from '../../duckdb/parquet-columns.js';
@@ -45,6 +44,7 @@ export async function cleanAgain(check: Check, source: Source, columns: Column[]
   const fresh = await cleanable(check, source, live);
   const freshIds = new Set(idsOf(fresh));
   const cleaned = await cleanParts(check, source, fresh);
+  for (const part of [...partsOf(fresh, 'bronze_part'), ...partsOf(live, 'silver_part')]) lake.compared.add(part);
 
   const read = (files: string[]) => (files.length ? readParts(files, columns) : noRows(columns));
   const stored = read(await lake.fetch(partsOf(live, 'silver_part').filter((part) => lake.isSound(part))));
@@ -98,7 +98,7 @@ async function cleanable({ session, lake, findings }: Check, source: Source, liv
       file.rules !== rules || !isDeepStrictEqual(file.reader ?? asAssumed(reader), reader),
     'they have moved since the last run': (file) => file.moved,
   };
-  const dropped = live.filter((file) => !file.read && !file.skipped && !file.bronze_part && file.sha256 !== GONE);
+  const dropped = live.filter((file) => file.dropped);
   const describe = ({ path }: Account) =>
     `${path} counts as loaded, with no record and no bronze. If a repair dropped its rows, put it back and run.`;
   findings.warnings.push(...firstFew(dropped, describe, 'files of the ledger'));
@@ -123,7 +123,6 @@ async function cleanParts({ session, snapshot, lake }: Check, source: Source, fi
       await createLookupTables(own, snapshot.plan.lookups);
       return cleanBronze(own, source, { parts: await lake.fetch([part]), paths }, out);
     }, session.signal);
-    lake.cleaned.add(part);
     const byId = new Map(result.files.map((file) => [file.id, file]));
     for (const id of paths.keys()) cleaned.counts.push(byId.get(id) ?? { id, read: 0, loaded: 0, rejected: 0 });
     cleaned.silver.push(out.silver);

@@ -23,6 +23,7 @@ export async function compareTable(
     await run.states.visible(last.state),
     rowCount(state),
   ];
+  for (const part of filesOf(last.state)) lake.compared.add(part);
   const hasSums = await readsAggregates(run, table);
   const leeway = { hasSums, looseKey: hasSums && !table.identity.length ? table.key : undefined };
 

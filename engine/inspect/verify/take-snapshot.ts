@@ -63,11 +63,13 @@ export function takeSnapshot(session: Session, context: LakeContext, name: strin
     });
     const rejects = new Map<string, string | undefined>();
     const kept = plan.pipeline.tables.some((table) => table.snapshots);
-    for (const { name: source } of plan.pipeline.sources)
-      rejects.set(
-        source,
-        await gatherRejects(session, readPassedValues(tx, { pipeline: name, source, runId: 0, kept, gone: false })),
-      );
+    for (const { name: source } of plan.pipeline.sources) {
+      const pages = readPassedValues(tx, { pipeline: name, source, runId: 0, kept, gone: false });
+      const [rows, table] = [await gatherRejects(session, pages), session.tempName('rejects')];
+      // A table of their own, since building each table drops the session's temporaries.
+      if (rows) await session.run(`create temp table ${table} as ${rows}`);
+      rejects.set(source, rows && `from ${table}`);
+    }
     const [accounts, fileOrder] = [await readAccounts(tx, name), await readFileOrder(tx, name, 0)];
 
     const found: Snapshot['found'] = new Map();

@@ -2,10 +2,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { readPublishMark, type PublishMark } from '../../control/accounts.js';
 import { statesOf } from '../../control/published.js';
 import { withSession, type Session } from '../../duckdb/session.js';
-import { DataError, DefinitionError, messageOf, StarliftError } from '../../errors.js';
+import { AccessError, DataError, DefinitionError, messageOf, StarliftError } from '../../errors.js';
 import type { LakeContext } from '../../lake/lake-context.js';
 import { COPY_FOLDER } from '../../lake/lake-copy.js';
 import { assertLakeMatches, isCopyWhole } from '../../lake/lake-marker.js';
+import { findAlteredLayers } from '../../lake/mend-layers.js';
 import { versionOf } from '../../model/borrowed-dimension.js';
 import { buildAfresh, type SourceRows } from '../../model/build-afresh.js';
 import { createLookupTables } from '../../model/lookup-table.js';
@@ -109,6 +110,10 @@ async function compareAll(session: Session, context: LakeContext, snapshot: Snap
   if (published.unwritten) throw needsRun('its tables have yet to be written after a restore or a repair');
   if (snapshot.mark.isBehind) throw needsRun(`the lake has yet to follow run ${snapshot.mark.run}`);
   const lake = await CheckedLake.open(session, context, snapshot, result);
+  await findAlteredLayers(context, pipeline).catch((error: unknown) => {
+    if (!(error instanceof AccessError)) throw error;
+    result.problems.push(error.message);
+  });
   if (!(await isCopyWhole(context.lake, pipeline.name))) {
     result.problems.push(
       `A file in ${inLake(context.lake, pipeline.name, COPY_FOLDER)} is missing or damaged, so a restored database could not catch up with the lake.\n` +
