@@ -192,7 +192,7 @@ test('a local lake is restored to S3 with its edits and its borrower, and goes o
 
   const home = await emptyHome(`${s3.root}/lake`);
   const { code, stdout, stderr } = await home.box.cli('restore', backup.folder, '--quiet');
-  expect([code, stderr]).toEqual([0, '']);
+  expect([code, stderr]).toEqual([0, expect.stringContaining(`p1 overwrites ${shop.dir}/out/shared`)]);
   expect(stdout).toContain('starlift schedule p1 --id starlift-p1 --cron "0 6 * * *" --time-zone UTC --pause');
   expect(stdout).toContain('a-returns: former is no longer loaded');
   const unchanged = ['validation_definition', 'files', 'seen_files', 'rejects', 'log_validation', 'erasures'];
