@@ -26,8 +26,7 @@ export interface Backup {
 
 export async function backUp(connections: Connections, given: string, options: BackupOptions): Promise<Backup> {
   const folder = resolveFolder(given);
-  const { signal = new AbortController().signal } = options;
-  const context = { database: await connections.database(), lake: connections.lake(), signal };
+  const context = await connections.context(options.signal);
   return describeBackup(folder, await writeBackup(context, folder, await schedulesAtHand(connections)));
 }
 

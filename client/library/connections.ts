@@ -1,4 +1,5 @@
 import type { Client } from '@temporalio/client';
+import type { LakeContext } from '../../engine/lake/lake-context.js';
 import type { Database } from '../../engine/postgres/database.js';
 import { ServerProcess } from '../../worker/embedded/server-process.js';
 import { HomeWorkers } from '../../worker/home-workers.js';
@@ -62,6 +63,11 @@ export class Connections {
   /** The lake that the workers write to. */
   lake(): string {
     return this.settings.temporal ? this.settings.lake : new HomeWorkers(this.settings).lake;
+  }
+
+  /** What the engine needs for work that is done in this process. */
+  async context(signal: AbortSignal = new AbortController().signal): Promise<LakeContext> {
+    return { database: await this.database(), lake: this.lake(), signal };
   }
 
   /** Whether meeting the need would start an embedded server. */

@@ -24,18 +24,15 @@ export async function dropPipeline(
   { name: pipeline }: Deployment,
   options: DropOptions,
 ): Promise<Dropped> {
-  const { yes, signal = new AbortController().signal } = options;
+  const { yes, signal } = options;
   // The worker checks this too. Checking here first means that a refused drop leaves no failed run behind.
-  const removal = await findRemoval(
-    { database: await connections.database(), lake: connections.lake(), signal },
-    pipeline,
-  );
+  const removal = await findRemoval(await connections.context(signal), pipeline);
   if (yes !== true) {
     const schedules = (await listSchedules(connections, pipeline)).map(({ id }) => id);
     return { pipeline, dropped: false, ...describeRemoval(removal, schedules) };
   }
   await connections.services('worker');
-  signal.throwIfAborted();
+  signal?.throwIfAborted();
   const run = await startDrop(connections, pipeline);
   const { run_id, removed } = (await followRun(connections, run, options)) as DropSummary;
   return { pipeline, dropped: true, run_id, ...removed };

@@ -21,20 +21,12 @@ export async function eraseRecords(
   connections: Connections,
   input: RunInput,
   match: { source: string; column: string; value: string },
-  {
-    signal = new AbortController().signal,
-    execute,
-  }: { signal?: AbortSignal; execute?: (input: RunInput) => Promise<RunSummary> },
+  { signal, execute }: { signal?: AbortSignal; execute?: (input: RunInput) => Promise<RunSummary> },
 ): Promise<Erasure> {
-  const database = await connections.database();
-  const request = { ...input, erase: await hashValue(database, input, match) };
+  const context = await connections.context(signal);
+  const request = { ...input, erase: await hashValue(context.database, input, match) };
   const subject = { pipeline: input.pipeline, source: match.source, column: match.column };
-  if (!execute)
-    return {
-      ...subject,
-      erased: false,
-      ...(await previewErasure({ database, lake: connections.lake(), signal }, request)),
-    };
+  if (!execute) return { ...subject, erased: false, ...(await previewErasure(context, request)) };
   const run = await execute(request);
   return { ...subject, erased: true, ...run.erased!, warnings: run.warnings, run };
 }

@@ -24,15 +24,14 @@ export interface Restored extends Backup {
 export async function restore(connections: Connections, given: string, options: RestoreOptions): Promise<Restored> {
   const folder = resolveFolder(given);
   const manifest = await readManifest(folder);
-  const { signal = new AbortController().signal } = options;
-  const database = await connections.database();
+  const context = await connections.context(options.signal);
+  const { database } = context;
   const announce = (takeovers: string[]) => {
     if (!takeovers.length) return;
     const advice =
       'To try the backup beside the live home instead, stop now, and restore it into an empty home with --trial.';
     connections.notice(`This home takes over from the one that was backed up:\n  ${takeovers.join('\n  ')}\n${advice}`);
   };
-  const context = { database, lake: connections.lake(), signal };
   await restoreBackup(context, folder, manifest, { trial: !!options.trial, announce });
   const trial = await isTrial(database);
 

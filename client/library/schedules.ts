@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { isGrpcServiceError, type Client, type ScheduleDescription } from '@temporalio/client';
+import { GRPC } from '../../activities/delete-history.js';
 import { defaultId, describe, findSchedules, inputOf } from '../../activities/find-schedules.js';
 import { deployedNames } from '../../engine/control/deployments.js';
 import { isTrial } from '../../engine/control/identity.js';
@@ -35,9 +36,6 @@ export interface ScheduleSettings {
   /** Defaults to `starlift-<pipeline>`. */
   id?: string;
 }
-
-/** A gRPC status code. */
-const INVALID_ARGUMENT = 3;
 
 function toSchedule(description: ScheduleDescription): Schedule {
   const { scheduleId, spec, state, info } = description;
@@ -146,7 +144,7 @@ async function update(
 
 function explainRefusal(error: unknown): unknown {
   const cause = error instanceof Error && (error.cause ?? error);
-  const invalid = isGrpcServiceError(cause) && Number(cause.code) === INVALID_ARGUMENT;
+  const invalid = isGrpcServiceError(cause) && Number(cause.code) === GRPC.INVALID_ARGUMENT;
   if (!invalid && !(error instanceof TypeError)) return error;
   return new DefinitionError(
     `Temporal refused the schedule: ${invalid ? cause.details : (error as TypeError).message}\n` +

@@ -6,6 +6,7 @@ import { countRejects, readRejects } from '../../engine/inspect/rejects.js';
 import { checkRunExists } from '../../engine/inspect/runs.js';
 import type { QueryResult } from '../../engine/inspect/sql/query-result.js';
 import type { Trace } from '../../engine/inspect/trace.js';
+import type { Verification } from '../../engine/inspect/verify/verification.js';
 import type { RunInput } from '../../workflows/contract.js';
 import type { Backup, BackupOptions } from './backup.js';
 import { Connections, type ConnectOptions } from './connections.js';
@@ -20,7 +21,6 @@ import { failureSummary, RunFailed } from './run-failed.js';
 import type { Schedule, ScheduleSettings } from './schedules.js';
 import { checkParams, startRun, withParams, type StartedRun } from './start-run.js';
 import { validateDefinition, type Validation } from './validate.js';
-import type { Verification, VerifyOptions } from './verify.js';
 
 export interface CopyOptions {
   /** Use the pipeline's development copy. */
@@ -33,6 +33,11 @@ export interface ParamOptions {
 }
 
 export type RunOptions = ParamOptions & CopyOptions & FollowOptions;
+
+export interface VerifyOptions {
+  /** Stops the check, which then throws. */
+  signal?: AbortSignal;
+}
 
 export interface TestResult {
   name: string;
@@ -105,8 +110,9 @@ export class Starlift {
 
   /** Compares every target with a clean computation. Changes nothing. */
   async verify(pipeline: string, options: CopyOptions & VerifyOptions = {}): Promise<Verification> {
-    const { verifyPipeline } = await import('./verify.js');
-    return verifyPipeline(this.connections, await this.deployed(pipeline, options), options);
+    const { verify } = await import('../../engine/inspect/verify/verify.js');
+    const { name } = await this.deployed(pipeline, options);
+    return verify(await this.connections.context(options.signal), name);
   }
 
   /**

@@ -11,12 +11,12 @@ export interface Validation {
 
 /** Binds all of a definition's SQL against its declared columns. Reads no data and starts no server. */
 export async function validateDefinition(definition: Definition, params?: Params): Promise<Validation> {
-  const [{ resolvePipeline }, { validatePipeline }] = await Promise.all([
+  const [{ resolvePipeline }, { bindPipeline }] = await Promise.all([
     import('../../engine/plan/resolve-pipeline.js'),
     import('../../engine/plan/bind-pipeline.js'),
   ]);
   const pipeline = resolvePipeline(definition, { params, cwd: process.cwd(), lenient: true });
-  const bound = await validatePipeline(pipeline, definition.lookups);
+  const { tables: bound } = await bindPipeline(pipeline, definition.lookups);
   return {
     pipeline: pipeline.name,
     sources: pipeline.sources.map((source) => source.name),

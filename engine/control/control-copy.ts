@@ -1,5 +1,5 @@
 // The control rows that describe a pipeline's lake, cut into chunks so that a run has to copy only those that changed.
-import { SETTINGS, type Database } from '../postgres/database.js';
+import type { Database, Queryable } from '../postgres/database.js';
 import type { ErasedValue } from '../rules/erased-values.js';
 import type { Published } from './published.js';
 
@@ -92,13 +92,10 @@ export async function readControlCopy(
   known: Set<string>,
   take: (chunk: string, json: string) => Promise<void>,
 ): Promise<Map<string, string> | undefined> {
-  const client = await database.connect();
-  const query = async <Row>(sql: string, values?: unknown[]) => (await client.query(sql, values)).rows as Row[];
-  let committed = false;
-  try {
+  const read = async (tx: Queryable) => {
     // A first load's rows have no statistics yet, and would be joined in a nested loop.
-    await query(`begin isolation level repeatable read read only; ${SETTINGS}; set local enable_nestloop = off`);
-    const [bounds] = await query<{ ledger: string; runs: string }>(
+    await tx.query('set local enable_nestloop = off');
+    const [bounds] = await tx.query<{ ledger: string; runs: string }>(
       `select ${boundsOf('file_id', 'starlift.files where pipeline = $1')}::text as ledger,
          ${boundsOf('run_id', FINISHED)}::text as runs
        from starlift.published where pipeline = $1 and run_id = $2`,
@@ -106,25 +103,22 @@ export async function readControlCopy(
     );
     if (!bounds) return undefined;
     const values = [pipeline, bounds.ledger, bounds.runs];
-    const hashes = await query<{ chunk: string; hash: string }>(
+    const hashes = await tx.query<{ chunk: string; hash: string }>(
       `select chunk, left(encode(sha256(convert_to(chunk || string_agg(name || value, '' order by name), 'UTF8')), 'hex'), 32) as hash
        from (${eachTable('sum(hashtextextended(r::text, 0))')}) sums group by 1 order by 1`,
       values,
     );
     const wanted = hashes.filter(({ hash }) => !known.has(hash)).map(({ chunk }) => chunk);
-    await query(
+    await tx.query(
       `declare chunks no scroll cursor for select chunk, json_object_agg(name, value)::text as json
        from (${eachTable('json_agg(r)', 'chunk = any($4)')}) lists group by 1`,
       [...values, wanted],
     );
     for (let left = wanted.length; left > 0; left--) {
-      const [row] = await query<{ chunk: string; json: string }>('fetch 1 from chunks');
+      const [row] = await tx.query<{ chunk: string; json: string }>('fetch 1 from chunks');
       await take(row!.chunk, row!.json);
     }
-    await query('commit');
-    committed = true;
     return new Map(hashes.map(({ chunk, hash }) => [chunk, hash]));
-  } finally {
-    client.release(!committed);
-  }
+  };
+  return database.transaction(read, { snapshot: true });
 }

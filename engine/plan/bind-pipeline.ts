@@ -4,7 +4,7 @@ import { withSession } from '../duckdb/session.js';
 import { DefinitionError } from '../errors.js';
 import { bindModel } from '../model/bind-model.js';
 import type { Lent } from '../model/borrowed-dimension.js';
-import type { BoundModel, BoundTable } from '../model/bound-table.js';
+import type { BoundModel } from '../model/bound-table.js';
 import { createLookupTables } from '../model/lookup-table.js';
 import { checkRules } from '../rules/check-rules.js';
 import { targetOf } from '../targets/targets.js';
@@ -24,8 +24,4 @@ export function bindPipeline(pipeline: Pipeline, lookups: Record<string, Lookup>
     for (const table of model.tables) targetOf(table).check(pipeline, table);
     return model;
   });
-}
-
-export async function validatePipeline(pipeline: Pipeline, lookups: Record<string, Lookup>): Promise<BoundTable[]> {
-  return (await bindPipeline(pipeline, lookups)).tables;
 }

@@ -1,11 +1,10 @@
-import { createHash } from 'node:crypto';
-import { createReadStream } from 'node:fs';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { sharedInstance } from '../duckdb/instance.js';
 import { AccessError } from '../errors.js';
 import { isSameFile, listBelow, statFile } from './files.js';
-import { resolvePath, splitExtension, joinPath, parentOf, segmentsOf } from './paths.js';
+import { hashFile } from './hash-files.js';
+import { joinPath, parentOf, resolvePath, segmentsOf, splitExtension } from './paths.js';
 import type { FoundFile } from './store.js';
 import { storeOf } from './stores.js';
 import { transferEach } from './transfer-each.js';
@@ -147,8 +146,6 @@ function numbered(path: string, copy: number): string {
 }
 
 async function digest(path: string, spare: string): Promise<string | undefined> {
-  if (!(await (await storeOf(path)).download(path, spare))) return undefined;
-  const hash = createHash('sha256');
-  for await (const chunk of createReadStream(spare)) hash.update(chunk as Buffer);
-  return hash.digest('hex');
+  const isThere = await (await storeOf(path)).download(path, spare);
+  return isThere ? (await hashFile(spare, new AbortController().signal)).sha256 : undefined;
 }

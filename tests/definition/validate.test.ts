@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
 import { loadDefinition } from '../../engine/authoring/deploy/load-definition.js';
-import { validatePipeline } from '../../engine/plan/bind-pipeline.js';
+import { bindPipeline } from '../../engine/plan/bind-pipeline.js';
 import { resolvePipeline } from '../../engine/plan/resolve-pipeline.js';
 
 const dir = realpathSync(mkdtempSync(join(tmpdir(), 'starlift-definition-')));
@@ -33,7 +33,7 @@ async function check(text, options = {}) {
   writeFileSync(join(dir, 'pipeline.yaml'), text);
   const definition = await loadDefinition(dir);
   const pipeline = resolvePipeline(definition, options);
-  return { pipeline, tables: await validatePipeline(pipeline, definition.lookups) };
+  return { pipeline, tables: (await bindPipeline(pipeline, definition.lookups)).tables };
 }
 
 describe('a fault names its line and a remedy', () => {

@@ -6,7 +6,7 @@ import { listDataFiles } from '../../engine/authoring/profile/list-data-files.js
 import { profileFiles } from '../../engine/authoring/profile/profile-files.js';
 import { withSession } from '../../engine/duckdb/session.js';
 import { buildInMemory } from '../../engine/model/build-in-memory.js';
-import { validatePipeline } from '../../engine/plan/bind-pipeline.js';
+import { bindPipeline } from '../../engine/plan/bind-pipeline.js';
 import { resolvePipeline } from '../../engine/plan/resolve-pipeline.js';
 import { writeBronze } from '../../engine/readers/write-bronze.js';
 import { cleanBronze } from '../../engine/rules/clean-bronze.js';
@@ -33,7 +33,7 @@ export async function draftOf(folder, options = {}) {
   const draft = await draftPipeline(await profileFiles(folder, options), out);
   writeFileSync(join(out, 'pipeline.yaml'), draft.yaml);
   const pipeline = resolvePipeline(await loadDefinition(out));
-  await validatePipeline(pipeline, {});
+  await bindPipeline(pipeline, {});
   return { ...draft, pipeline };
 }
 

@@ -1,6 +1,6 @@
 import { Command } from 'commander';
+import type { Verification } from '../../../engine/inspect/verify/verification.js';
 import { count, counted } from '../../../engine/wording.js';
-import type { Verification } from '../../library/verify.js';
 import { devOption, jsonOption, PIPELINE_HELP } from '../arguments.js';
 import { print, printJson } from '../terminal/output.js';
 import { printTable } from '../terminal/table.js';

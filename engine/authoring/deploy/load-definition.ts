@@ -5,7 +5,7 @@ import { entriesOf, isRecord, PipelineText, type KeyPath } from '../../definitio
 import type { Definition } from '../../definition/pipeline.js';
 import { codeOf, DefinitionError } from '../../errors.js';
 
-export const PIPELINE_FILES = ['pipeline.yaml', 'pipeline.yml', 'pipeline.json'];
+const PIPELINE_FILES = ['pipeline.yaml', 'pipeline.yml', 'pipeline.json'];
 
 /** Reads a pipeline and the SQL files and lookups that it names. `resolvePipeline` checks it. */
 export async function loadDefinition(fileOrFolder: string): Promise<Definition> {

@@ -4,7 +4,7 @@ import type { Definition, Params, Pipeline } from '../../definition/pipeline.js'
 import { withSession, type Session } from '../../duckdb/session.js';
 import { DataError, DefinitionError } from '../../errors.js';
 import { buildInMemory } from '../../model/build-in-memory.js';
-import { validatePipeline } from '../../plan/bind-pipeline.js';
+import { bindPipeline } from '../../plan/bind-pipeline.js';
 import { resolvePipeline } from '../../plan/resolve-pipeline.js';
 import { checkTestNames } from './check-test-names.js';
 import { compareTable } from './compare-table.js';
@@ -28,7 +28,7 @@ interface Options {
 export async function runUnitTests(definition: Definition, options: Options = {}): Promise<UnitTestResult[]> {
   const pipeline = resolvePipeline(definition, { ...options, lenient: true });
   const tests = await readUnitTests(join(dirname(definition.file), 'tests'));
-  await validatePipeline(pipeline, definition.lookups);
+  await bindPipeline(pipeline, definition.lookups);
   for (const test of tests) checkTestNames(test, pipeline, definition.lookups);
 
   const resultOf = async (test: UnitTest): Promise<UnitTestResult> => {

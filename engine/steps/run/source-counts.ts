@@ -7,7 +7,7 @@ import type { SourceCounts } from '../../run-summary.js';
 import { literal, scanParquet } from '../../sql/quote.js';
 import type { OpenRun } from './open-model-run.js';
 import { newRejects, REJECT_COLUMNS, type CleanedRun } from './run-rejects.js';
-import { cleanedOf, type Cleaned } from './step-results.js';
+import { cleanedOf } from './step-results.js';
 
 /** Proves that each record which was read from the `listed` files was loaded or rejected, and counts them. */
 export function accountFor(
@@ -15,26 +15,15 @@ export function accountFor(
   cleaned: CleanResult['files'],
 ) {
   const byId = new Map(cleaned.map((file) => [file.id, file]));
-  const files = listed.map(({ file_id, path, read: expected, skipped }) => {
+  const files = listed.map(({ file_id, path, read: expected, skipped, sha256 }) => {
     const { read = 0, loaded = 0, rejected = 0 } = byId.get(file_id) ?? {};
     if (read !== loaded + rejected || read !== expected) throw unaccounted(path, expected, loaded, rejected);
-    return { file_id, read, loaded, rejected, skipped: skipped ?? 0 };
+    return { file_id, files: Number(sha256 !== GONE), read, loaded, rejected, skipped: skipped ?? 0 };
   });
-  const total = (count: 'read' | 'loaded' | 'rejected' | 'skipped') =>
-    files.reduce((sum, file) => sum + file[count], 0);
-  return {
-    files,
-    counts: {
-      files: listed.filter(({ sha256 }) => sha256 !== GONE).length,
-      read: total('read'),
-      loaded: total('loaded'),
-      rejected: total('rejected'),
-      skipped: total('skipped'),
-    },
-  };
+  return { files, counts: sumCounts(files.map((counts) => ({ counts }))) };
 }
 
-export function sumCounts(batches: Cleaned[]): SourceCounts {
+export function sumCounts(batches: { counts: SourceCounts }[]): SourceCounts {
   const total = (name: keyof SourceCounts) => batches.reduce((sum, batch) => sum + batch.counts[name], 0);
   return {
     files: total('files'),

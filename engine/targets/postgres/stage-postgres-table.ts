@@ -4,7 +4,7 @@ import { columnsNamed } from '../../duckdb/column.js';
 import { codeOf, DataError, messageOf } from '../../errors.js';
 import type { BoundTable } from '../../model/bound-table.js';
 import { rowCount } from '../../model/state/table-state.js';
-import { storedGrainOf, tableChange, wholeTable, type TableChange } from '../../model/table-change.js';
+import { storedGrainOf, tableChange, wholeTable } from '../../model/table-change.js';
 import type { Queryable } from '../../postgres/database.js';
 import { ENCODING_REMEDY, encodingFault } from '../../postgres/encoding.js';
 import { postgresColumns } from '../../postgres/postgres-type.js';
@@ -13,7 +13,7 @@ import { ident } from '../../sql/quote.js';
 import type { Staging, Transition } from '../target.js';
 import { createIndex, grainIndexOf } from './grain-index.js';
 import { WIDTH_REMEDY } from './row-width.js';
-import { COUNTED_ROWS, type StagedTable } from './staged-table.js';
+import type { StagedTable } from './staged-table.js';
 
 const TOO_LONG = '22001';
 const UNTRANSLATABLE = '22P05';
@@ -31,17 +31,8 @@ export async function stagePostgresTable(
   const existing = (await readColumns(db, location)).map((column) => column.name);
 
   const complete = table.columns.every(({ name }) => existing.includes(name));
-  let change: TableChange =
+  const change =
     before && complete ? await tableChange(states, table, before, state) : await wholeTable(states, table, state);
-  if (before && rowCount(before) <= COUNTED_ROWS && (change.kind === 'append' || change.kind === 'merge')) {
-    const [found] = await db.query<{ rows: number }>(`select count(*) as rows from ${location}`);
-    if (found?.rows !== rowCount(before)) {
-      staging.warn(
-        `${location} had ${found?.rows} rows where the last run left ${rowCount(before)}, so it was written afresh.`,
-      );
-      change = await wholeTable(states, table, state);
-    }
-  }
 
   const { key, ordered, columns } = table;
   const kind = existing.length ? change.kind : 'create';
