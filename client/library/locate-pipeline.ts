@@ -63,8 +63,9 @@ export async function locateDeployment(
   reference: string,
   dev: boolean | undefined,
   db: Queryable,
+  isName = !isPath(reference),
 ): Promise<{ name: string; deployment?: Deployment }> {
-  const deployed = isPath(reference) ? undefined : await findDeployment(db, reference);
+  const deployed = isName ? await findDeployment(db, reference) : undefined;
   if (deployed && (deployed.dev || !dev)) return { name: deployed.name, deployment: deployed };
   const base = deployed?.name ?? (await locatePipeline(reference, () => Promise.resolve(db))).definition.name;
   const name = deployedName(base, dev);

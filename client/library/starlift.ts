@@ -1,3 +1,4 @@
+import { findDeployment } from '../../engine/control/deployments.js';
 import { countExpiredRejects, type Reject, type RejectFilter } from '../../engine/control/rejects.js';
 import { listRuns } from '../../engine/control/run-history.js';
 import { deployedName } from '../../engine/definition/deployed-name.js';
@@ -120,10 +121,12 @@ export class Starlift {
    * deployed first, and that definition is used. Rows of files that cannot be found go only with `dropMissing`.
    */
   async repair(pipeline: string, options: RunOptions & { dropMissing?: boolean } = {}): Promise<RunSummary> {
-    const name = isPath(pipeline)
+    // Messages advise a repair by name, and a pipeline's folder often has that name too.
+    const isFolder = isPath(pipeline) && !(await findDeployment(await this.connections.database(), pipeline));
+    const name = isFolder
       ? (await deployPipeline(this.connections, pipeline, options, 'database')).pipeline
-      : (await this.deployed(pipeline, options)).name;
-    const repair = { dropMissing: !!options.dropMissing, deployed: isPath(pipeline) };
+      : (await this.deployed(pipeline, options, true)).name;
+    const repair = { dropMissing: !!options.dropMissing, deployed: isFolder };
     return this.execute({ ...withParams(name, options.params), repair }, options);
   }
 
@@ -271,8 +274,8 @@ export class Starlift {
     return (await locateDeployment(pipeline, dev, await this.connections.database())).name;
   }
 
-  private async deployed(pipeline: string, { dev }: CopyOptions) {
-    const { name, deployment } = await locateDeployment(pipeline, dev, await this.connections.database());
+  private async deployed(pipeline: string, { dev }: CopyOptions, isName = !isPath(pipeline)) {
+    const { name, deployment } = await locateDeployment(pipeline, dev, await this.connections.database(), isName);
     if (!deployment) throw notDeployed(name);
     return deployment;
   }

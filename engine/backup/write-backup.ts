@@ -142,9 +142,9 @@ function warningsOf({ name, published, redeployed }: DumpedPipeline): string[] {
     .map(
       ([table]) => `${name}: ${table} is no longer loaded. The backup has its keys, but a restore does not write it.`,
     );
-  if (redeployed)
-    warnings.push(
-      `${name}: its definition is newer than its last run, and comes into force with the first run after a restore.`,
-    );
+  const effect = published?.definition
+    ? 'It comes into force with the first run after a restore'
+    : 'A restore computes its tables by the new one';
+  if (redeployed) warnings.push(`${name}: its definition is newer than its last run. ${effect}.`);
   return warnings;
 }

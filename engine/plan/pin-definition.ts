@@ -22,12 +22,12 @@ import type { RunRequest } from './run-request.js';
 export async function pinDefinition(tx: Queryable, request: RunRequest): Promise<Pinned> {
   const kind = kindFor(request);
   await lockDeploys(tx, schemaOf(request.pipeline), 'shared');
-  const { pinned, isPublished } = await readPinned(tx, request, kind);
+  const pinned = await readPinned(tx, request, kind);
   const { name } = pinned.pipeline;
-  if (kind.definition === 'published' && !isPublished) {
+  if (kind.definition === 'published' && !pinned.isPublished) {
     throw new DataError(
       `${name}: the definition of its last run is not stored, and the deployed one may differ from it.\n` +
-        `Nothing was changed. Run "starlift run ${name}" first, which stores it.`,
+        `Nothing was changed. Run "starlift run ${name}" first, which stores it. If it has an edit that should not be published, put back the earlier definition before that.`,
     );
   }
   assertErasedColumns(pinned.pipeline, pinned.erasures.values);
@@ -40,7 +40,7 @@ export async function readPinned(
   { pipeline: name, params = {}, cwd }: RunRequest,
   kind: Pick<KindOfRun, 'definition' | 'inheritsParams'>,
   lenient = false,
-): Promise<{ pinned: Pinned; isPublished: boolean }> {
+): Promise<Pinned> {
   const deployment = await findDeployment(db, name);
   if (!deployment) throw noLongerDeployed(name);
   const published = await readPublished(db, name);
@@ -62,8 +62,15 @@ export async function readPinned(
   // After a restore or an adoption of the lake's runs, the published definition may not be stored here.
   const isKept = !!stored || (isSame && !published.unwritten);
   const given = [...(Object.keys(params).length ? [{ params, cwd }] : []), ...earlier];
+  const isPublished = isSame || !published.folders.length || hasPublishedHash(pipeline, lookups, lent, published);
   return {
-    pinned: { pipeline, lookups, lent, erasures, published, given, newDefinition: isKept ? undefined : source },
-    isPublished: isSame || !published.folders.length || hasPublishedHash(pipeline, lookups, lent, published),
+    pipeline,
+    lookups,
+    lent,
+    erasures,
+    published,
+    given,
+    isPublished,
+    newDefinition: isKept ? undefined : source,
   };
 }

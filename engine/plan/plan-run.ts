@@ -17,7 +17,7 @@ import { runFileOf } from './plan-undo.js';
 import { planWork } from './plan-work.js';
 import { PlannedLedger } from './planned-ledger.js';
 import type { Pinned, Planning, Survey } from './planning.js';
-import { kindFor, type KindOfRun } from './run-kinds.js';
+import { guardsOf, kindFor, type KindOfRun } from './run-kinds.js';
 import type { RunPlan, Work } from './run-plan.js';
 import type { RunRequest } from './run-request.js';
 
@@ -56,7 +56,7 @@ export async function planRun(context: ReadContext, request: RunRequest, pinned:
   const plan: RunPlan = {
     ...pinned,
     erasures: { ...pinned.erasures, values: withNew(pinned.erasures.values, found.newErasures) },
-    guards: { ...kind.guards, limits: kind.guards.limits || appliesNewRules },
+    guards: guardsOf(kind, planning, appliesNewRules),
     undo: found.undo,
     processDate: startedAt.toISOString().slice(0, 10),
     files: files.filter((file) => file.batch !== undefined).length,

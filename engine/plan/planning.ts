@@ -22,6 +22,8 @@ export interface Pinned {
   given: GivenParams[];
   /** What `pipeline` was resolved from, for the publish to store. Absent if the same is stored already. */
   newDefinition?: Omit<FullDefinition, 'lookups'>;
+  /** This is known to be the definition of the last publish, or there has been none. */
+  isPublished: boolean;
 }
 
 /** What the planner works with. It only reads. */

@@ -1,6 +1,6 @@
 // If a delivery's bronze and file are gone, only silver has its values, so a renamed column must carry them over.
 import type { PublishedSource } from '../control/published.js';
-import { SOURCE_HELPERS, type Source } from '../definition/pipeline.js';
+import { SOURCE_HELPERS, type ColumnRule, type Source } from '../definition/pipeline.js';
 import { placeOf } from '../definition/place-of.js';
 import { namesOf } from '../duckdb/column.js';
 import { DataError } from '../errors.js';
@@ -18,11 +18,17 @@ export function renamedColumns(
   before: PublishedSource,
   { staying, withoutBronze }: { staying: number; withoutBronze: number },
 ): Record<string, string> {
-  const gone = new Set(namesOf(before.columns).filter((name) => !SOURCE_HELPERS.includes(name)));
-  const added = source.columns.filter(({ name }) => !gone.delete(name));
+  const stored = namesOf(before.columns).filter((name) => !SOURCE_HELPERS.includes(name));
+  const readingOf = (name: string) => before.readings?.[name] ?? readingHash({ name });
+  const gone = new Set(stored.filter((name) => !source.columns.some((rule) => rule.name === name)));
+  // A column may also be renamed to the name of one that goes.
+  const takesOver = (rule: ColumnRule) =>
+    readingHash(rule) !== readingOf(rule.name) && [...gone].some((name) => readingOf(name) === readingHash(rule));
+  const added = source.columns.filter((rule) => !stored.includes(rule.name) || takesOver(rule));
+  for (const { name } of added) if (stored.includes(name)) gone.add(name);
   const renamed: Record<string, string> = {};
   for (const rule of added) {
-    const was = [...gone].find((name) => (before.readings?.[name] ?? readingHash({ name })) === readingHash(rule));
+    const was = [...gone].find((name) => readingOf(name) === readingHash(rule));
     if (was !== undefined && gone.delete(was)) renamed[rule.name] = was;
   }
 
@@ -38,7 +44,7 @@ export function renamedColumns(
   }
   for (const name of withoutBronze ? gone : [])
     warn(
-      `${source.name}: "${name}" is no longer declared, and ${counted(withoutBronze, 'loaded file has', 'loaded files have')} no bronze. Only the files themselves still hold those values.`,
+      `${source.name}: the column that was "${name}" is gone, and ${counted(withoutBronze, 'loaded file has', 'loaded files have')} no bronze. Only the files themselves still hold those values.`,
     );
   return renamed;
 }

@@ -1,4 +1,5 @@
 // All that differs between the kinds of run. The rest of the planner and the steps see only the resulting plan.
+import { DataError } from '../errors.js';
 import { planErasure } from './plan-erasure.js';
 import { planMove } from './plan-move.js';
 import { findNewFiles } from './plan-new-files.js';
@@ -17,6 +18,8 @@ export interface KindOfRun {
   /** It starts from the params of the last publish. */
   inheritsParams: boolean;
   guards: Guards;
+  /** It stops if it would have to put loaded rows through rules that only a replay should apply to them. */
+  keepsRules?: true;
   /** Finds what the request asks of the ledger and the lake. It only reads. */
   find(planning: Planning, request: RunRequest): Promise<Partial<Survey>>;
 }
@@ -48,6 +51,7 @@ const KINDS: Record<RunKind, KindOfRun> = {
     definition: 'published',
     inheritsParams: true,
     guards: ALL,
+    keepsRules: true,
     find: (planning, { move, cwd }) => planMove(planning, move!, cwd),
   },
   erase: {
@@ -77,4 +81,26 @@ const KINDS: Record<RunKind, KindOfRun> = {
 export function kindFor(request: RunRequest): KindOfRun {
   const kind = KINDS[kindOf(request)];
   return typeof request.repair === 'object' && request.repair.deployed ? { ...kind, definition: 'deployed' } : kind;
+}
+
+/**
+ * The guards of one run. Those that its kind lifts come back where it does more than restore what was accepted once: if it
+ * takes up another definition than the stored one, or `appliesNewRules` to rows that were loaded under earlier ones.
+ */
+export function guardsOf(kind: KindOfRun, { plan, warn }: Planning, appliesNewRules: boolean): Guards {
+  const { pipeline, published, isPublished } = plan;
+  const { name } = pipeline;
+  if (appliesNewRules && kind.keepsRules) {
+    throw new DataError(
+      `${name}: the moved files have to be cleaned again for their new paths, and were loaded under earlier rules.\n` +
+        `Nothing was changed. Run "starlift replay ${name}" first, with today's rules or with the earlier ones put back.`,
+    );
+  }
+  if (appliesNewRules && !kind.guards.limits)
+    warn("Some files that were loaded under earlier rules had to be cleaned again, and have now been through today's.");
+  if (!isPublished && kind.definition === 'published or deployed')
+    warn('The definition of the last publish is not stored, so this run went by the deployed one, which may differ.');
+  const isRedefined = !isPublished && !!published.definition && !published.unwritten;
+  const { limits, checks, lake } = kind.guards;
+  return { limits: limits || isRedefined || appliesNewRules, checks: checks || isRedefined, lake };
 }

@@ -123,6 +123,11 @@ test('a column keeps its values when it is renamed after its bronze has expired,
     expect(await valuesOf(project)).toEqual(['1,10', '2,20']);
   }
   expect((await starlift.verify(project.name)).problems).toEqual([]);
+
+  const facts = { f: { sql: 'select id, id as v from s' } };
+  await project.redeploy(idsAndValues({ retain: '1d', columns: { id: { type: 'integer', from: 'v' } } }, { facts }));
+  expect((await project.run()).warnings).toContainEqual(expect.stringContaining('the column that was "id" is gone'));
+  expect(await valuesOf(project)).toEqual(['10,10', '20,20']);
 });
 
 test('a file that returns after repair --drop-missing is loaded by the next run, once', async () => {
@@ -136,4 +141,24 @@ test('a file that returns after repair --drop-missing is loaded by the next run,
   renameSync(away, there);
   expect((await project.run()).warnings).toEqual([expect.stringContaining('1.csv is back')]);
   expect([(await project.run()).warnings, await valuesOf(project)]).toEqual([[], ['1,10', '2,20']]);
+});
+
+test('a repair by a name that is also a folder goes by the published definition, and one by folder heeds the checks', async () => {
+  const checks = { enough: 'select count(*) from f having count(*) < 2' };
+  const project = await bench.project(idsAndValues({}, { checks }), { 'in/1.csv': csv('1,10', '2,20') });
+  await project.run();
+  await project.redeploy(idsAndValues({}, { checks, facts: { f: { sql: 'select id, v from s where id = 1' } } }));
+  expect((await bench.box.cli('repair', project.name)).code).toBe(0);
+  await expect(starlift.repair(project.dir)).rejects.toThrow('the check enough');
+  expect(await valuesOf(project)).toEqual(['1,10', '2,20']);
+});
+
+test('a move does not apply a rule that waits for a replay', async () => {
+  const document = (v) => idsAndValues({ columns: { id: 'integer', v, path: { from: '_file' } } });
+  const project = await bench.project(document('integer'), { 'in/1.csv': csv('1,10') });
+  await project.run();
+  await project.redeploy(document({ type: 'integer', clean: 'value || 0' }));
+  await project.run();
+  await expect(project.run({ move: { from: 'in', to: 'elsewhere' } })).rejects.toThrow('starlift replay');
+  expect(await valuesOf(project)).toEqual(['1,10']);
 });

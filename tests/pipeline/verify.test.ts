@@ -112,7 +112,7 @@ test('snapshots with rejects pass, also where only silver is left, and a table t
   await project.sql(`update starlift.files set bronze_part = null where pipeline = '{s}' and path like '%${FEB}%'`);
   const result = await starlift.verify(project.name);
   expect(result).toMatchObject({ passed: true, warnings: [expect.stringMatching(/1 file.*bronze has expired/)] });
-  expect(statuses(result)).toEqual({ customer: 'equal', seen: 'skipped' });
+  expect(statuses(result)).toEqual({ built_first: 'equal', customer: 'equal', seen: 'skipped' });
 });
 
 test('faults of silver, the ledger, a state and the lake are named, and a change since the last run is left out', async () => {

@@ -52,7 +52,7 @@ export function takeSnapshot(session: Session, context: LakeContext, name: strin
     // The transaction is idle while files are downloaded, but holds no lock then that could block a run.
     await tx.query('set local idle_in_transaction_session_timeout = 0');
     const mark = await readPublishMark(tx, name);
-    const { pinned: plan } = await readPinned(tx, { pipeline: name }, AS_PUBLISHED, true);
+    const plan = await readPinned(tx, { pipeline: name }, AS_PUBLISHED, true);
     // A DefinitionError means that this is not the published definition, which `changedSince` reports later.
     const inherited = await inheritedErasures(
       startPlanning({ ...context, database: tx }, plan, () => {}),

@@ -110,10 +110,15 @@ async function compareAll(session: Session, context: LakeContext, snapshot: Snap
   if (published.unwritten) throw needsRun('its tables have yet to be written after a restore or a repair');
   if (snapshot.mark.isBehind) throw needsRun(`the lake has yet to follow run ${snapshot.mark.run}`);
   const lake = await CheckedLake.open(session, context, snapshot, result);
-  await findAlteredLayers(context, pipeline).catch((error: unknown) => {
+  const altered = await findAlteredLayers(context, pipeline).catch((error: unknown) => {
     if (!(error instanceof AccessError)) throw error;
     result.problems.push(error.message);
+    return [];
   });
+  for (const { folder } of altered)
+    result.warnings.push(
+      `The Delta log of ${folder} lists other files than the ledger. The next run puts its own back.`,
+    );
   if (!(await isCopyWhole(context.lake, pipeline.name))) {
     result.problems.push(
       `A file in ${inLake(context.lake, pipeline.name, COPY_FOLDER)} is missing or damaged, so a restored database could not catch up with the lake.\n` +
@@ -125,7 +130,10 @@ async function compareAll(session: Session, context: LakeContext, snapshot: Snap
     throw error instanceof DefinitionError ? new DataError(error.message, { cause: error }) : error;
   });
   const change = changedSince(snapshot, model);
-  if (change) throw needsRun(`${change} since its last run`);
+  if (change)
+    throw needsRun(
+      `${change} since its last run. If that edit should not be published, put back the earlier definition instead`,
+    );
 
   for (const [name, state] of Object.entries(lent)) {
     if (published.borrowed?.[name]?.copyOf !== versionOf(state))
