@@ -117,7 +117,7 @@ export class Starlift {
   }
 
   /**
-   * Reconciles a lake and a database that disagree, or remakes lost lake files. A pipeline that is named by its path is
+   * Reconciles a lake and a database that disagree, or remakes lost lake files. A pipeline that is named by a path such as `./shop` is
    * deployed first, and that definition is used. Rows of files that cannot be found go only with `dropMissing`.
    */
   async repair(pipeline: string, options: RunOptions & { dropMissing?: boolean } = {}): Promise<RunSummary> {

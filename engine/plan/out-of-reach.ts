@@ -1,14 +1,20 @@
 // Where a value stays after its records have been erased.
 import { findDeployment, readBorrowers } from '../control/deployments.js';
 import { silverParts } from '../control/lake-manifest.js';
+import { ownTables } from '../control/locations.js';
 import { deployedName } from '../definition/deployed-name.js';
 import { namesOf, typeOf } from '../duckdb/column.js';
 import { readParts } from '../duckdb/parquet-columns.js';
 import type { ReadContext } from '../lake/lake-context.js';
 import { withPart } from '../lake/run-lake.js';
+import { findTableFiles } from '../lake/table-files.js';
 import { erasuresOf, hasDigest, holdsErased, isErased, type Erasures } from '../rules/erased-values.js';
 import { ident } from '../sql/quote.js';
-import { showLocation } from '../targets/targets.js';
+import { realFolder } from '../storage/files.js';
+import { inLake } from '../storage/lake-layout.js';
+import { isWithin } from '../storage/paths.js';
+import { transferEach } from '../storage/transfer-each.js';
+import { locationOf, showLocation } from '../targets/targets.js';
 import { counted } from '../wording.js';
 import type { Pinned } from './planning.js';
 
@@ -21,14 +27,11 @@ export async function outOfReach(
   erasures: Erasures,
   paths: string[],
 ): Promise<string[]> {
-  const { database, lake } = context;
-  const { pipeline, published, lookups } = plan;
+  const { database } = context;
+  const { pipeline, lookups } = plan;
   const borrowers = new Set((await readBorrowers(database, pipeline.name)).flatMap((each) => each.borrowers));
   const copy = !pipeline.dev && (await findDeployment(database, deployedName(pipeline.name, true)));
   const more = paths.length > LISTED_FILES ? ` and ${paths.length - LISTED_FILES} more` : '';
-  const left = Object.entries(published.tables).filter(
-    ([name]) => !pipeline.tables.some((table) => table.name === name),
-  );
   return [
     `Starlift does not change source files, archives or backups.${paths.length ? ` The records came in ${paths.slice(0, LISTED_FILES).join(', ')}${more}.` : ''}`,
     ...(paths.some((path) => holdsErased(path, erasures))
@@ -41,9 +44,8 @@ export async function outOfReach(
         (name) =>
           `The lookup ${name} has a cell with the same value. If that is about this person, edit the lookup's file and run.`,
       ),
-    ...left.map(
-      ([, table]) =>
-        `${showLocation(lake, pipeline.name, table)} is no longer loaded, so nothing is erased from it. Remove it.`,
+    ...(await formerPlaces(context, plan)).map(
+      (place) => `${place} is no longer loaded, so nothing is erased from it. Remove it.`,
     ),
     ...[...borrowers].map(
       (name) => `${name} borrows a dimension, and keeps a copy of its natural keys until its next run.`,
@@ -89,4 +91,21 @@ async function otherColumns(context: ReadContext, plan: Pinned, erasures: Erasur
     }
   }
   return findings;
+}
+
+/** The tables and files that earlier runs wrote and that are still there, though no table is declared in their place. */
+async function formerPlaces(context: ReadContext, { pipeline }: Pinned): Promise<string[]> {
+  const { database, lake } = context;
+  const declared = pipeline.tables.map((table) => locationOf(pipeline, table));
+  const inPostgres = [...declared, ...pipeline.lookups.map((name) => ident(pipeline.schema, name))];
+  const places = (await ownTables(database, pipeline.name))
+    .filter((location) => !inPostgres.includes(location))
+    .map((location) => showLocation(lake, pipeline.name, { target: 'postgres', location }));
+
+  const current = await transferEach(declared, (location) => realFolder(inLake(lake, pipeline.name, location)));
+  const layers = ['bronze', 'silver'].map((layer) => inLake(lake, pipeline.name, layer));
+  for (const { place } of await findTableFiles(context, pipeline.name))
+    if (!layers.some((layer) => isWithin(place, layer)) && !current.includes(await realFolder(place)))
+      places.push(place);
+  return places;
 }

@@ -1,15 +1,17 @@
+import { existsSync } from 'node:fs';
 import { readEditedRules, withEditedRules } from '../control/column-rules.js';
 import { readDefinition } from '../control/definitions.js';
 import { findDeployment, lockDeploys, noLongerDeployed } from '../control/deployments.js';
 import { readErasures } from '../control/erasures.js';
 import { isTrial } from '../control/identity.js';
 import { readLookups } from '../control/lookups.js';
-import { readPublished } from '../control/published.js';
+import { readPublished, type PublishedTable } from '../control/published.js';
 import { schemaOf } from '../definition/deployed-name.js';
 import { DataError } from '../errors.js';
 import { hashOf } from '../hash-of.js';
 import { hasPublishedHash } from '../older/definitions.js';
 import type { Queryable } from '../postgres/database.js';
+import { isWithin } from '../storage/paths.js';
 import { followRenamedTables } from './follow-renamed-tables.js';
 import { assertErasedColumns } from './lasting-erasures.js';
 import { readLent } from './lending.js';
@@ -30,6 +32,7 @@ export async function pinDefinition(tx: Queryable, request: RunRequest): Promise
         `Nothing was changed. Run "starlift run ${name}" first, which stores it. If it has an edit that should not be published, put back the earlier definition before that.`,
     );
   }
+  if (kind.definition !== 'deployed') assertFolderInPlace(pinned);
   assertErasedColumns(pinned.pipeline, pinned.erasures.values);
   return { ...pinned, published: followRenamedTables(pinned.pipeline, pinned.published) };
 }
@@ -73,4 +76,14 @@ export async function readPinned(
     isPublished,
     newDefinition: isKept ? undefined : source,
   };
+}
+
+/** An `output` inside the pipeline's folder moves with it. Upkeep would write to the old place, and miss the real files. */
+function assertFolderInPlace({ pipeline: { name, folder }, published }: Pinned): void {
+  const isInside = ({ fingerprint, location }: PublishedTable) => fingerprint && isWithin(location, folder);
+  if (published.unwritten || !Object.values(published.tables).some(isInside) || existsSync(folder)) return;
+  throw new DataError(
+    `${name}: its folder ${folder} is gone, and its last run wrote an output there.\n` +
+      'Nothing was changed. Give "starlift run", or "starlift repair", the folder where it is now, and try again.',
+  );
 }

@@ -30,6 +30,6 @@ test('erasing 1 leaves the counts in messages, and the histories that have only 
   await starlift.erase(project.name, 's', 'id', '1', { yes: true });
   expect(
     await project.rows(`select error from starlift.control where pipeline = '{s}' order by run_id limit 2`),
-  ).toEqual([[cause.message], [expect.stringContaining('returned 1 row(s), such as:\n  {"id":<erased>,"v":99}')]]);
+  ).toEqual([[cause.message], [expect.stringContaining('returned 1 row(s), such as:\n  <erased>\n')]]);
   await counting.describe();
 });

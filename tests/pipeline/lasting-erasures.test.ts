@@ -1,7 +1,7 @@
 import { afterAll, expect, test } from 'vitest';
 import { Starlift } from '../../client/index.js';
 import { csv, valuesOf, workbench } from './project.js';
-import { tracesInFiles } from './traces.js';
+import { tracesInFiles, tracesInTemporal } from './traces.js';
 
 const bench = await workbench();
 const starlift = new Starlift({ env: bench.box.env });
@@ -108,4 +108,28 @@ test('repeating an erasure of release 0.2 keeps it from matching the raw id of s
   project.write('in/2.csv', csv('1,11', '2,21'));
   await project.run();
   expect([await valuesOf(project), await problemsOf(project)]).toEqual([['3,20', '3,21'], []]);
+});
+
+test("an erasure takes the person's whole rows out of earlier failures, and names a table's former places", async () => {
+  const document = (more, checks?) => ({ ...people(), facts: { f: { sql: 'select id, v from s', ...more } }, checks });
+  const project = await bench.project(document({}), { 'in/1.csv': csv('Ann,4711', 'Bob,2') });
+  for (const more of [{}, { target: 'lake' }, { target: 'csv', output: 'out' }]) {
+    await project.redeploy(document(more));
+    await project.run();
+  }
+  await project.redeploy(document({}, { small: 'select id, v from s where v > 100' }));
+  await expect(project.run()).rejects.toThrow('"v":4711}');
+  const { warnings } = await starlift.erase(project.name, 's', 'id', 'Ann', { yes: true });
+  expect(warnings.flatMap((warning) => /(.*) is no longer loaded, so/.exec(warning)?.[1] ?? [])).toEqual([
+    `${project.name}.f`,
+    `${project.lake}/gold/f`,
+  ]);
+  const [[error]] = await project.rows(
+    `select error from starlift.control where pipeline = '{s}' and error is not null`,
+  );
+  expect(error).toMatch(/returned 1 row\(s\), such as:\n {2}<erased>\n/);
+  expect(await tracesInTemporal(bench.box, ['4711}'])).toEqual([]);
+
+  await project.relocate('moved');
+  await expect(starlift.erase(project.name, 's', 'id', 'Bob', { yes: true })).rejects.toThrow('is gone');
 });

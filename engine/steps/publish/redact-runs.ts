@@ -22,6 +22,9 @@ export type ClearTemporal = (
   note: (warning: string) => void,
 ) => Promise<boolean>;
 
+/** A failed check quotes whole rows. One that had the erased value also has the person's other values. */
+const withoutErasedRows = (message: string) => message.replace(/^ {2}\{".*<erased>.*$/gm, '  <erased>');
+
 const LEFT_IN_TRIAL = "This is a trial, so Temporal's histories and schedules were left as they are.";
 const UNFINISHED =
   "An erased value may still be in earlier runs' messages or in Temporal, and a schedule may be missing. The next run completes the erasure.";
@@ -45,7 +48,7 @@ export async function redactRuns(
 
   const quoting = (await readRunsWithMessages(database, pipeline)).flatMap((run) => {
     const texts = [run.error ?? '', ...(run.summary?.warnings ?? [])];
-    const redacted = texts.map((text) => redact(text, erasures));
+    const redacted = texts.map((text) => withoutErasedRows(redact(text, erasures)));
     return redacted.some((text, index) => text !== texts[index]) ? { ...run, redacted } : [];
   });
   // Temporal goes first, since a message may be the only sign that a schedule holds the value.
