@@ -1,18 +1,22 @@
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
-import { withSession } from '../../engine/duckdb/session.js';
 import * as onePass from '../../engine/model/stream-fact.js';
-import { scanParquet } from '../../engine/sql/quote.js';
 import * as threads from '../../engine/threads/in-thread.js';
 import { QUICK_PATHS } from '../../engine/tuning.js';
-import { ownWorkbench } from '../pipeline/project.js';
-import { slowCases } from '../support/slow.js';
-import { LAKE_COLUMNS, QUERIES, RULES } from './random-star.js';
-import { expectedTables } from './reference-model.js';
-import { World } from './world.js';
+import { IS_CI_RUN, PROPERTY_SEED, propertyCases } from '../support/slow.js';
+import { RULES } from './random-star.js';
+import { TROUBLES, UPKEEP } from './troubles.js';
+import { ERASURES, pick, World } from './world.js';
 
-const CASES = Number(process.env.PROPERTY_CASES ?? 2);
-const SEED = Number(process.env.PROPERTY_SEED ?? 1);
+const CASES = propertyCases(1, 4);
+const MOST_STEPS = 10;
+
+/** What has to happen at least once in CI. */
+const EVENTS = [
+  ...Object.keys(TROUBLES),
+  ...Object.keys(UPKEEP),
+  ...['lost lake folders', 'an old database', 'an erasure', 'expiry'],
+];
 
 // Few values, so that keys repeat, times tie, and a city goes A, B, A or to null and back.
 const key = fc.constantFrom(['a1', '23'], ['a12', '3'], ['a1', null], [null, null]);
@@ -51,12 +55,12 @@ const operation = fc.oneof(
   { weight: 1, arbitrary: fc.record({ replay: fc.nat() }) },
 );
 
-/** What is done to the lake or the database around a step. It doubles a scenario's runs, so only slow tests have it. */
+/** What is done to the lake or the database around a step. */
 const upkeep = fc.oneof(
-  { weight: 2, arbitrary: fc.constant({}) },
+  { weight: 4, arbitrary: fc.constant({}) },
   fc.record({ lose: fc.subarray(['_state', 'silver', 'gold', '_starlift.json', '_control'], { minLength: 1 }) }),
   fc.constant({ oldDatabase: true }),
-  fc.record({ erase: fc.constantFrom(['people', 'a', 'a12'], ['people', 'name', 'y'], ['sales', 'id', 2]) }),
+  fc.record({ erase: fc.constantFrom(...ERASURES) }),
   fc.constant({ expire: true }),
 );
 
@@ -67,78 +71,95 @@ const tuning = fc.record({
   STARLIFT_WITHOUT: fc.subarray([...QUICK_PATHS], { maxLength: 2 }).map(String),
 });
 
-const sorted = (rows) => rows.map((row) => JSON.stringify(row)).sort();
+const forEachStep = (arbitrary) => fc.array(arbitrary, { minLength: MOST_STEPS, maxLength: MOST_STEPS });
+const shuffled = (names) => fc.shuffledSubarray(names, { minLength: names.length });
 
-async function lakeRows(project, table) {
-  const files = project.lakeFiles().filter((path) => path.includes(`/gold/${table}/`) && !path.includes('_delta_log'));
-  const rows = await withSession((session) => session.all(`select ${LAKE_COLUMNS[table]} from ${scanParquet(files)}`));
-  return rows.map(Object.values);
+const scenario = fc.record({
+  onChange: fc.constantFrom('replace', 'append'),
+  archives: fc.boolean(),
+  operations: fc.array(operation, { minLength: 6, maxLength: MOST_STEPS }),
+  upkeeps: forEachStep(upkeep),
+  troubles: shuffled(Object.keys(TROUBLES)),
+  upkeepsInTrouble: shuffled(Object.keys(UPKEEP)),
+  draws: forEachStep(fc.noBias(fc.record({ choice: fc.nat(), offset: fc.nat() }))),
+  // Last, so that a new quick path changes nothing else that a seed draws.
+  tunings: forEachStep(tuning),
+});
+
+/** The first of the events that have happened least often. So a few scenarios meet every kind. */
+const rarest = (names, events) => names.toSorted((a, b) => (events[a] ?? 0) - (events[b] ?? 0))[0];
+
+async function play(world: World, { operations, upkeeps, troubles, upkeepsInTrouble, draws, tunings }) {
+  for (const [index, step] of operations.entries()) {
+    for (const [name, value] of Object.entries(tunings[index])) vi.stubEnv(name, value);
+    const named = pick(world.ledger.runs('replay' in step), step.undo ?? step.replay);
+    const act = () =>
+      named ? world.setUndone(named, 'undo' in step) : world.load(step.write ?? [], step.mishap ?? {});
+    await (IS_CI_RUN ? world.withUpkeep(upkeeps[index], act) : act());
+    await world.expectModel();
+    world.count('a step');
+    // Upkeep and troubles make a scenario several times as long.
+    if (!IS_CI_RUN) continue;
+
+    const hasBronze = await world.hasAllBronze();
+    const trouble = rarest(
+      troubles.filter((name) => hasBronze || !TROUBLES[name].needsBronze),
+      world.events,
+    );
+    try {
+      await TROUBLES[trouble].happen(world, { ...draws[index], upkeep: rarest(upkeepsInTrouble, world.events) });
+      await world.run();
+      await world.expectModel();
+    } catch (cause) {
+      throw new Error(`After step ${index + 1}, with ${trouble}`, { cause });
+    }
+    world.count(trouble);
+  }
 }
 
 test(
-  'after any deliveries, corrections, moves, mishaps, undos and replays the warehouse equals a clean load',
+  'after any deliveries, corrections, moves, mishaps, undos, replays and troubles the warehouse equals a clean load',
   { timeout: 0 },
   async () => {
-    const bench = await ownWorkbench();
     const [inThread, streamFact] = [vi.spyOn(threads, 'inThread'), vi.spyOn(onePass, 'streamFact')];
-    const scenario = [
-      fc.constantFrom('replace', 'append'),
-      fc.boolean(),
-      fc.array(fc.tuple(operation, tuning, ...slowCases(upkeep)), { minLength: 6, maxLength: 10 }),
-    ] as const;
-    let runs = 0;
+    let events = {};
+    let hasFailed = false;
+    const summaries = [];
     vi.stubEnv('STARLIFT_SMALL_FILES', '2');
 
-    const property = fc.asyncProperty(...scenario, async (onChange, archives, operations) => {
-      const world = await World.open(bench, onChange, archives);
-      const { project, ledger } = world;
-      const owners = new Map();
-
-      for (const [step, settings, around] of operations) {
-        for (const [name, value] of Object.entries(settings)) vi.stubEnv(name, value);
-        const candidates = ledger.runs('replay' in step);
-        const named = candidates[(step.undo ?? step.replay) % candidates.length];
-        const act = () =>
-          named ? world.setUndone(named, 'undo' in step) : world.load(step.write ?? [], step.mishap ?? {});
-        await (around ? world.withUpkeep(around, act) : act());
-        runs++;
-
-        for (const [table, rows] of Object.entries(expectedTables(ledger))) {
-          const found = LAKE_COLUMNS[table]
-            ? await lakeRows(project, table)
-            : await project.rows(QUERIES[table].replace('{sales}', world.pathOf('sales')));
-          expect(sorted(found), table).toEqual(sorted(rows));
-        }
-
-        // A key never passes to another member, and a type 1 member never gets another key.
-        const keys = await project.rows(`
-        select 'person ' || person_key, row(a, b)::text from {s}.dim_person
-        union all select 'sale ' || version_key, row(id)::text from {s}.dim_sale
-        union all select 'city ' || city_key, row(city)::text from {s}.dim_city
-        union all select row(city)::text, city_key::text from {s}.dim_city where city_key <> 0`);
-        // A member that had left when its key was erased or lost with the lake may return under a new one.
-        if (around?.erase || around?.lose?.includes('_state'))
-          for (const name of owners.keys())
-            if (name.startsWith('(') && !keys.some(([own]) => own === name)) owners.delete(name);
-        for (const [name, owner] of keys) {
-          expect(owner, name).toBe(owners.get(name) ?? owner);
-          owners.set(name, owner);
-        }
+    const property = fc.asyncProperty(scenario, async (drawn) => {
+      const world = await World.open(drawn.onChange, drawn.archives, { ...events });
+      try {
+        await play(world, drawn);
+        summaries.push(
+          ...(await world.project.rows('select summary from starlift.control where summary is not null')).flat(),
+        );
+        // While a failure is shrunk, each try starts from the same counts, and so meets the same troubles.
+        if (!hasFailed) events = world.events;
+      } catch (error) {
+        hasFailed = true;
+        throw error;
+      } finally {
+        await world.close();
       }
     });
-    await fc.assert(property, { seed: SEED, numRuns: CASES, endOnFailure: !process.env.PROPERTY_SHRINK });
+    await fc.assert(property, { seed: PROPERTY_SEED, numRuns: CASES, endOnFailure: !process.env.PROPERTY_SHRINK });
+
     const jobs = inThread.mock.calls.map(([job]) => job.run.name);
     const streamed = streamFact.mock.settledResults.filter(({ value }) => value).length;
+    const reasons = summaries.flatMap(({ tables }) => Object.values(tables).map(({ reason }) => reason));
+    const uses = (rule) => reasons.filter((reason) => rule.test(reason)).length;
+    console.info(
+      `${CASES} scenarios of seed ${PROPERTY_SEED} passed, with ${summaries.length} finished runs, ${jobs.length} jobs on threads and ${streamed} facts in one pass.`,
+      Object.fromEntries(RULES.map((rule) => [rule.source, uses(rule)])),
+      events,
+    );
+    expect(uses(/fails on the/)).toBe(0);
+    // Fewer scenarios, or those of another seed, may miss something by chance.
+    if (!IS_CI_RUN || process.env.PROPERTY_SEED || process.env.PROPERTY_CASES) return;
     expect(new Set(jobs)).toEqual(new Set(['scanFiles', 'shredSlice', 'encodeGroup']));
     expect(streamed).toBeGreaterThan(0);
-    const summaries = await bench.database.query('select summary from starlift.control where summary is not null');
-    const reasons = summaries.flatMap(({ summary }) => Object.values(summary.tables).map(({ reason }) => reason));
-    const uses = (rule) => reasons.filter((reason) => rule.test(reason)).length;
     expect(RULES.filter((rule) => !uses(rule))).toEqual([]);
-    expect(uses(/fails on the/)).toBe(0);
-    console.info(
-      `${CASES} scenarios of seed ${SEED} passed, with ${runs} runs, ${jobs.length} jobs on threads and ${streamed} facts in one pass.`,
-      Object.fromEntries(RULES.map((rule) => [rule.source, uses(rule)])),
-    );
+    expect(EVENTS.filter((event) => !events[event])).toEqual([]);
   },
 );

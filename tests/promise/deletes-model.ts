@@ -9,7 +9,7 @@ const distinct = (values) => [...new Set(values)];
  * `path`, and `id` and `t` only if they can be read.
  */
 export function play(rows, { history = [], snapshots = false, deleted = undefined, partial = false }, rejects = []) {
-  const pictures = snapshots ? distinct(rows.map((row) => row.t)).sort((x, y) => x - y) : [];
+  const snapshotTimes = snapshots ? distinct(rows.map((row) => row.t)).sort((x, y) => x - y) : [];
   const mayHold = (t, id) => (reject) =>
     't' in reject
       ? reject.t === t && (!('id' in reject) || reject.id === id)
@@ -27,7 +27,7 @@ export function play(rows, { history = [], snapshots = false, deleted = undefine
         return known;
       });
     if (history.length || snapshots) events = events.filter((event, index) => event.t !== events[index + 1]?.t);
-    const absent = pictures.filter((t) => !events.some((event) => event.t === t) && !rejects.some(mayHold(t, id)));
+    const absent = snapshotTimes.filter((t) => !events.some((event) => event.t === t) && !rejects.some(mayHold(t, id)));
     events = [...events, ...absent.map((t) => ({ t, isDeletion: true }))].sort(byTime);
 
     const versions = [];

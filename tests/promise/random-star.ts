@@ -40,14 +40,14 @@ export const pipeline = (on_change, archives, folders, retain) => ({
       history: 'person_key',
       references: { person_key: { ...person, as_of: '_t', missing: 'unknown' } },
     },
-    dim_pictured: {
+    dim_snapshot: {
       sql: 'select id, a, amount, t as _t from sales where t is not null',
-      key: 'pictured_key',
+      key: 'snapshot_key',
       natural_key: 'id',
       order_by: '_t',
       history: 'a',
       snapshots: true,
-      references: { above_key: { dimension: 'dim_pictured', match: 'amount', missing: 'unknown' } },
+      references: { above_key: { dimension: 'dim_snapshot', match: 'amount', missing: 'unknown' } },
     },
     dim_fed: {
       sql: 'select a, city, name, t as _t from people',
@@ -83,7 +83,7 @@ export const pipeline = (on_change, archives, folders, retain) => ({
       grain: 'id',
       order_by: 't',
       deleted: 'amount = 3',
-      references: { pictured_key: { dimension: 'dim_pictured', match: 'id', as_of: 't', missing: 'unknown' } },
+      references: { snapshot_key: { dimension: 'dim_snapshot', match: 'id', as_of: 't', missing: 'unknown' } },
     },
     fact_files: { sql: 'select _file as file from sales' },
     fact_last: { sql: 'select amount, a as _a, b as _b from sales', grain: ['_a', '_b'] },
@@ -111,11 +111,11 @@ export const QUERIES = {
     from {s}.dim_person p join {s}.dim_city c using (city_key) where person_key <> 0`,
   dim_sale: `select id, amount, s.valid_from as start, s.valid_to, ${pointsTo}
     from {s}.dim_sale s join {s}.dim_person p using (person_key) where version_key <> 0`,
-  dim_pictured: `select p.id, p.a, p.amount, p.valid_from, p.valid_to, p.is_deleted, above.id as above, above.valid_from as since
-    from {s}.dim_pictured p join {s}.dim_pictured above on above.pictured_key = p.above_key where p.pictured_key <> 0`,
+  dim_snapshot: `select p.id, p.a, p.amount, p.valid_from, p.valid_to, p.is_deleted, above.id as above, above.valid_from as since
+    from {s}.dim_snapshot p join {s}.dim_snapshot above on above.snapshot_key = p.above_key where p.snapshot_key <> 0`,
   dim_fed: 'select * from {s}.dim_fed',
   fact_open: 'select * from {s}.fact_open',
-  fact_fed: `select f.id, f.amount, f.t, p.id as member, p.valid_from from {s}.fact_fed f join {s}.dim_pictured p using (pictured_key)`,
+  fact_fed: `select f.id, f.amount, f.t, p.id as member, p.valid_from from {s}.fact_fed f join {s}.dim_snapshot p using (snapshot_key)`,
   fact_files: `select replace(file, '{sales}', 'sales') from {s}.fact_files`,
   last_seen: 'select a, b, name from {s}.last_seen',
   fact_sales: `select id, amount, ${pointsTo} from {s}.fact_sales left join {s}.dim_person p using (person_key)`,
@@ -128,6 +128,10 @@ export const QUERIES = {
   fact_names: 'select * from {s}.fact_names',
   rejects: `select "column", replace(file, '{sales}', 'sales') from starlift.rejects where pipeline = '{s}'`,
 };
+
+export const KEYED_TABLES = ['dim_city', 'dim_person', 'dim_sale', 'dim_snapshot', 'fact_sales', 'fact_lines'].map(
+  (table) => `{s}.${table}`,
+);
 
 /** The columns to read of the tables in the lake. */
 export const LAKE_COLUMNS = { fact_pairs: 'id, name', fact_daily: 't, sales::integer, total::integer, most' };

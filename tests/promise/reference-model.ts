@@ -26,6 +26,9 @@ export class Ledger {
   deliveries = [];
   /** Each `[source, column, value]`. */
   erased = [];
+  /** The size that the lookup gives to the amounts 2 and 3: as it stands, and as the last load found it. */
+  deployedSize = 'big';
+  publishedSize = 'big';
 
   constructor(
     public onChange,
@@ -34,6 +37,7 @@ export class Ledger {
 
   /** The file at the path `open` is being written. */
   run(runId, open?) {
+    this.publishedSize = this.deployedSize;
     for (const [path, { text, records }] of [...this.disk].filter(([path]) => path !== open)) {
       const before = this.seen.get(path);
       const isAgain = before?.archived && this.onChange === 'append';
@@ -118,19 +122,19 @@ function saleVersions(sales, people) {
 
 function tablesWithDeletes(people, sales, rejects) {
   const [timed, timedRejects] = [sales, rejects].map((rows) => rows.filter(({ t }) => t !== null));
-  const pictured = play(
+  const snapshotMembers = play(
     timed,
     { snapshots: true, history: ['a'] },
     timedRejects.map(({ id, t }) => (id === null ? { t } : { id, t })),
   );
   const pointsTo = (value, t) => {
-    const member = pictured.find(({ id }) => id !== null && id === value);
+    const member = snapshotMembers.find(({ id }) => id !== null && id === value);
     return member ? [member.id, versionAt(member, t).from] : [null, null];
   };
   const live = (keys) => keys.flatMap(({ last, isDeleted }) => (isDeleted ? [] : [[last.id, last.amount, last.t]]));
   const fed = people.map(({ a, ...row }) => ({ ...row, id: a }));
   return {
-    dim_pictured: pictured.flatMap(({ id, versions, last, isDeleted }) =>
+    dim_snapshot: snapshotMembers.flatMap(({ id, versions, last, isDeleted }) =>
       versions.map(({ a, from, to }) => [id, a, last.amount, from, to, isDeleted, ...pointsTo(last.amount, null)]),
     ),
     dim_fed: play(fed, { deleted: ({ name }) => name === 'z', partial: true }).map(({ id, last, isDeleted }) => [
@@ -139,7 +143,7 @@ function tablesWithDeletes(people, sales, rejects) {
       last.name,
       isDeleted,
     ]),
-    // A reject speaks for the pictures of its own delivery, and not for others that were appended at its path.
+    // A reject speaks for the snapshots of its own delivery, and not for others that were appended at its path.
     fact_open: live(
       play(
         timed.map((row) => ({ ...row, path: row.original })),
@@ -193,7 +197,7 @@ export function expectedTables(ledger) {
     fact_lines: sales.map((sale) => [
       sale.id,
       sale.amount,
-      [2, 3].includes(sale.amount) ? 'big' : null,
+      [2, 3].includes(sale.amount) ? ledger.publishedSize : null,
       ...pointsTo(sale, real, null),
     ]),
     fact_last: groups(sales, personOf).map((rows) => [rows.at(-1).amount]),
