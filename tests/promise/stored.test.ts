@@ -14,8 +14,8 @@ const folder = join(import.meta.dirname, 'stored');
 /** Puts the database and the lake back as that format version left them. */
 async function restore(box, { version, tables, lake }) {
   await box.sql(`create schema starlift; create schema p1; ${MIGRATIONS.slice(0, version).join(';')}`);
-  for (const { name, columns, rows } of tables.filter(({ name }) => name !== 'starlift.identity')) {
-    await box.sql(`create table if not exists ${name} (${columns})`);
+  for (const { name, columns } of tables) await box.sql(`create table if not exists ${name} (${columns})`);
+  for (const { name, rows } of tables.filter(({ name }) => name !== 'starlift.identity')) {
     await box.sql(
       `insert into ${name} overriding system value select * from json_populate_recordset(null::${name}, $1)`,
       [rows],
