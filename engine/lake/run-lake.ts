@@ -9,13 +9,13 @@ import { scanParquet } from '../sql/quote.js';
 import { putFile, statFile } from '../storage/files.js';
 import { hashFile } from '../storage/hash-files.js';
 import { fetchImmutable, forget, keepCopy } from '../storage/kept-copies.js';
-import { filePrefix, inLake, LostPart } from '../storage/lake-layout.js';
+import { filePrefix, inLake, LostPart, runOfFile } from '../storage/lake-layout.js';
 import { segmentsOf } from '../storage/paths.js';
 import { transferEach } from '../storage/transfer-each.js';
 import { threshold } from '../tuning.js';
 import type { ReadContext } from './lake-context.js';
 
-/** An incremental update reads only some rows of a part, so it checks the hash only of parts up to this size. */
+/** A larger part is not hashed by an update that needs only some of its rows, nor again by the run that has just written it. */
 const ALWAYS_CHECKED_BYTES = 8 * 2 ** 20;
 
 export const NOT_AS_WRITTEN = 'it differs from its hash';
@@ -60,10 +60,12 @@ export class RunLake implements PartStore {
   }
 
   private async check(paths: string[]): Promise<void> {
-    const limit = this.readsPartly ? threshold('STARLIFT_CHECKED_BYTES', ALWAYS_CHECKED_BYTES) : Infinity;
+    const small = threshold('STARLIFT_CHECKED_BYTES', ALWAYS_CHECKED_BYTES);
     const due = [];
-    for (const path of paths)
-      if (!this.checked.has(path) && (await stat(this.copies.get(path)!)).size <= limit) due.push(path);
+    for (const path of paths.filter((each) => !this.checked.has(each))) {
+      const isSparedIfLarge = this.readsPartly || runOfFile(path) === this.runId;
+      if (!isSparedIfLarge || (await stat(this.copies.get(path)!)).size <= small) due.push(path);
+    }
     if (!due.length) return;
     const hashes = await readHashes(this.database, due);
     await transferEach(due, async (path) => {
