@@ -22,7 +22,7 @@ export interface ParamOptions extends GivenParams {
 }
 
 const SQL_SETTING =
-  /^((dimensions|facts)\/[^/]*\/(sql|deleted)|(views|checks)\/[^/]*|sources\/[^/]*\/columns\/.*\/(clean|check))$/;
+  /^((dimensions|facts)\/[^/]*\/(sql|deleted)|(views|checks)\/[^/]*|sources\/[^/]*\/(query|deleted|columns\/.*\/(clean|check)))$/;
 const PATH_SETTING = /^(output|sources\/[^/]*\/(path|archive)|(dimensions|facts)\/[^/]*\/output)$/;
 /** An `exclude` glob is resolved as a path only if it starts with a param, as the source's own path may. */
 const EXCLUDE_SETTING = /^sources\/[^/]*\/exclude(\/\d+)?$/;
@@ -31,6 +31,8 @@ const TYPED_SETTINGS: PropertyKey[] = [
   'max_deleted',
   'snapshots',
   'partial',
+  'replication',
+  'overlap',
   'required',
   'foreign_keys',
   'optional',

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import { DefinitionError } from '../errors.js';
 import { isRecord, type KeyPath, type PipelineText } from './pipeline-text.js';
-import { type PipelineDocument, type PipelineSchema } from './schema.js';
+import type { PipelineDocument, PipelineSchema } from './schema.js';
 import { suggest } from './suggest.js';
 
 const KINDS: Record<string, string> = { object: 'a mapping', record: 'a mapping', array: 'a list', string: 'text' };
@@ -20,7 +20,8 @@ export function parseDocument(schema: PipelineSchema, text: PipelineText, value:
 }
 
 function explain(schema: PipelineSchema, text: PipelineText, issue: z.core.$ZodIssue): DefinitionError[] {
-  const found = JSON.stringify(issue.input);
+  // What stands under `databases` may be a URL with its password.
+  const found = issue.path[0] === 'databases' ? 'this value' : JSON.stringify(issue.input);
   const error = (finding: string, remedy: string) => [text.error(issue.path, finding, remedy)];
   if (issue.code === 'unrecognized_keys') {
     return issue.keys.map((key) =>

@@ -25,7 +25,33 @@ type SourceDocument = PipelineDocument['sources'][string];
 
 export type ColumnRule = SourceDocument['columns'][string] & { name: string };
 
-export type Source = Omit<SourceDocument, 'columns'> & { name: string; columns: ColumnRule[] };
+export type Source = Omit<SourceDocument, 'columns' | 'path'> & {
+  name: string;
+  /** For a database's table or query, its name in the ledger and in messages, such as `shop:public.customer`. */
+  path: string;
+  columns: ColumnRule[];
+};
+
+/**
+ * Whether each delivery of a source is compared with what the source holds, so that only the records that differ are
+ * stored. That is so for the reads of a database, and for snapshots that are dated by their run.
+ */
+export const isCompared = ({ database, delivers, time }: Source): boolean =>
+  !!database || (delivers === 'snapshots' && !time);
+
+/** The name by which a database or a file knows a source's column. */
+export const fieldOf = ({ name, from = name }: Pick<ColumnRule, 'name' | 'from'>): string => from;
+
+// The columns that the silver of a database's or an envelope's records has besides the declared ones.
+
+/** `d` if the record deletes its key, `t` if it empties the table, and `x` if it changes nothing. Null for a row. */
+export const OPERATION = '__op';
+/** In an envelope: a text that sorts in the order in which the changes were made. */
+export const CHANGE_ORDER = '__order';
+/** In an envelope: the TIMESTAMP of the change, if the record has one. */
+export const CHANGE_TIME = '__at';
+/** In an envelope: the list of the columns whose values the record leaves out because they are unchanged, or null. */
+export const UNCHANGED_COLUMNS = '__unchanged';
 
 /** The columns that every source has besides its declared ones. They say where each record came from. */
 export const SOURCE_HELPERS = ['_row', '_file', '_line'];
@@ -91,6 +117,8 @@ export interface Pipeline {
   params: Params;
   foreignKeys: boolean;
   sources: Source[];
+  /** Absent unless it is declared, so that the hash of a pipeline without it stays as it is stored. */
+  databases?: PipelineDocument['databases'];
   /** The params that each source's column rules use. */
   ruleParams: Record<string, string[]>;
   lookups: string[];

@@ -5,6 +5,7 @@ import { deployedName, schemaOf } from './deployed-name.js';
 import { parseDocument } from './parse-document.js';
 import { entriesOf, isRecord, PipelineText, type KeyPath } from './pipeline-text.js';
 import { SHEET, type ColumnRule, type Definition, type Pipeline } from './pipeline.js';
+import { resolveSource } from './resolve-source.js';
 import { resolveTables } from './resolve-tables.js';
 import type { PipelineDocument, PipelineSchema } from './schema.js';
 
@@ -30,12 +31,13 @@ export function resolveDefinition(schema: PipelineSchema, definition: Definition
     params,
     foreignKeys: document.foreign_keys,
     sources: Object.entries(document.sources).map(([name, source]) => ({
-      ...source,
+      ...resolveSource(text, document, name),
       name,
       // A development copy must not move files or write where the real pipeline does.
       archive: dev ? undefined : source.archive,
       columns: columnsOf(source, readsSheet),
     })),
+    databases: document.databases,
     ruleParams: Object.fromEntries(
       entriesOf(text.value.sources).map(([name, source]) => {
         const used = JSON.stringify(isRecord(source) && source.columns).match(/(?<=\$\{?)\w+/g) ?? [];
@@ -60,7 +62,7 @@ export function resolveDefinition(schema: PipelineSchema, definition: Definition
 }
 
 /** A source of workbooks gains the column `_sheet` if some SQL names it. It is not always there, as `select *` would store it. */
-function columnsOf({ columns, sheet, format, path }: PipelineDocument['sources'][string], readsSheet: boolean) {
+function columnsOf({ columns, sheet, format, path = '' }: PipelineDocument['sources'][string], readsSheet: boolean) {
   const rules = Object.entries(columns).map(([name, rule]): ColumnRule => ({ ...rule, name }));
   const hasSheets = !!sheet || /xls/i.test(format ?? path.slice(-8));
   if (!readsSheet || !hasSheets || !rules.length || Object.hasOwn(columns, SHEET)) return rules;

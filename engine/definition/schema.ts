@@ -64,9 +64,34 @@ const columnRule = z.strictObject({
   description,
 });
 
+/** The settings of a source that is a table: how its rows change, and the database that it is in, if any. */
+const tableSource = {
+  key: columnNames.optional().describe('The columns that identify a row. SQL then sees the current row of each key.'),
+  delivers: z
+    .enum(['snapshots', 'changes'])
+    .optional()
+    .describe("With a key: each delivery is the whole table, the default, or each record is a key's new row."),
+  time: columnNames.optional().describe('The column that dates a snapshot, or the columns that order changes.'),
+  deleted: text.optional().describe("SQL over the source's columns that is true for a record which deletes its key."),
+  partial: z.boolean().optional().describe("A null keeps the column's earlier value."),
+  max_deleted: limitOn('keys').optional().describe('Past this, a run fails. By default half, once over 100.'),
+  envelope: z.enum(['debezium', 'dms']).optional().describe("The files are this tool's full load and changes."),
+  database: text.optional().describe('In place of path: a name under databases.'),
+  table: text.optional().describe('The table or view to read, as table or schema.table.'),
+  query: query.optional().describe("In place of table: a select in the database's own SQL, or a path ending in .sql."),
+  cursor: text.optional().describe('A column that rises when a row changes. A run reads from its highest value on.'),
+  overlap: z
+    .union([z.int().nonnegative(), duration], { error: `${DURATION_FORM}, or a number if the cursor is one` })
+    .optional()
+    .describe('How far before the highest cursor a run starts to read. The default is 1h, or 0 for a number.'),
+  reconcile_every: duration.optional().describe('With cursor: how often a run reads all rows. The default is 24h.'),
+  replication: z.boolean().optional().describe("Follows Postgres's logical replication, after one full read."),
+};
+
 const sourceOf = (formats: string[]) =>
   z.strictObject({
-    path: text.describe(`A file, folder or glob, local or ${SCHEMES.join(' or ')}.`),
+    path: text.optional().describe(`A file, folder or glob, local or ${SCHEMES.join(' or ')}.`),
+    ...tableSource,
     format: z.enum(formats).optional().describe('Defaults from the extension.'),
     record: text
       .optional()
@@ -172,6 +197,18 @@ export const schemaWith = ({ formats, targets }: { formats: string[]; targets: s
     output,
     foreign_keys: z.boolean().default(false).describe('Declares references as Postgres foreign keys.'),
     validity,
+    databases: z
+      .record(
+        text,
+        z.strictObject({
+          url_env: z
+            .string()
+            .regex(/^[A-Za-z_]\w*$/, { error: 'must be the name of an environment variable' })
+            .describe("The workers' environment variable that holds a postgres:// or mysql:// URL."),
+        }),
+      )
+      .optional()
+      .describe('The databases that sources read.'),
     sources: z.record(text, sourceOf(formats)),
     lookups: z.record(text, text).default({}).describe('Small CSV tables that operators can edit in Postgres.'),
     views: z.record(text, query).default({}).describe('Named queries that tables share. They are not stored.'),

@@ -20,11 +20,12 @@ export async function loadDefinition(fileOrFolder: string): Promise<Definition> 
     throw text.error(path, `there is no file ${named}.`, "Correct the path, which starts at the pipeline's folder.");
   };
 
-  for (const section of ['views', 'dimensions', 'facts', 'checks']) {
+  for (const section of ['sources', 'views', 'dimensions', 'facts', 'checks']) {
+    const key = section === 'sources' ? 'query' : 'sql';
     for (const [name, entry] of entriesOf(text.value[section])) {
-      const setting = isRecord(entry) ? entry.sql : entry;
+      const setting = isRecord(entry) ? entry[key] : entry;
       if (typeof setting !== 'string' || !isSqlFile(setting)) continue;
-      definition.sqlFiles[setting] = await readText(await existing([section, name, 'sql'], setting));
+      definition.sqlFiles[setting] = await readText(await existing([section, name, key], setting));
     }
   }
   for (const [name, setting] of entriesOf(text.value.lookups)) {

@@ -23,7 +23,7 @@ export async function loadRecords(session: Session, entity: Entity, root: string
   const sources = { draft: { path: root, ...settings, columns: Object.fromEntries(rules) } };
   const parsed = pipelineSchema.parse({ name: 'draft', sources }).sources.draft!;
   const columns = Object.entries(parsed.columns).map(([name, rule]) => ({ ...rule, name }));
-  const source = { ...parsed, name: entity.group.name, columns };
+  const source = { ...parsed, path: parsed.path!, name: entity.group.name, columns };
 
   const files = await Promise.all(
     entity.group.patterns.map((glob) => listDataFiles(glob ? joinPath(root, glob) : root)),
