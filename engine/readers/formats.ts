@@ -21,7 +21,11 @@ export const FORMATS: Record<string, Format> = {
 export const FORMAT_NAMES = Object.keys(FORMATS);
 
 /** The name of a file's format: the one that its source sets, or else the one that its extension stands for, if any. */
-export function formatNameOf(path: string, { format }: { format?: string }): string | undefined {
+export function formatNameOf(
+  path: string,
+  { format, database }: { format?: string; database?: string },
+): string | undefined {
+  if (database) return 'json';
   if (format) return format;
   const extension = splitExtension(path)[1].slice(1).toLowerCase();
   return FORMAT_NAMES.find((name) => FORMATS[name]!.extensions.includes(extension));

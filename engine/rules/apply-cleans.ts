@@ -2,14 +2,14 @@ import type { Batch } from './batch.js';
 import { readJsonText } from './cast/json-text.js';
 import { prepareLeaf } from './cast/leaf.js';
 import { isOneOf } from './cast/null-words.js';
-import { slot, type ColumnPlan } from './plan.js';
+import { isExempt, slot, type ColumnPlan } from './plan.js';
 import { isNumber } from './type-tree.js';
 import { addGuarded } from './user-sql.js';
 
 export interface CleanedColumns {
   /**
-   * SQL for the records with each column's `text` slot added. Empty text is null there, and a nested value has text
-   * leaves.
+   * SQL for the records with each column's `text` slot added. Empty text is null there, unless values are exact, and
+   * a nested value has text leaves.
    */
   relation: string;
   /** By column, SQL for its misfit (see `extractedColumns`), which is null if the value has the right shape. */
@@ -26,7 +26,8 @@ export async function applyCleans(batch: Batch): Promise<CleanedColumns> {
   let relation = withOwnNulls(batch);
   const cleaned = batch.columns.filter((column) => column.clean);
   for (const column of cleaned) {
-    const withValue = `(select *, nullif(${slot('found', column)}, '') as value from ${relation})`;
+    const value = column.exactKey ? slot('found', column) : `nullif(${slot('found', column)}, '')`;
+    const withValue = `(select *, ${value} as value from ${relation})`;
     const place = `the clean of column "${column.name}"`;
     relation = `(select * exclude (value) from ${await addGuarded(batch, withValue, column.clean!, slot('clean', column), place)})`;
   }
@@ -44,6 +45,7 @@ export async function applyCleans(batch: Batch): Promise<CleanedColumns> {
       const { type } = resultTypes[cleaned.indexOf(column)]!;
       const result = `${slot('clean', column)}.v`;
       text = `${/\]$|^(STRUCT|MAP)/.test(type) ? `to_json(${result})` : result}::varchar`;
+      if (column.exactKey) text = `if(${isExempt(column)}, null, ${text})`;
       if (/^(DATE|TIME)/.test(type) || (isNumber(column.tree) && !/^(VARCHAR|JSON)/.test(type))) typed.add(column);
       misfit.push(`case when contains(${text}, chr(0)) then 'clean gave a NUL character' end`);
     }
@@ -68,12 +70,11 @@ function withOwnNulls({ columns, extracted }: Batch): string {
     column.inPath ? `coalesce(${found(column)}, ${column.inPath}) as ${found(column)}` : [],
   );
   const nullable = columns.filter(hasOwnNulls);
+  const isListed = (column: ColumnPlan) => isOneOf(found(column), column.nulls!, !!column.exactKey);
   return replaced(
     replaced(extracted, fromPaths),
-    nullable.map(
-      (column) => `if(${isOneOf(found(column), column.nulls!)}, null, ${found(column)}) as ${found(column)}`,
-    ),
-    nullable.map((column) => `${isOneOf(found(column), column.nulls!)} as ${slot('own_null', column)}`),
+    nullable.map((column) => `if(${isListed(column)}, null, ${found(column)}) as ${found(column)}`),
+    nullable.map((column) => `${isListed(column)} as ${slot('own_null', column)}`),
   );
 }
 

@@ -32,7 +32,7 @@ export async function openBatch(batch: Unopened, { parts, paths }: BronzeParts):
     from ${bronze} group by id order by id`,
   );
   const files = new Map(listed.map(({ id, path, read }): [number, BatchFile] => [id, { id, path, read }]));
-  const columns = batch.columns.map((column) => withPathValues(column, listed));
+  const columns = source.database ? batch.columns : batch.columns.map((column) => withPathValues(column, listed));
 
   const tables = await session.all<{ id: number; header: (string | null)[]; commaDelimited: boolean }>(
     `select ${fileIdOf('_row')}::integer as id, _header as header, ${COMMA_DELIMITED} as "commaDelimited"

@@ -60,6 +60,8 @@ export function extractedColumns(columns: ColumnPlan[]): [name: string, type: st
     // By column, its misfit: the reason that the value has the wrong shape for the type, such as a list where a single
     // value is declared. The whole list may be null if no column has one.
     ['__misfits', 'varchar[]'],
+    // The indexes of the columns whose rules do not apply, because the record lacks their `exactKey`. It may be null.
+    ['__exempt', 'integer[]'],
     ...columns.map((column): [string, string] => [slot('found', column), extractedType(column)]),
     // Whether the file held a number and not text, so that no decimal mark is in question.
     ...columns

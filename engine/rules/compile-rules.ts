@@ -5,7 +5,7 @@ import { castLeaf, leafReason, leafRule, prepareLeaf } from './cast/leaf.js';
 import { castNested, nestedFault } from './cast/nested.js';
 import { shown } from './cast/sql-forms.js';
 import { castRounding } from './cast/times.js';
-import { slot, type ColumnPlan } from './plan.js';
+import { exemptsLacking, isExempt, slot, type ColumnPlan } from './plan.js';
 import type { Spellings } from './settle-spellings.js';
 import { typeSql } from './type-tree.js';
 
@@ -24,6 +24,8 @@ export function compileDefault({ default: text, tree, format }: ColumnPlan): { v
     problem: `case when ${prepared} is not null and ${value} is null then ${leafReason(prepared, tree, format)} end`,
   };
 }
+
+const unlessExempt = (column: ColumnPlan) => (exemptsLacking(column) ? ` and not ${isExempt(column)}` : '');
 
 const layer = (relation: string, additions: string[]) => `(select *, ${additions.join(', ')} from ${relation})`;
 
@@ -47,7 +49,7 @@ export function compileTyping(
     ...each(
       'empty',
       (column) =>
-        `${slot('text', column)} is null${ready.includes(column) ? ` and ${slot('ready', column)} is null` : ''}`,
+        `${slot('text', column)} is null${ready.includes(column) ? ` and ${slot('ready', column)} is null` : ''}${unlessExempt(column)}`,
     ),
   ]);
   const cast = layer(
@@ -78,7 +80,9 @@ function compileFault(column: ColumnPlan, allFit: boolean): string {
   const cases = [`when ${misfit} is not null then 'type:' || ${misfit}`];
   if (column.clean) {
     const found = `coalesce(${shown(slot('found', column))}, 'an empty value')`;
-    cases.push(`when ${slot('clean', column)} is null then 'clean:the clean expression fails on ' || ${found}`);
+    cases.push(
+      `when ${slot('clean', column)} is null${unlessExempt(column)} then 'clean:the clean expression fails on ' || ${found}`,
+    );
   }
   if (column.required && column.default === undefined) {
     cases.push(`when ${slot('empty', column)} then 'required:the value is required, but is empty or missing'`);
@@ -108,7 +112,7 @@ function compileValue(column: ColumnPlan): string {
 const checkFailed = (column: ColumnPlan) => {
   const [check, fault] = [slot('check', column), slot('fault', column)];
   const applies = column.on_fail === 'truncate' ? `coalesce(starts_with(${fault}, 'size:'), true)` : `${fault} is null`;
-  return `(${applies} and (${check} is null or ${check}.v is false))`;
+  return `(${applies}${unlessExempt(column)} and (${check} is null or ${check}.v is false))`;
 };
 
 /** SQL for the value that silver stores, over the typed columns and the `check` slots. */

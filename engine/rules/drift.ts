@@ -13,10 +13,11 @@ export class Drift {
   private readonly doubtsIn = new Map<string, string>();
   private unnamedFrom?: string;
 
-  constructor(private readonly source: Pick<Source, 'name' | 'undeclared'>) {}
+  constructor(private readonly source: Pick<Source, 'name' | 'undeclared' | 'database'>) {}
 
   undeclared(name: string, file: string): void {
-    if (this.source.undeclared === 'ignore') return;
+    // Only declared columns are read from a database, so any other was declared when the record was read.
+    if (this.source.undeclared === 'ignore' || this.source.database) return;
     if (this.source.undeclared === 'fail') {
       throw new DataError(
         `${file}: ${JSON.stringify(name.slice(0, 200))} is not declared, and the source ${this.source.name} has undeclared: fail.\n` +

@@ -138,6 +138,7 @@ async function addByText(session: Session, erasures: Erasures, texts: string, fo
 const lenient = (source: Source): Source => ({
   ...source,
   undeclared: 'ignore',
+  key: undefined,
   columns: source.columns.map((rule) => ({
     ...rule,
     required: false,

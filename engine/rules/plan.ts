@@ -1,4 +1,4 @@
-import type { ColumnRule, Source } from '../definition/pipeline.js';
+import { fieldOf, OPERATION, type ColumnRule, type Source } from '../definition/pipeline.js';
 import { DefinitionError, messageOf } from '../errors.js';
 import { hasFamily, parseType, partsOf, typeSql, type TypeTree } from './type-tree.js';
 
@@ -13,20 +13,30 @@ export interface ColumnPlan extends ColumnRule {
   structured: boolean;
   /** SQL for the value that a file's path gives the column, if the path of some file in the batch does. */
   inPath?: string;
+  /**
+   * Set if the values come from a database, whose spelling needs no guessing: the very key that a record has for the
+   * column. Empty text is then a value, nothing is trimmed or respelled, and a record without the key is exempt from the
+   * column's rules.
+   */
+  exactKey?: string;
 }
 
 export function planColumn(
   rule: ColumnRule,
   index: number,
-  source: Pick<Source, 'nulls' | 'time_zone'> = {},
+  source: Pick<Source, 'nulls' | 'time_zone' | 'key' | 'database'> = {},
 ): ColumnPlan {
   const tree = parseType(rule.type);
+  const exactKey = source.database && fieldOf(rule);
   for (const part of partsOf(tree)) {
+    if (part.kind === 'leaf' && exactKey) part.isExact = true;
     if (part.kind === 'leaf' && part.family === 'timestamp') part.zone = rule.time_zone ?? source.time_zone;
   }
   const freeForm = partsOf(tree).some((part) => part.kind === 'map' || hasFamily(part, 'json'));
   return {
     ...rule,
+    ...(source.key?.includes(rule.name) && { required: true }),
+    exactKey,
     nulls: rule.nulls ?? source.nulls,
     index,
     tree,
@@ -34,8 +44,14 @@ export function planColumn(
   };
 }
 
+/** The columns that say what a record of a database does to its table. */
+function changeColumns({ database }: Source): ColumnRule[] {
+  return database ? [{ name: OPERATION, type: 'text', nulls: [], required: false, on_fail: 'reject' }] : [];
+}
+
+/** The columns of silver, without the provenance. */
 export function planColumns(source: Source): ColumnPlan[] {
-  return source.columns.map((rule, index) => {
+  return [...source.columns, ...changeColumns(source)].map((rule, index) => {
     try {
       return planColumn(rule, index, source);
     } catch (cause) {
@@ -43,6 +59,13 @@ export function planColumns(source: Source): ColumnPlan[] {
     }
   });
 }
+
+/** Whether it matters to the column's rules that a record lacks its key, and does not just hold null. */
+export const exemptsLacking = ({ exactKey, inPath, required, default: fallback, clean, check }: ColumnPlan): boolean =>
+  !!exactKey && !inPath && !!(required || fallback !== undefined || clean || check);
+
+/** SQL for whether an extracted record is exempt from a column's rules. */
+export const isExempt = (column: ColumnPlan): string => `list_contains(coalesce(__exempt, []), ${column.index})`;
 
 /** The SQL type of a column as extracted, before its rules. */
 export const extractedType = (column: ColumnPlan): string =>

@@ -63,11 +63,16 @@ export async function settleSpellings(
       (isNumber(column.tree) || (hasFamily(column.tree, 'date', 'timestamp') && !column.format)),
   );
   const castsPlainly = usesQuickPath('plain-casts');
+  // Exact values are cast as they stand, so there is nothing to work out about them.
+  const loose = (some: ColumnPlan[]) => some.filter(({ exactKey }) => !exactKey);
   // Tests for null words and for seconds to round. Neither is plain, so a column of plain values skips them.
   const oddities = (some: ColumnPlan[]) =>
     ({
-      worded: [some.filter(({ nulls }) => nulls?.length !== 0), (column) => isNullWord(textOf(column))],
-      rounded: [some.filter(({ tree }) => isTemporal(tree)), (column) => holds(column, tooFine(column.tree as Leaf))],
+      worded: [loose(some).filter(({ nulls }) => nulls?.length !== 0), (column) => isNullWord(textOf(column))],
+      rounded: [
+        loose(some).filter(({ tree }) => isTemporal(tree)),
+        (column) => holds(column, tooFine(column.tree as Leaf)),
+      ],
     }) satisfies Tests;
   const { notSimple, ...others } = await havingSome(batch, cleaned.relation, {
     notSimple: [candidates, (column) => (castsPlainly ? isNotSimple(batch, column, dotMayGroup) : 'true')],
@@ -86,9 +91,9 @@ export async function settleSpellings(
 
   const { decorated, unusual, ...found } = await havingSome(batch, cleaned.relation, {
     ...oddities(notSimple),
-    decorated: [notSimple.filter(({ tree }) => isNumber(tree)), (column) => holds(column, DECORATION)],
+    decorated: [loose(notSimple).filter(({ tree }) => isNumber(tree)), (column) => holds(column, DECORATION)],
     unusual: [
-      notSimple,
+      loose(notSimple),
       (column) => `not ${isNullWord(textOf(column))} and (${isUnusual(batch, column, dotMayGroup)})`,
     ],
   });
@@ -113,7 +118,7 @@ export async function settleSpellings(
     const dayFirst = decide(batch, column, question, await countVotes(batch, relation, column, question));
     plain[column.index] = toIsoMoment(textOf(column), inFiles(dayFirst));
   }
-  const numbers = candidates.filter(({ tree }) => isNumber(tree));
+  const numbers = loose(candidates).filter(({ tree }) => isNumber(tree));
   const respelled = await settleMarks(batch, {
     relation,
     unusual: numbers.filter((column) => unusual.includes(column)),
@@ -173,7 +178,7 @@ function isNotSimple(batch: Batch, column: ColumnPlan, dotMayGroup: string): str
     if (batch.source.decimal === ',') faults.push(`contains(${text}, '.')`);
     else if (dotMayGroup !== 'false') faults.push(`${dotMayGroup} and ${matches(text, TWO_WAY_NUMBER)}`);
   }
-  return `${text} <> '' and (${faults.join(' or ')})`;
+  return `${text} ${column.exactKey ? 'is not null' : `<> ''`} and (${faults.join(' or ')})`;
 }
 
 function isUnusual(batch: Batch, column: ColumnPlan, dotMayGroup: string): string {

@@ -17,6 +17,8 @@ export interface Leaf {
   scale: number;
   /** For a timestamp, the zone of values without an offset, if not UTC. */
   zone?: string;
+  /** Its text is taken as it stands: see `exactKey` in `ColumnPlan`. */
+  isExact?: boolean;
 }
 
 export type TypeTree =

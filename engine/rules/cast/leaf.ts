@@ -5,13 +5,18 @@ import { castNumber, PLAIN_NUMBER } from './numbers.js';
 import { matches, shown, trimmed } from './sql-forms.js';
 import { castTemporal } from './times.js';
 
-/** The text that a leaf's rules see: null if empty, and trimmed unless the type is text. */
-export const prepareLeaf = (text: string, leaf: Leaf): string =>
-  hasFamily(leaf, 'text') ? `nullif(${text}, '')` : trimmed(text);
+/** The text that a leaf's rules see: null if empty, and trimmed unless the type is text. Exact text stays as it is. */
+export function prepareLeaf(text: string, leaf: Leaf): string {
+  if (leaf.isExact) return `(${text})`;
+  return hasFamily(leaf, 'text') ? `nullif(${text}, '')` : trimmed(text);
+}
 
 /** Prepared text as the leaf's type, or null if it is not exactly such a value. */
 export function castLeaf(text: string, leaf: Leaf, format?: string): string {
   if (isNumber(leaf)) return castNumber(text, leaf);
+  if (leaf.isExact && hasFamily(leaf, 'date', 'timestamp')) {
+    return `if(${text} in ('infinity', '-infinity'), try_cast(${text} as ${leaf.stored}), ${castTemporal(text, leaf, format)})`;
+  }
   if (isTemporal(leaf)) return castTemporal(text, leaf, format);
   if (leaf.family === 'text') return leaf.size ? `case when length(${text}) <= ${leaf.size} then ${text} end` : text;
   if (leaf.family === 'boolean') {
@@ -44,7 +49,8 @@ export function leafReason(text: string, leaf: Leaf, format?: string): string {
   if (leaf.family === 'decimal') {
     hints.push([String.raw`^[+-]?\d*\.\d{${leaf.scale}}\d*[1-9]\d*$`, `it has more than ${leaf.scale} decimals`]);
   }
-  if (isNumber(leaf)) hints.push([String.raw`^[+-]?\d+(\.0*)?$`, 'it is out of range']);
+  if (isNumber(leaf) && !(leaf.family === 'float' && leaf.isExact))
+    hints.push([String.raw`^[+-]?\d+(\.0*)?$`, 'it is out of range']);
   if (hasFamily(leaf, 'date', 'timestamp') && !format) {
     hints.push([String.raw`^\d\d?[-/. ]\w+[-/. ]\d\d( |$)`, 'a two-digit year needs a format with %y']);
     hints.push([String.raw`^\d{9,13}$`, 'a count of seconds needs the format epoch, or epoch_ms']);
@@ -56,6 +62,8 @@ export function leafReason(text: string, leaf: Leaf, format?: string): string {
     hints.push([String.raw`:\d\d ?[A-Z][A-Za-z_/]{2,}$`, "remove the zone's name with clean, and set time_zone"]);
   if (leaf.zone)
     hints.push([String.raw`\d[T ]0?[0-3]:\d\d(:[\d.]+)?$`, `the clocks in ${leaf.zone} may have skipped it`]);
+  if (leaf.family === 'float' && leaf.isExact) hints.push([`^${PLAIN_NUMBER}$`, 'the type would change its digits']);
+  if (leaf.isExact) hints.push(['^(0000-00-00.*)?$', 'if it means no value, list it in nulls']);
   if (takesNullWords(leaf)) hints.push([`(?i)^(${OTHER_NULL_WORDS})$`, 'if it means no value, list it in nulls']);
   const cases = hints.map(
     ([pattern, hint]) => `when regexp_matches(${text}, ${literal(pattern)}) then ${literal(`: ${hint}`)}`,

@@ -11,6 +11,8 @@ export const takesNullWords = (type: TypeTree): boolean =>
 
 export const isNullWord = (text: string): string => `upper(${text}) in (${NULL_WORDS.map(literal).join(', ')})`;
 
-/** SQL for whether text is one of a column's own `nulls`, with or without spaces around it. */
-export const isOneOf = (text: string, nulls: string[]): string =>
-  `(${text} in (${nulls.map(literal).join(', ')}) or trim(${text}) in (${nulls.map(literal).join(', ')}))`;
+/** SQL for whether text is one of a column's own `nulls`, with or without spaces around it unless `isExact`. */
+export function isOneOf(text: string, nulls: string[], isExact = false): string {
+  const list = nulls.map(literal).join(', ');
+  return `(${text} in (${list})${isExact ? '' : ` or trim(${text}) in (${list})`})`;
+}

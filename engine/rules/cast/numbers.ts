@@ -1,6 +1,6 @@
 import { literal } from '../../sql/quote.js';
 import type { Leaf } from '../type-tree.js';
-import { matches } from './sql-forms.js';
+import { bind, matches } from './sql-forms.js';
 
 const ungrouped = (mark: string) => String.raw`[+-]?(\d+(${mark}\d*)?|${mark}\d+)([eE][+-]?\d{1,4})?`;
 const grouped = (separator: string, mark: string) =>
@@ -50,7 +50,7 @@ export function castNumber(text: string, leaf: Leaf): string {
   const cast = `try_cast(${text} as ${leaf.stored})`;
   if (leaf.family === 'float') {
     const survives = `isfinite(${cast}) and (${cast} <> 0 or not regexp_matches(${text}, '^[^eE]*[1-9]'))`;
-    return `case when ${matches(text, PLAIN_NUMBER)} then case when ${survives} then ${cast} end
+    return `case when ${matches(text, PLAIN_NUMBER)} then case when ${survives}${leaf.isExact ? ` and ${keepsDigits(text, cast)}` : ''} then ${cast} end
       when ${matches(text, '(?i)nan|[+-]?inf(inity)?')} then ${cast} end`;
   }
   const fits = String.raw`[+-]?(\d+(\.\d{0,${leaf.scale}}0*)?|\.\d{0,${leaf.scale}}0+|\.\d{${Math.min(1, leaf.scale)},${leaf.scale}})`;
@@ -59,4 +59,14 @@ export function castNumber(text: string, leaf: Leaf): string {
   return `case when ${matches(text, fits)} then case when ${text} not in ('.', '+.', '-.') then ${cast} end
     when ${matches(text, PLAIN_NUMBER)} and ${decimals} - ${exponent} <= ${leaf.scale}
     then try_cast(try_cast(${text} as decimal(38, ${leaf.scale})) as ${leaf.stored}) end`;
+}
+
+/**
+ * SQL for whether a floating-point number gives back the digits of the text that it was read from, either in its shortest
+ * spelling or when it is written with as many digits.
+ */
+function keepsDigits(text: string, number: string): string {
+  const digitsOf = (spelling: string) => `trim(regexp_replace(${spelling}, '[eE].*|[^0-9]', '', 'g'), '0')`;
+  const asLong = `printf('%.' || least(greatest(length(digits) - 1, 0), 99) || 'e', ${number}::double)`;
+  return bind('digits', digitsOf(text), `digits in (${digitsOf(`${number}::varchar`)}, ${digitsOf(asLong)})`);
 }

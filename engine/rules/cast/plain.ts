@@ -18,7 +18,10 @@ export function isNotPlain(text: string, leaf: Leaf): string {
       ? day
       : String.raw`${day}([T ]\d\d:\d\d:\d\d${fraction}Z?)?`;
   const pattern = isNumber(leaf) ? String.raw`-?\d{1,30}${fraction}` : moment;
-  return `not ${matches(text, pattern)} or try_cast(${text} as ${typeSql(leaf)}) is null`;
+  // Any number of this length survives in the type.
+  const tooLong =
+    leaf.isExact && leaf.family === 'float' ? `length(${text}) > ${/^double|8$/.test(leaf.stored) ? 15 : 6} or ` : '';
+  return `${tooLong}not ${matches(text, pattern)} or try_cast(${text} as ${typeSql(leaf)}) is null`;
 }
 
 /**

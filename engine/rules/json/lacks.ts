@@ -24,7 +24,7 @@ export class MissingKeys {
     const lacking = [...this.files.values()]
       .filter((file) => file.columns.length)
       .sort((a, b) => (a.path < b.path ? -1 : 1));
-    for (const column of columns) {
+    for (const column of columns.filter(({ exactKey }) => !exactKey)) {
       for (const { path, records } of lacking.filter((file) => file.columns.includes(column.index))) {
         if (column.inPath && valueInPath(column, path) !== undefined) continue;
         // If a file's only record lacks the key, it is rejected. The run stops only if several records all lack it.

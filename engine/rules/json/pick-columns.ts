@@ -45,7 +45,9 @@ export class RecordPicker {
   }
 
   pick(column: ColumnPlan): Picked {
-    const found = this.follow(this.record, jsonPathOf(column), column);
+    const { exactKey } = column;
+    if (exactKey) this.enter(this.record, [exactKey]);
+    const found = exactKey ? this.record[exactKey] : this.follow(this.record, jsonPathOf(column), column);
     if (found === undefined) return { value: null, lacking: true };
     const value = found instanceof Misfit ? found : this.convert(found, column);
     if (!(value instanceof Misfit)) return { value, native: !(found instanceof Misfit) && isJsonNumber(found) };
@@ -103,18 +105,22 @@ export class RecordPicker {
 
   private convert(value: Json, column: ColumnPlan): TextTree | Misfit {
     const isScalar = column.tree.kind === 'leaf' && !hasFamily(column.tree, 'json');
-    if (column.structured || (isScalar && (this.isXml || !column.clean))) return this.conform(value, column.tree, '');
+    if (column.structured || (isScalar && (this.isXml || !column.clean)))
+      return this.conform(value, column.tree, '', !!column.exactKey);
     this.whole.add(value);
     if (hasRepeatedKey(value)) return new Misfit('a key is there twice, with different values');
-    if (value === null || (typeof value === 'string' && (column.clean || !value))) return value;
+    if (value === null || (typeof value === 'string' && (column.clean || (!value && !column.exactKey)))) return value;
     return stringify(value);
   }
 
-  private conform(value: Json, type: TypeTree, path: string): TextTree | Misfit {
-    if (value === null || value === '') return null;
+  private conform(value: Json, type: TypeTree, path: string, isExact: boolean): TextTree | Misfit {
+    if (value === null || (value === '' && !isExact)) return null;
     if (value === REPEATED) return new Misfit(`${path && `${path}: `}the key is there twice, with different values`);
     if (type.kind === 'list') {
-      const items = (Array.isArray(value) ? value : [value]).map((item) => this.conform(item, type.item, path));
+      if (isExact && !Array.isArray(value)) return misfit(value, 'a list', path);
+      const items = (Array.isArray(value) ? value : [value]).map((item) =>
+        this.conform(item, type.item, path, isExact),
+      );
       return items.find((item) => item instanceof Misfit) ?? (items as TextTree[]);
     }
     if (type.kind === 'struct') {
@@ -125,7 +131,10 @@ export class RecordPicker {
         const [key, second] = matchName(keys, name, true);
         this.enter(object, key === undefined ? [] : [key]);
         if (second !== undefined) return [name, new Misfit(`the keys "${key}" and "${second}" both match "${name}"`)];
-        return [name, key === undefined ? null : this.conform(object[key]!, type, path ? `${path}.${name}` : name)];
+        return [
+          name,
+          key === undefined ? null : this.conform(object[key]!, type, path ? `${path}.${name}` : name, isExact),
+        ];
       });
       if (object !== value && !this.entered.get(object)?.size && (value as string).trim()) {
         return misfit(value, 'an element with children', path);
@@ -134,7 +143,7 @@ export class RecordPicker {
     }
     if (this.isXml && isObject(value) && Object.keys(value).every((key) => /^[@#]/.test(key))) {
       this.enter(value, ['#text']);
-      return this.conform(value['#text'] ?? null, type, path);
+      return this.conform(value['#text'] ?? null, type, path, isExact);
     }
     if (Array.isArray(value) || isObject(value)) return misfit(value, 'a single value', path);
     return typeof value === 'string' ? value : stringify(value);

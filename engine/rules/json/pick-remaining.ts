@@ -1,7 +1,7 @@
 import { open } from 'node:fs/promises';
 import { literal, pathLiteral } from '../../sql/quote.js';
 import { extractedColumns, type Batch } from '../batch.js';
-import { slot } from '../plan.js';
+import { exemptsLacking, slot } from '../plan.js';
 import { isNumber } from '../type-tree.js';
 import { HOLDS_NUL, parseJsonRecord } from './parse-record.js';
 import { RecordPicker, type TextTree } from './pick-columns.js';
@@ -44,14 +44,18 @@ function extract(batch: Batch, [row, file, line, error, isXml, text]: BronzeReco
     error ??
     parseJsonRecord(
       text ?? '',
-      batch.columns.some(({ clean }) => clean),
+      batch.columns.some(({ clean, exactKey }) => clean ?? exactKey),
     );
   if (typeof record === 'string') return { ...extracted, __error: record };
 
   const picker = new RecordPicker(record, isXml, `${file} line ${line}`);
   const picked = batch.columns.map((column) => picker.pick(column));
-  if (batch.columns.some(({ clean, index }) => !clean && holdsNul(picked[index]!.value)))
-    return { ...extracted, __error: HOLDS_NUL };
+  for (const { clean, exactKey, index } of batch.columns) {
+    if (clean || !holdsNul(picked[index]!.value)) continue;
+    if (!exactKey) return { ...extracted, __error: HOLDS_NUL };
+    // Only the column fails, so that the reject still tells which row of the table it is.
+    picked[index] = { value: null, misfit: HOLDS_NUL };
+  }
   for (const name of picker.undeclared()) batch.drift.undeclared(name, file);
   for (const column of batch.columns) {
     extracted[slot('found', column)] = picked[column.index]!.value;
@@ -59,6 +63,7 @@ function extract(batch: Batch, [row, file, line, error, isXml, text]: BronzeReco
   }
   const lacking = picked.flatMap(({ lacking }, index) => (lacking ? index : []));
   batch.missingKeys.note({ id: Number(row >> 32n), path: file }, 1, lacking);
+  extracted.__exempt = lacking.filter((index) => exemptsLacking(batch.columns[index]!));
   if (picked.some(({ misfit }) => misfit)) extracted.__misfits = picked.map(({ misfit }) => misfit ?? null);
   return extracted;
 }

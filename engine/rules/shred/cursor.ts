@@ -45,16 +45,19 @@ export class Cursor {
   /** The record's keys that no accepted record has had before, which may be drift. */
   readonly newKeys: { isNew: boolean }[] = [];
 
+  /** `isExact` says that the values come from a database: see `exactKey` in `ColumnPlan`. */
+  constructor(readonly isExact: boolean) {}
+
   /** Not the readers' `skipSpace`, whose checks of the bounds and of each kind of space make shredding a tenth slower. */
   skipSpace(at: number): number {
     while (this.bytes[at]! <= 0x20) at++;
     return at;
   }
 
-  /** Whether the value is `null` or `""`. */
+  /** Whether the value is `null`, or `""` where that means the same. */
   isEmpty(at: number): boolean {
     const first = this.bytes[at];
-    return first === 0x6e || (first === 0x22 && this.bytes[at + 1] === 0x22);
+    return first === 0x6e || (first === 0x22 && this.bytes[at + 1] === 0x22 && !this.isExact);
   }
 
   afterEmpty(at: number): number {

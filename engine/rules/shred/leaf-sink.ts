@@ -71,7 +71,10 @@ export class LeafSink implements ColumnSink {
       const quote = first === 0x22 ? 1 : 0;
       end = quote ? cursor.afterString(at) : cursor.afterBare(at);
       // A quoted number with a fraction goes to the SQL rules, which need it to infer the file's decimal mark.
-      if (end === GIVE_UP || !settings.plain.write(cursor.bytes, at + quote, end - quote, !quote, column))
+      if (
+        end === GIVE_UP ||
+        !settings.plain.write(cursor.bytes, at + quote, end - quote, !quote || cursor.isExact, column)
+      )
         return GIVE_UP;
     } else {
       end = first === 0x22 ? this.copyString(at) : this.copyBare(at);

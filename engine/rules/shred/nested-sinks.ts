@@ -36,8 +36,8 @@ export class ListSink implements ColumnSink {
     const { cursor, item } = this;
     const { bytes } = cursor;
     if (bytes[at] !== 0x5b) {
-      // A single value is a list of one.
-      if (!cursor.isEmpty(at)) return item.read(at, repetition);
+      // A single value is a list of one, unless values are exact.
+      if (!cursor.isEmpty(at)) return cursor.isExact ? GIVE_UP : item.read(at, repetition);
       return this.absent(repetition) ? cursor.afterEmpty(at) : GIVE_UP;
     }
     at = cursor.skipSpace(at + 1);

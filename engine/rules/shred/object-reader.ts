@@ -10,6 +10,10 @@ export class WantedKey {
   passed = 0;
   /** Set once an object has had both its exact key and a loosely matching one. */
   exactOnly = false;
+  /** No other spelling of the key matches. */
+  isLiteral = false;
+  /** An object without the key goes to the slow path, which can tell the rules that it is not just null. */
+  refusesLacking = false;
 
   constructor(
     readonly path: string[],
@@ -21,6 +25,7 @@ export class WantedKey {
   ) {}
 
   steps(key: string): PathStep[] {
+    if (this.isLiteral) return key === this.path[0] ? [{ key, rest: [] }] : [];
     if (this.column !== undefined) return matchPath([key], this.path, false);
     return matchName([key], this.path[0]!, false).map(() => ({ key, rest: [] }));
   }
@@ -117,7 +122,7 @@ export class ObjectReader implements Reader {
   private fillRest(visit: number, repetition: number): boolean {
     for (const want of this.wants) {
       if (want.filled === visit) continue;
-      if (want.passed === visit || !want.sink.absent(repetition)) return false;
+      if (want.passed === visit || want.refusesLacking || !want.sink.absent(repetition)) return false;
       if (want.column !== undefined) this.cursor.lacking.push(want.column);
     }
     return true;

@@ -18,11 +18,11 @@ export interface PlainType {
 }
 
 /** Undefined for text, and for the types that only the rules can cast. */
-export function plainType({ family, stored, scale }: Leaf): PlainType | undefined {
+export function plainType({ family, stored, scale, isExact }: Leaf): PlainType | undefined {
   if (/^(smallint|int2|int16|short)$/.test(stored)) return scaled({ physical: 'INT32', converted: 'INT_16' }, 2 ** 15);
   if (/^(integer|int|int4|int32|signed)$/.test(stored)) return scaled({ physical: 'INT32' }, 2 ** 31);
   if (/^(bigint|int8|int64|long)$/.test(stored)) return BIGINT;
-  if (/^(double( precision)?|float8)$/.test(stored)) return DOUBLE;
+  if (/^(double( precision)?|float8)$/.test(stored)) return double(!!isExact);
   if (family === 'boolean') return BOOLEAN;
   if (family === 'date') return DATE;
   if (stored === 'timestamp' || stored === 'timestamptz') return timestamp(stored === 'timestamp', scale);
@@ -85,7 +85,10 @@ const BIGINT: PlainType = {
   },
 };
 
-const DOUBLE: PlainType = {
+/** The digits of a number, without its exponent and the zeros at either end. */
+const significant = (text: string) => text.replace(/[eE].*|\D/g, '').replace(/^0+|0+$/g, '');
+
+const double = (isExact: boolean): PlainType => ({
   stored: { physical: 'DOUBLE' },
   write(bytes, start, end, takesFraction, column) {
     // The quotient of two exact doubles is the double nearest to the number.
@@ -94,12 +97,13 @@ const DOUBLE: PlainType = {
       const text = takesFraction ? bytes.toString('latin1', start, end) : '';
       if (!/^-?\d{1,30}(\.\d{1,30})?([eE][+-]?\d\d?)?$/.test(text)) return false;
       value = Number(text);
+      if (isExact && text !== String(value) && significant(text) !== significant(String(value))) return false;
     }
     column.reserve(8).setFloat64(column.values.length, value, true);
     column.values.length += 8;
     return true;
   },
-};
+});
 
 const [TRUE, FALSE] = [[...Buffer.from('true')], [...Buffer.from('false')]];
 
@@ -107,8 +111,9 @@ const BOOLEAN: PlainType = {
   stored: { physical: 'BOOLEAN' },
   write(bytes, start, end, _, column) {
     const word = bytes[start] === 0x74 ? TRUE : FALSE;
-    if (end - start !== word.length || !word.every((byte, at) => bytes[start + at] === byte)) return false;
-    column.reserve(1).setUint8(column.values.length++, Number(word === TRUE));
+    const isBit = end - start === 1 && (bytes[start]! | 1) === 0x31;
+    if (!isBit && (end - start !== word.length || !word.every((byte, at) => bytes[start + at] === byte))) return false;
+    column.reserve(1).setUint8(column.values.length++, isBit ? bytes[start]! & 1 : Number(word === TRUE));
     return true;
   },
 };

@@ -6,7 +6,7 @@ import type { Values } from '../../parquet/read-values.js';
 import { MAX_UNDECLARED } from '../drift.js';
 import { parseJsonRecord } from '../json/parse-record.js';
 import { jsonPathOf, RecordPicker } from '../json/pick-columns.js';
-import type { ColumnPlan } from '../plan.js';
+import { exemptsLacking, type ColumnPlan } from '../plan.js';
 import { Cursor, type ColumnSink } from './cursor.js';
 import type { FieldPlaces } from './field-places.js';
 import { sinkOf, type OutputForm } from './lay-out.js';
@@ -35,7 +35,7 @@ export class Shredder {
   /** The records, and their size, since the last `takePages`. */
   rows = 0;
   size = 0;
-  private readonly cursor = new Cursor();
+  private readonly cursor: Cursor;
   private readonly undeclared = new Set<string>();
   private readonly root: ObjectReader;
   private readonly sinks: ColumnSink[];
@@ -48,10 +48,13 @@ export class Shredder {
     private readonly columns: ColumnPlan[],
     form: OutputForm,
   ) {
-    const wants = columns.map(
-      (column) =>
-        new WantedKey(jsonPathOf(column), sinkOf(this.cursor, column, form), column.from !== undefined, column.index),
-    );
+    this.cursor = new Cursor(columns.some(({ exactKey }) => exactKey));
+    const wants = columns.map((column) => {
+      const { exactKey, from, index } = column;
+      const path = exactKey ? [exactKey] : jsonPathOf(column);
+      const want = new WantedKey(path, sinkOf(this.cursor, column, form), from !== undefined, index);
+      return Object.assign(want, { isLiteral: !!exactKey, refusesLacking: exemptsLacking(column) });
+    });
     this.root = new ObjectReader(this.cursor, wants);
     this.sinks = wants.map(({ sink }) => sink);
     this.leaves = this.sinks.flatMap((sink) => sink.leaves);
