@@ -3,13 +3,14 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import lockfile from 'proper-lockfile';
 
+export const TEST_TOOLS = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'starlift', 'test-tools');
+
 /** A folder in the user's cache, which `install` fills the first time. It is there whole or not at all. */
 export async function installOnce(name: string, install: (folder: string) => Promise<unknown>) {
-  const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'starlift', 'test-tools');
-  const folder = join(cache, name);
+  const folder = join(TEST_TOOLS, name);
   if (existsSync(folder)) return folder;
 
-  mkdirSync(cache, { recursive: true });
+  mkdirSync(TEST_TOOLS, { recursive: true });
   const retries = { retries: 1200, factor: 1, minTimeout: 500 };
   const release = await lockfile.lock(folder, { realpath: false, stale: 30_000, retries });
   try {
