@@ -1,9 +1,10 @@
 import { AccessError } from '../errors.js';
 import { mysqlKind } from './mysql/mysql-kind.js';
+import { postgresKind } from './postgres/postgres-kind.js';
 import type { Connection, DatabasePlace, SourceKind } from './source-kind.js';
 
 /** The kinds of database that a source can read. */
-export const SOURCE_KINDS: SourceKind[] = [mysqlKind];
+export const SOURCE_KINDS: SourceKind[] = [postgresKind, mysqlKind];
 
 const kindOf = (url: string) =>
   SOURCE_KINDS.find(({ schemes }) => schemes.some((scheme) => url.toLowerCase().startsWith(`${scheme}://`)));

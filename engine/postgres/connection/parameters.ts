@@ -34,8 +34,14 @@ const VARIABLES = {
   target_session_attrs: 'PGTARGETSESSIONATTRS',
 };
 
-export const badUrl = (finding: string, remedy: string): DefinitionError =>
-  new DefinitionError(`STARLIFT_DATABASE_URL ${finding}. ${remedy}`);
+/** Its message names the warehouse's variable. `problem` is the rest, for a caller whose URL comes from another. */
+export class BadUrl extends DefinitionError {
+  constructor(readonly problem: string) {
+    super(`STARLIFT_DATABASE_URL ${problem}`);
+  }
+}
+
+export const badUrl = (finding: string, remedy: string): BadUrl => new BadUrl(`${finding}. ${remedy}`);
 
 /** The parameters in the URL itself. Errors never quote it, as a misplaced password could be in any part. */
 export function parseUrl(url: string): Parameters {
