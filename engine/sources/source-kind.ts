@@ -33,6 +33,8 @@ export interface Description {
   stamp: string;
   /** Divides the rows among readers that share a snapshot: together the pieces have every row once. Never empty. */
   pieces: string[];
+  /** What a run should say about this table, each a whole message. */
+  warnings?: string[];
 }
 
 /** Which of a selection's rows to read. */

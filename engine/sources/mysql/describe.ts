@@ -25,7 +25,17 @@ export async function describe(session: Session, selection: Selection): Promise<
     await aboutTable(session, selection, 'partitions', 'partition_name, subpartition_name'),
     await aboutTable(session, selection, 'views', 'view_definition'),
   ];
-  return { types: Object.fromEntries(types), stamp: hashOf([server, identity]), pieces: [''] };
+  const warnings = await snapshotWarnings(session, selection);
+  return { types: Object.fromEntries(types), stamp: hashOf([server, identity]), pieces: [''], warnings };
+}
+
+async function snapshotWarnings(session: Session, selection: Selection): Promise<string[]> {
+  const engine = await engineOf(session, selection);
+  if (!engine || /^(InnoDB|RocksDB)$/i.test(engine)) return [];
+  return [
+    `${selection.place}: the table ${selection.table} is stored by ${engine}, which has no snapshots. It is read as it ` +
+      'is at that moment, perhaps later than the other tables, and writers wait meanwhile. Convert it to InnoDB.',
+  ];
 }
 
 /** The storage engine of a table. Undefined for a view or a query. */
