@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { Command, CommanderError, Option } from 'commander';
 import { codeOf } from '../../engine/errors.js';
 import { packageRoot } from '../../engine/package-root.js';
+import { redact } from '../../worker/redact.js';
 import { loadDotEnv } from '../../worker/settings.js';
 import { backupCommand } from './commands/backup.js';
 import { deployCommand } from './commands/deploy.js';
@@ -57,6 +58,9 @@ const COMMANDS = [
   workerCommand,
 ];
 
+/** Commander quotes what it does not understand, which may be a database's URL. */
+const withoutSecrets = (usage: string) => redact(usage.replace(/(:\/\/[^/:@]*:).*@/, '$1***@'));
+
 function buildProgram(): Command {
   const { version } = JSON.parse(readFileSync(join(packageRoot, 'package.json'), 'utf8')) as { version: string };
   const program = new Command('starlift')
@@ -66,7 +70,7 @@ function buildProgram(): Command {
       new Option('--log-level <level>', 'trace, debug, info, warn, error or silent; logs go to standard error'),
     )
     .configureHelp({ showGlobalOptions: true })
-    .configureOutput({ outputError: (text) => notify(text.trimEnd(), 'red') })
+    .configureOutput({ outputError: (text) => notify(withoutSecrets(text.trimEnd()), 'red') })
     .showHelpAfterError('Add --help to see the usage.')
     .addHelpText('after', '\nTry a shipped example:  starlift run shop')
     .exitOverride();
@@ -82,7 +86,7 @@ async function main(): Promise<void> {
     // Commander has printed its own message.
     const isUsage = error instanceof CommanderError;
     process.exitCode = isUsage ? (error.exitCode ? 2 : 0) : exitCodeOf(error);
-    const message = isUsage ? error.message : explain(error);
+    const message = isUsage ? withoutSecrets(error.message) : explain(error);
     if (!isUsage) notify(message, 'red');
     if (process.exitCode && process.argv.includes('--json') && !hasPrinted()) printJson({ error: message });
   }

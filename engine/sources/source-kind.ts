@@ -68,6 +68,8 @@ export interface Connection {
   log?: ChangeLog;
   /** The tables that the role may read, for `init` and `profile`. */
   catalog(): Promise<Catalog>;
+  /** A name as a `query` must spell it. */
+  quote(name: string): string;
   close(): Promise<void>;
 }
 

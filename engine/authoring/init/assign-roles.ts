@@ -15,7 +15,8 @@ import { CHANGED_AT, isEventNoun, isThingNoun } from './vocabulary.js';
 /** Up to this many dated rows per row, as an order has payments, suggest an event. An account has far more. */
 const MAX_LINES_PER_EVENT = 5;
 
-const targetsOf = (entity: Entity) => entity.links.map(({ target }) => target).filter((target) => target !== entity);
+export const targetsOf = (entity: Entity) =>
+  entity.links.map(({ target }) => target).filter((target) => target !== entity);
 
 /** Whether a file that others refer to holds events, as orders are, or the lines of such events. */
 function holdsEvents(entity: Entity, all: Entity[], seen: Entity[] = []): boolean {
@@ -74,9 +75,7 @@ export function breakCircles(entities: Entity[]): void {
   for (const { source, link } of links) {
     const { target } = link;
     const fault =
-      target.role !== 'dimension'
-        ? 'which is a fact'
-        : target !== source && leadsTo(target, source) && 'which refers back';
+      target.role === 'fact' ? 'which is a fact' : target !== source && leadsTo(target, source) && 'which refers back';
     if (fault)
       source.doubts.push(
         `${namesOf(link.columns)} refers to ${target.group.name}, ${fault}, so it stays a plain column.`,

@@ -15,7 +15,7 @@ export function readingOf({ group, columns }: Entity, spell = (text: string) => 
 }
 
 /** Keeps `${` from being taken for a param. */
-const verbatim = (setting: string) => setting.replaceAll('${', () => '$${');
+export const verbatim = (setting: string) => setting.replaceAll('${', () => '$${');
 const inInput = (pattern: string) => (pattern ? `\${input}/${verbatim(pattern)}` : '${input}');
 
 /** One pattern for each source that the group needs. */

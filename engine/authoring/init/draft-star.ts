@@ -41,9 +41,8 @@ function likelyKeys(entity: Entity): Column[] {
 export const calendarDatesOf = ({ columns, role, changes }: Entity): Column[] =>
   columns.filter(
     (column) =>
-      role !== 'dimension' &&
       yearsOf(column) &&
-      (role === 'wide' || !(isCalled(CHANGED_AT)(column) || changes?.clock.includes(column))),
+      (role === 'wide' || (role === 'fact' && !(isCalled(CHANGED_AT)(column) || changes?.clock.includes(column)))),
   );
 
 /**
@@ -52,7 +51,7 @@ export const calendarDatesOf = ({ columns, role, changes }: Entity): Column[] =>
 function addReferences(joined: Map<Entity, string>, list: SelectList, calendar: string): void {
   const [entity] = joined.keys();
   for (const [event, alias] of joined) {
-    const headers = event.links.filter(({ target }) => target.role === 'fact');
+    const headers = event.links.filter(({ target }) => target.role === 'fact' || target.isJunction);
     for (const link of headers) if (!joined.has(link.target)) joined.set(link.target, list.join(link, alias));
   }
   const [time] = [...joined].flatMap(([event, alias]) =>
@@ -117,7 +116,7 @@ export function draftStar(entity: Entity, catalog: Catalog) {
   // Each snapshot has its own `_row` for a row that did not change, and storing it would rewrite the whole table.
   const row = entity.changes?.snapshots && !hasItems ? [] : ['s._row'];
   const fact: DraftTable = {
-    name: catalog.tables.claim(`fact_${title}`),
+    name: catalog.tables.claim(`${entity.isBridge ? 'bridge' : 'fact'}_${title}`),
     comment: grain.length
       ? `One row per ${namesOf(grain)}.`
       : 'One row per record. Add a grain to keep one row per business key.',

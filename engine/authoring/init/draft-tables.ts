@@ -19,6 +19,8 @@ export function draftTables(entities: Entity[], relations: Names, views: Map<str
     dimensions: new Map(members.map((entity) => [entity, nameDimension(entity, tables)])),
     calendar: years.length ? tables.claim('dim_date') : '',
     latest(entity, columns) {
+      // SQL sees only the current rows of a database's table.
+      if (entity.table) return entity.group.name;
       const sql = latestOf(entity, columns);
       const name = [...views].find(([, known]) => known === sql)?.[0] ?? relations.claim(`latest_${entity.title}`);
       views.set(name, sql);
@@ -28,7 +30,7 @@ export function draftTables(entities: Entity[], relations: Names, views: Map<str
 
   const main = new Map<Entity, DraftTable>();
   const [dimensions, facts]: [DraftTable[], DraftTable[]] = [[], []];
-  for (const entity of [...members, ...entities.filter((entity) => !members.includes(entity))]) {
+  for (const entity of [...members, ...entities.filter(({ role }) => role === 'fact' || role === 'wide')]) {
     const made = members.includes(entity) ? draftDimension(entity, catalog) : draftStar(entity, catalog);
     main.set(entity, members.includes(entity) ? made.dimensions[0]! : made.facts[0]!);
     dimensions.push(...made.dimensions);

@@ -1,3 +1,4 @@
+import type { CatalogTable } from '../../sources/source-kind.js';
 import { ident } from '../../sql/quote.js';
 import type { ColumnProfile, Group } from '../profile/profile.js';
 import { parseName, singular, subjectOf, wordsOf } from '../profile/words.js';
@@ -25,6 +26,8 @@ export interface Link {
   score: number;
   /** The link rests on matching values alone, and not on the column's name. */
   isGuess?: boolean;
+  /** One of its several columns may be null while another is not, and the row then refers to nothing. */
+  mayBePartial?: boolean;
 }
 
 /** How several records of one key are versions of one row. */
@@ -39,9 +42,10 @@ export interface Changes {
   changing: Column[];
 }
 
-/** What one group of files holds, as far as it has been worked out. */
+/** What one group of files or one table of a database holds, as far as it has been worked out. */
 export interface Entity {
   group: Group;
+  table?: CatalogTable;
   columns: Column[];
   /** What its tables are named after, such as `order_items`. */
   title: string;
@@ -63,8 +67,17 @@ export interface Entity {
   links: Link[];
   /** The items of each list of structs. */
   items: Map<Column, Entity>;
-  /** A `wide` file is related to no other. It becomes a fact, with dimensions made from its own columns. */
-  role: 'dimension' | 'fact' | 'wide';
+  /**
+   * A `wide` file is related to no other. It becomes a fact, with dimensions made from its own columns. A `folded` table
+   * gives its columns to the dimensions that refer to it.
+   */
+  role: 'dimension' | 'fact' | 'wide' | 'folded';
+  /** A fact that only pairs members, as film_actor does. */
+  isBridge?: boolean;
+  /** A dimension that only pairs members, as inventory does. A fact that refers to it also refers to those. */
+  isJunction?: boolean;
+  /** A dimension that keeps the history of the columns that are folded into it. */
+  tracksFolded?: boolean;
   doubts: string[];
 }
 

@@ -13,10 +13,12 @@ export function explainDraft(main: Map<Entity, DraftTable>): { decisions: string
 
   const dimensions = having('dimension').map((entity) => `${nameOf(entity)} (${namesOf(entity.key!)})`);
   const outriggers = having('dimension').flatMap((entity) =>
-    entity.links.length ? `${nameOf(entity)} to ${targets(entity, 'dimension')}` : [],
+    targets(entity, 'dimension') ? `${nameOf(entity)} to ${targets(entity, 'dimension')}` : [],
   );
   const facts = having('fact').map((entity) => {
-    const [own, headers] = [targets(entity, 'dimension'), targets(entity, 'fact')];
+    const junctions = entity.links.flatMap(({ target }) => (target.isJunction ? nameOf(target) : []));
+    const own = targets(entity, 'dimension');
+    const headers = [targets(entity, 'fact'), ...new Set(junctions)].filter(Boolean).join(', ');
     return (
       `${nameOf(entity)} has one row per ${entity.key && !entity.clashes ? namesOf(entity.key) : 'record'}.` +
       (own && ` It refers to ${own}.`) +
@@ -25,7 +27,7 @@ export function explainDraft(main: Map<Entity, DraftTable>): { decisions: string
   });
   const changes = entities.flatMap((entity) => describeChanges(entity, main.get(entity)!));
   const wide = having('wide').map(({ group }) => group.name);
-  const isRelated = wide.length < entities.length;
+  const isRelated = entities.some(({ role, table }) => role !== 'wide' && !table);
   return {
     decisions: [
       ...(dimensions.length ? [`Dimensions, by their natural keys: ${dimensions.join(', ')}.`] : []),

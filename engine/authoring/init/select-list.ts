@@ -4,7 +4,7 @@ import { isNumber, linkOf, type Column, type Entity, type Link } from './entity.
 
 export interface DraftTable {
   name: string;
-  comment: string;
+  comment: string | string[];
   settings: Record<string, unknown>;
 }
 
@@ -14,7 +14,7 @@ export interface Catalog {
   calendar: string;
   /** Each dimension's table, its surrogate key, and whether it has history. */
   dimensions: Map<Entity, { name: string; key: string; hasHistory: boolean }>;
-  /** Adds a view with the latest record for each value of `columns`, and returns its name. */
+  /** The name of a relation with the latest record for each value of `columns`. For files, it adds a view. */
   latest(entity: Entity, columns: Column[]): string;
 }
 
@@ -45,7 +45,7 @@ export class SelectList {
   readonly references: Record<string, { dimension: string; match: unknown; as_of?: string }> = {};
   readonly names: Names;
   private readonly helpers: string[] = [];
-  private headers = 0;
+  private readonly aliases = new Names(['s', 't', 'f']);
 
   constructor(
     private readonly entity: Entity,
@@ -74,9 +74,10 @@ export class SelectList {
   /** What a link's key column is named after: its dimension, unless the column's name gives it a role. */
   roleOf(link: Link): string {
     const own = link.target.noun.join('_');
-    const [{ stem, words, isId }] = link.columns as [Column];
-    const plain = ['', link.to[0]!.stem.join(''), link.target.noun.join('')];
-    const isPlain = link.columns.length > 1 || plain.includes(stem.join(''));
+    // Of several columns, the first ones tend to be shared, as a tenant's id is.
+    const { stem, words, isId } = link.columns.at(-1)!;
+    const plain = ['', link.to.at(-1)!.stem.join(''), link.target.noun.join('')];
+    const isPlain = (link.columns.length > 1 && !link.target.table) || plain.includes(stem.join(''));
     return isPlain ? own : (isId ? stem : words).join('_');
   }
 
@@ -84,14 +85,15 @@ export class SelectList {
   follow(link: Link, alias = 's', asOf?: () => string): string {
     const { name, hasHistory } = this.catalog.dimensions.get(link.target)!;
     const key = link.target.key!;
-    const joined = link.to[0] === key[0] ? undefined : this.join(link, alias);
+    const isKey = link.to.length === key.length && key.every((column, index) => link.to[index] === column);
+    const joined = isKey && !link.mayBePartial ? undefined : this.join(link, alias);
     const values = joined ? key.map((column) => valueOf(column, joined)) : valuesOf(link, alias);
     return this.refer(this.roleOf(link), name, values, hasHistory ? asOf?.() : undefined);
   }
 
   /** Joins the record that a link refers to, and returns its alias. A left join loses no row that lacks one. */
   join(link: Link, from: string): string {
-    const alias = ++this.headers > 1 ? `h${this.headers}` : 'h';
+    const alias = this.aliases.claim(/[a-z]/.exec(link.target.title)?.[0] ?? 'h');
     const on = valuesOf(link, from).map((value, index) => `${valueOf(link.to[index]!, alias)} = ${value}`);
     this.joins.push(
       `\nleft join ${ident(this.catalog.latest(link.target, link.to))} as ${alias} on ${on.join(' and ')}`,
@@ -103,7 +105,7 @@ export class SelectList {
   isReplaced(column: Column): boolean {
     const link = linkOf(this.entity, column);
     const to = link?.to[link.columns.indexOf(column)];
-    if (link?.target.role !== 'dimension' || this.entity.key?.includes(column)) return false;
+    if (link?.target.role !== 'dimension' || link.mayBePartial || this.entity.key?.includes(column)) return false;
     return link.target.key!.includes(to!) && (column.type === to!.type || column.type === 'bigint');
   }
 

@@ -62,6 +62,8 @@ export interface Group extends ReaderSettings {
   broken: number;
   columns: ColumnProfile[];
   variants: Variant[];
+  /** For a table of a database, whose `records` are a sample: the server's estimate of all its rows. */
+  rows?: number;
 }
 
 export interface Profile {

@@ -25,13 +25,12 @@ export function renderProfile(profile: Profile, layout: Layout = plainLayout): s
     paths.slice(0, FILES_NAMED).map(shortPath).join(', ') +
     (paths.length > FILES_NAMED ? ` and ${count(paths.length - FILES_NAMED)} more` : '');
   const read = sampled < files ? `read ${count(sampled)} of ${counted(files, 'file')}` : counted(files, 'file');
+  const grouped = groups.length ? `in ${counted(groups.length, 'group')} by schema` : 'with no records';
   const sections = [
-    [
-      `${profile.path}: ${read}, ${groups.length ? `in ${counted(groups.length, 'group')} by schema` : 'with no records'}.`,
-    ],
+    [`${profile.path}: ${files ? `${read}, ${grouped}` : counted(groups.length, 'table')}.`],
     ...groups.map((group) => [
       headline(group),
-      `  ${listed(group.files)}`,
+      ...(files ? [`  ${listed(group.files)}`] : []),
       '',
       ...describe(group, layout, listed).map((line) => line && `  ${line}`),
     ]),
@@ -47,7 +46,9 @@ export function renderProfile(profile: Profile, layout: Layout = plainLayout): s
 const capped = (lines: string[]) =>
   lines.length > 20 ? [...lines.slice(0, 20), `  and ${count(lines.length - 20)} more: see --json`] : lines;
 
-function headline({ name, files, format, record, records, broken }: Group): string {
+function headline({ name, files, format, record, records, broken, rows }: Group): string {
+  if (rows !== undefined)
+    return `${name}: ${rows > records ? `the first ${count(records)} of about ` : ''}${counted(rows, 'row')}`;
   const what = `${counted(files.length, `${format} file`)}, ${counted(records, record ? `<${record}> record` : 'record')}`;
   return `${name}: ${what}${broken ? `, ${count(broken)} of them broken` : ''}`;
 }

@@ -18,6 +18,7 @@ export const mysqlKind: SourceKind = {
       read: (selection, rows) => read(session, selection, rows),
       nextCursor: (selection) => highestCursor(session, selection),
       catalog: () => readCatalog(session),
+      quote: (name) => quoted(name),
       close: () => Promise.resolve(session.close()),
     };
   },

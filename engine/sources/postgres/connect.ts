@@ -1,3 +1,4 @@
+import { ident } from '../../sql/quote.js';
 import type { Connection, DatabasePlace } from '../source-kind.js';
 import { readCatalog } from './catalog.js';
 import { nextCursor, openWork, type OpenWork } from './cursor.js';
@@ -21,6 +22,7 @@ export async function connect(place: DatabasePlace, signal: AbortSignal): Promis
     nextCursor: async (selection, last) =>
       nextCursor(session, selection, beforeSnapshot ?? (await openWork(session)), last),
     catalog: () => readCatalog(session),
+    quote: (name) => ident(name),
     close: () => session.close(),
   };
 }
