@@ -18,7 +18,7 @@ export const READER_SETTINGS = [
 
 export type ReaderSetting = (typeof READER_SETTINGS)[number];
 
-export type ReadSettings = Pick<Source, ReaderSetting | 'database'> & {
+export type ReadSettings = Pick<Source, ReaderSetting | 'database' | 'envelope' | 'key'> & {
   /** Declared columns help to find the header row and the delimiter. */
   columns?: ColumnRule[];
 };

@@ -1,3 +1,4 @@
+import type { Session } from '../duckdb/session.js';
 import { fileIdOf, IS_RECORD, isFromFiles } from '../readers/bronze.js';
 import { FORMATS, formatNameOf } from '../readers/formats.js';
 import { scanParquet } from '../sql/quote.js';
@@ -13,7 +14,7 @@ export interface BronzeParts {
   paths?: Map<number, string>;
 }
 
-type Unopened = Omit<Batch, 'parts' | 'bronze' | 'files'>;
+export type Unopened = Omit<Batch, 'parts' | 'bronze' | 'files'>;
 
 /**
  * SQL for whether a CSV record is comma-delimited. Bronze does not store the delimiter, so this tests whether the raw
@@ -21,11 +22,16 @@ type Unopened = Omit<Batch, 'parts' | 'bronze' | 'files'>;
  */
 export const COMMA_DELIMITED = `(len(_values) = 1 or len(split(_raw, ',')) > len(split(array_to_string(_values, ''), ',')))`;
 
+/** SQL for the records in some bronze files. */
+export async function recordsIn(session: Session, { parts, paths }: BronzeParts): Promise<string> {
+  const filter = `where ${IS_RECORD} ${paths ? `and ${isFromFiles([...paths.keys()])}` : ''}`;
+  return `(${await withPaths(session, `from ${scanParquet(parts)} ${filter}`, paths)})`;
+}
+
 /** Lists the batch's files, and finds each declared column in the header of every file that has one. */
 export async function openBatch(batch: Unopened, { parts, paths }: BronzeParts): Promise<Batch> {
   const { session, source } = batch;
-  const filter = `where ${IS_RECORD} ${paths ? `and ${isFromFiles([...paths.keys()])}` : ''}`;
-  const bronze = `(${await withPaths(session, `from ${scanParquet(parts)} ${filter}`, paths)})`;
+  const bronze = await recordsIn(session, { parts, paths });
   const listed = await session.all<BatchFile & { firstSound: string | null }>(
     `select ${fileIdOf('_row')}::integer as id, any_value(_file) as path, count(*)::double as read,
       coalesce(min(_row) filter (_error is null), min(_row) filter (${HOLDS_NUL})) as "firstSound"

@@ -27,14 +27,19 @@ export interface TableLayout {
   dotMayGroup: boolean;
 }
 
+/** `readsOldRows` has an envelope give all the values of each row as it was before its change, for an erasure to search. */
+export type RuledSource = Source & { readsOldRows?: boolean };
+
 /** What the steps of one `cleanBronze` share. */
 export interface Batch {
   session: Session;
-  source: Source;
+  source: RuledSource;
   columns: ColumnPlan[];
   /** Local bronze files, and the relation of the batch's records in them. */
   parts: string[];
   bronze: string;
+  /** For an envelope, `bronze` has the flattened records, and this relation has them as they came. */
+  wrapped?: string;
   files: Map<number, BatchFile>;
   /** The view of `extractedColumns`, with one row per record. */
   extracted: string;

@@ -1,13 +1,13 @@
-import type { Source } from '../definition/pipeline.js';
 import type { Session } from '../duckdb/session.js';
 import { StarliftError } from '../errors.js';
 import { fileIdOf } from '../readers/bronze.js';
 import { ident, scanParquet } from '../sql/quote.js';
 import { usesQuickPath } from '../tuning.js';
 import { applyRules, type Outputs } from './apply-rules.js';
-import { openBatch, type BronzeParts } from './batch-files.js';
-import type { Batch } from './batch.js';
+import { openBatch, recordsIn, type BronzeParts } from './batch-files.js';
+import type { Batch, RuledSource } from './batch.js';
 import { Drift } from './drift.js';
+import { flattenBronze } from './envelope/flatten-bronze.js';
 import { reportUnnamed } from './extract-fields.js';
 import { MissingKeys } from './json/lacks.js';
 import { planColumns } from './plan.js';
@@ -23,7 +23,7 @@ export interface CleanResult {
 /** Puts bronze records through the source's rules, and writes each to silver or to the rejects. */
 export async function cleanBronze(
   session: Session,
-  source: Source,
+  source: RuledSource,
   bronze: BronzeParts,
   out: Outputs,
 ): Promise<CleanResult> {
@@ -37,7 +37,9 @@ export async function cleanBronze(
     missingKeys: new MissingKeys(),
     tempTable: (hint: string) => tables[tables.push(ident(session.tempName(hint))) - 1]!,
   };
-  const batch = await openBatch(unopened, bronze);
+  const wrapped = source.envelope && (await recordsIn(session, bronze));
+  const flat = wrapped ? { parts: [await flattenBronze(unopened, wrapped)] } : bronze;
+  const batch = await openBatch({ ...unopened, wrapped }, flat);
   await reportUnnamed(batch);
   const straight = usesQuickPath('straight-to-silver') && usesQuickPath('shredder');
   const ruleCounts = (straight && (await straightToSilver(batch, out))) || (await applyRules(batch, out));

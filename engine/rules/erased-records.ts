@@ -6,6 +6,7 @@ import { hashOf } from '../hash-of.js';
 import { fileIdOf, IS_RECORD, isFromFiles } from '../readers/bronze.js';
 import { HEADER } from '../readers/output/record-sink.js';
 import { ident, literal, scanParquet } from '../sql/quote.js';
+import type { RuledSource } from './batch.js';
 import { checkRules } from './check-rules.js';
 import { cleanBronze } from './clean-bronze.js';
 import { erasedColumns, holdsErased, isErased, valueRuleOf, type Erasures } from './erased-values.js';
@@ -65,7 +66,10 @@ export async function findErased(
     await session.run(`insert into ${found} select _row, _line from (${typed.at(-1)}) union all ${rejects.erased}`);
     noteUnread(rejects.unread);
   };
-  for (const rules of paths.size ? [source, ...earlierReadings(source, erasures)] : []) {
+  const readings: RuledSource[] = [source, ...earlierReadings(source, erasures)];
+  // A deletion or an update may also hold the row as it was.
+  if (source.envelope) readings.push(...readings.map((rules) => ({ ...rules, readsOldRows: true })));
+  for (const rules of paths.size ? readings : []) {
     // Earlier rules may name a lookup that is gone.
     if (rules === source || !(await checkRules(session, lenient(rules))).length) await judge(rules, [...paths]);
   }

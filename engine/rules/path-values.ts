@@ -8,7 +8,8 @@ import type { ColumnPlan } from './plan.js';
 
 /** The value that a path has for a column. Undefined if it has none. */
 export function valueInPath({ name, from = name, structured }: ColumnPlan, path: string): string | null | undefined {
-  if (structured) return undefined;
+  // No declared column starts with two underscores, and a folder such as op=1 must not fill those that do.
+  if (structured || name.startsWith('__')) return undefined;
   if (from === FILE) return path;
   const values = folderValues(path);
   const [key] = values.size ? matchName([...values.keys()], from, true) : [];

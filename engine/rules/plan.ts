@@ -1,4 +1,12 @@
-import { fieldOf, OPERATION, type ColumnRule, type Source } from '../definition/pipeline.js';
+import {
+  CHANGE_ORDER,
+  CHANGE_TIME,
+  fieldOf,
+  OPERATION,
+  UNCHANGED_COLUMNS,
+  type ColumnRule,
+  type Source,
+} from '../definition/pipeline.js';
 import { DefinitionError, messageOf } from '../errors.js';
 import { hasFamily, parseType, partsOf, typeSql, type TypeTree } from './type-tree.js';
 
@@ -19,15 +27,20 @@ export interface ColumnPlan extends ColumnRule {
    * column's rules.
    */
   exactKey?: string;
+  /** A `format` that says how Debezium has encoded the value. The rules see the value decoded, and no format. */
+  encoding?: string;
 }
 
 export function planColumn(
   rule: ColumnRule,
   index: number,
-  source: Pick<Source, 'nulls' | 'time_zone' | 'key' | 'database'> = {},
+  source: Pick<Source, 'nulls' | 'time_zone' | 'key' | 'database' | 'envelope'> = {},
 ): ColumnPlan {
   const tree = parseType(rule.type);
-  const exactKey = source.database && fieldOf(rule);
+  // An envelope's records are flattened first, under the names of the columns.
+  const exactKey = source.envelope ? rule.name : source.database && fieldOf(rule);
+  const isEncoded =
+    source.envelope === 'debezium' && !rule.clean && /^(epoch_[mun]s|base64|plain)$/.test(rule.format ?? '');
   for (const part of partsOf(tree)) {
     if (part.kind === 'leaf' && exactKey) part.isExact = true;
     if (part.kind === 'leaf' && part.family === 'timestamp') part.zone = rule.time_zone ?? source.time_zone;
@@ -36,6 +49,7 @@ export function planColumn(
   return {
     ...rule,
     ...(source.key?.includes(rule.name) && { required: true }),
+    ...(isEncoded && { encoding: rule.format, format: undefined }),
     exactKey,
     nulls: rule.nulls ?? source.nulls,
     index,
@@ -44,16 +58,26 @@ export function planColumn(
   };
 }
 
-/** The columns that say what a record of a database does to its table. */
-function changeColumns({ database }: Source): ColumnRule[] {
-  return database ? [{ name: OPERATION, type: 'text', nulls: [], required: false, on_fail: 'reject' }] : [];
+/** The columns that say what a record of a database or an envelope does to its table. */
+function changeColumns({ database, envelope }: Source): ColumnRule[] {
+  const types = {
+    ...((database ?? envelope) && { [OPERATION]: 'text' }),
+    ...(envelope && { [CHANGE_ORDER]: 'text', [CHANGE_TIME]: 'timestamp' }),
+    ...(envelope === 'debezium' && { [UNCHANGED_COLUMNS]: 'text[]' }),
+  };
+  return Object.entries(types).map(([name, type]) => ({ name, type, nulls: [], required: false, on_fail: 'reject' }));
 }
+
+/** The key under which a flattened record says, by column, why values could not be decoded. */
+export const MISFITS = '__misfits';
 
 /** The columns of silver, without the provenance. */
 export function planColumns(source: Source): ColumnPlan[] {
   return [...source.columns, ...changeColumns(source)].map((rule, index) => {
     try {
-      return planColumn(rule, index, source);
+      // Debezium dates a change in UTC, whatever the zone of the table's own times.
+      const isUtc = rule.name === CHANGE_TIME && source.envelope === 'debezium';
+      return planColumn(rule, index, isUtc ? { ...source, time_zone: undefined } : source);
     } catch (cause) {
       throw new DefinitionError(`Source "${source.name}", column "${rule.name}": ${messageOf(cause)}.`, { cause });
     }

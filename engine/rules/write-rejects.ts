@@ -114,7 +114,7 @@ export async function writeRejects(
       ${storable(`array_to_string(list_transform(faults, lambda fault, n:
         case when n > 1 then 'also column "' || ${names}[fault.index + 1] || '": ' else '' end || fault.reason), '; ')`)} as reason,
       ${storable(`coalesce(_raw, '')`)} as raw, passed
-    from ${batch.bronze} join (
+    from ${batch.wrapped ?? batch.bronze} join (
       select _row, __faults as faults, ${spellPassed(batch)} as passed from ${found.typed} join ${found.rejecting} using (_row)
     ) using (_row)`;
   const pieces: string[] = [];

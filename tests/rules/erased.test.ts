@@ -109,3 +109,13 @@ test.each([
   const redacted = marked.replace(/«.*?»/g, '<erased>');
   expect([redact(marked.replace(/[«»]/g, ''), erasures), redact(redacted, erasures)]).toEqual([redacted, redacted]);
 });
+
+test('in an envelope, the value is also found in the row as it was before a change', async () => {
+  const lines = [
+    { op: 'u', before: { n: 1, who: 'Zoë' }, after: { n: 1, who: 'Al' } },
+    { op: 'd', before: { n: 2, who: 'Zoë' } },
+    { op: 'c', after: { n: 3, who: 'Bo', x: 'Zoë' } },
+  ].map((event) => JSON.stringify(event));
+  const found = await erased({ 'a.json': lines.join('\n') }, COLUMNS, 'Zoë', { envelope: 'debezium', key: 'n' });
+  expect(found).toEqual(lines.slice(0, 2));
+});

@@ -1,4 +1,6 @@
+import { fieldOf } from '../../definition/pipeline.js';
 import { DataError } from '../../errors.js';
+import { matchName } from '../match-name.js';
 import type { ReadSettings } from '../read-settings.js';
 import type { Reading } from '../reading.js';
 import { commonest, filledWidth, looksLikeData } from '../table/cells.js';
@@ -59,7 +61,9 @@ export function tryDelimiter(reading: Reading, bytes: Buffer, last: boolean, at:
   // In a short file, the footer could outnumber the records.
   const footerStart = settings.footer && last && at >= bytes.length ? (starts.at(-settings.footer) ?? 0) : Infinity;
   rows.length = spans.length = spans.filter(({ start }) => start < footerStart).length;
-  const choice = headerRowsOf(settings) ? chooseHeader(rows, settings) : withoutHeader(rows, settings, delimiter);
+  const choice = hasHeader(rows[0] ?? [], settings)
+    ? chooseHeader(rows, settings)
+    : withoutHeader(rows, settings, delimiter);
   const { names, index, dataIndex } = choice;
   const data = rows.slice(dataIndex);
   const least = settings.short_rows === 'pad' ? Math.min(2, names.length) : filledWidth(names);
@@ -76,6 +80,19 @@ export function tryDelimiter(reading: Reading, bytes: Buffer, last: boolean, at:
     complete,
     isBlank: last && !starts.length,
   };
+}
+
+/** Whether DMS writes a header is a setting of its own, so its files are taken to have one only if it plainly is one. */
+function hasHeader(first: string[], settings: ReadSettings): boolean {
+  const { envelope, header, columns = [] } = settings;
+  if (envelope !== 'dms' || header !== undefined) return headerRowsOf(settings) > 0;
+  const named = columns.filter((column) => matchName(first, fieldOf(column), true).length);
+  const isKeyNamed = named.some(({ name }) => settings.key?.includes(name));
+  return (
+    first[0] === 'Op' ||
+    (isKeyNamed && !looksLikeData(first)) ||
+    (named.length > 1 && named.length * 2 >= columns.length)
+  );
 }
 
 /** Names the fields of a headerless table by position. The rows give the width, and declared columns break a tie. */

@@ -18,7 +18,14 @@ const MAX_FRAGMENTS = 50;
 const END_OF_FILE_MARK = 0x1a;
 const NEEDS_MORE = -1;
 
-export async function readCsv(reading: Reading): Promise<void> {
+/** DMS writes no totals or notes, so no record is taken for one. */
+const withDmsDefaults = ({ settings, ...rest }: Reading): Reading => ({
+  ...rest,
+  settings: { ...settings, delimiter: settings.delimiter ?? ',', footer: settings.footer ?? 0 },
+});
+
+export async function readCsv(given: Reading): Promise<void> {
+  const reading = given.settings.envelope === 'dms' ? withDmsDefaults(given) : given;
   const window = new TextWindow(reading);
   let splitter: CsvSplitter | ColumnSplitter | undefined;
   await window.scan(async () => {

@@ -75,7 +75,7 @@ const WRAPPING =
  * would load as one row of nulls. Without columns, advises the list that looks like the records.
  */
 export function checkForWrapper({ file, settings, advise }: Reading, text: string): void {
-  if (settings.database || !/\[\s*\{/.test(text)) return;
+  if (settings.database || settings.envelope || !/\[\s*\{/.test(text)) return;
   const object = JSON.parse(
     text.replace(/([:,[]\s*)-?(NaN|Infinity)\b/g, (_, before: string) => `${before}0`),
   ) as JsonObject;

@@ -1,10 +1,10 @@
 import { open } from 'node:fs/promises';
 import { literal, pathLiteral } from '../../sql/quote.js';
 import { extractedColumns, type Batch } from '../batch.js';
-import { exemptsLacking, slot } from '../plan.js';
+import { exemptsLacking, MISFITS, slot } from '../plan.js';
 import { isNumber } from '../type-tree.js';
 import { HOLDS_NUL, parseJsonRecord } from './parse-record.js';
-import { RecordPicker, type TextTree } from './pick-columns.js';
+import { RecordPicker, type Picked, type TextTree } from './pick-columns.js';
 
 type BronzeRecord = [row: bigint, file: string, line: bigint | null, error: string | null, xml: boolean, text: string];
 
@@ -48,8 +48,13 @@ function extract(batch: Batch, [row, file, line, error, isXml, text]: BronzeReco
     );
   if (typeof record === 'string') return { ...extracted, __error: record };
 
+  const undecoded = (batch.source.envelope && record[MISFITS]) as Record<string, string> | undefined;
+  if (undecoded) delete record[MISFITS];
   const picker = new RecordPicker(record, isXml, `${file} line ${line}`);
-  const picked = batch.columns.map((column) => picker.pick(column));
+  const picked = batch.columns.map((column): Picked => {
+    const misfit = undecoded?.[column.name];
+    return misfit ? { value: null, misfit } : picker.pick(column);
+  });
   for (const { clean, exactKey, index } of batch.columns) {
     if (clean || !holdsNul(picked[index]!.value)) continue;
     if (!exactKey) return { ...extracted, __error: HOLDS_NUL };

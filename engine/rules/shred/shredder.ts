@@ -6,7 +6,7 @@ import type { Values } from '../../parquet/read-values.js';
 import { MAX_UNDECLARED } from '../drift.js';
 import { parseJsonRecord } from '../json/parse-record.js';
 import { jsonPathOf, RecordPicker } from '../json/pick-columns.js';
-import { exemptsLacking, type ColumnPlan } from '../plan.js';
+import { exemptsLacking, MISFITS, type ColumnPlan } from '../plan.js';
 import { Cursor, type ColumnSink } from './cursor.js';
 import type { FieldPlaces } from './field-places.js';
 import { sinkOf, type OutputForm } from './lay-out.js';
@@ -55,7 +55,7 @@ export class Shredder {
       const want = new WantedKey(path, sinkOf(this.cursor, column, form), from !== undefined, index);
       return Object.assign(want, { isLiteral: !!exactKey, refusesLacking: exemptsLacking(column) });
     });
-    this.root = new ObjectReader(this.cursor, wants);
+    this.root = new ObjectReader(this.cursor, wants, this.cursor.isExact ? new RegExp(`^(?!${MISFITS}$)`) : undefined);
     this.sinks = wants.map(({ sink }) => sink);
     this.leaves = this.sinks.flatMap((sink) => sink.leaves);
     this.defaults = columns.map(() => 0);
