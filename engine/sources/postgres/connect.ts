@@ -3,6 +3,7 @@ import type { Connection, DatabasePlace } from '../source-kind.js';
 import { readCatalog } from './catalog.js';
 import { nextCursor, openWork, type OpenWork } from './cursor.js';
 import { describe } from './describe.js';
+import { changeLog } from './log/change-log.js';
 import { readRows } from './read-rows.js';
 import { Session } from './session.js';
 import { beginSnapshot, joinSnapshot } from './snapshot.js';
@@ -21,6 +22,7 @@ export async function connect(place: DatabasePlace, signal: AbortSignal): Promis
     read: (selection, rows) => readRows(session, selection, rows),
     nextCursor: async (selection, last) =>
       nextCursor(session, selection, beforeSnapshot ?? (await openWork(session)), last),
+    log: changeLog(session),
     catalog: () => readCatalog(session),
     quote: (name) => ident(name),
     close: () => session.close(),
