@@ -1,5 +1,6 @@
 import { abortRun } from './abort-run.js';
 import { cleanSilver } from './clean-silver.js';
+import { compareDelivery } from './compare-delivery.js';
 import { abortDrop, removePipeline, startDrop } from './drop-pipeline.js';
 import { finishRun } from './finish-run.js';
 import type { Dependencies } from './in-step.js';
@@ -8,13 +9,16 @@ import { loadDimensions } from './load-dimensions.js';
 import { loadFact } from './load-fact.js';
 import { notifyWebhook } from './notify-webhook.js';
 import { inOwnDatabase } from './own-database.js';
+import { readDatabase } from './read-database.js';
 import { resolveSurrogateKeys } from './resolve-surrogate-keys.js';
 import { startControlRun } from './start-control-run.js';
 
 export function createActivities(dependencies: Dependencies) {
   return inOwnDatabase(dependencies.database, {
     startControlRun: startControlRun(dependencies),
+    readDatabase: readDatabase(dependencies),
     ingestBronze: ingestBronze(dependencies),
+    compareDelivery: compareDelivery(dependencies),
     cleanSilver: cleanSilver(dependencies),
     loadDimensions: loadDimensions(dependencies),
     resolveSurrogateKeys: resolveSurrogateKeys(dependencies),

@@ -2,7 +2,9 @@ export type RunStatus = 'STARTED' | 'BRONZE' | 'SILVER' | 'FINISHED' | 'FAILED' 
 
 export type StepName =
   | 'startControlRun'
+  | 'readDatabase'
   | 'ingestBronze'
+  | 'compareDelivery'
   | 'cleanSilver'
   | 'loadDimensions'
   | 'resolveSurrogateKeys'

@@ -18,9 +18,11 @@ import { checkInput } from './check-input.js';
 import type { RunInput } from './contract.js';
 import { fanOut } from './run-batches.js';
 import { RunTracker } from './run-tracker.js';
-import { createSteps, type Steps } from './steps.js';
+import { createSteps, forEachBatch, type Steps } from './steps.js';
 
 const WEBHOOK_RETRY = { maximumAttempts: 3 };
+/** How often the databases are read from the start, if the worker that holds a shared snapshot goes. */
+const READ_ROUNDS = 10;
 
 interface Run {
   request: RunRequest;
@@ -54,20 +56,37 @@ async function load({ request, step, tracker }: Run, heartbeatSeconds?: number) 
     start = await takeTurn();
   }
 
-  const { runId, database, files, batches, newBatches, batchesPerChild } = start;
+  const { runId, database, files, batches, newBatches, batchesPerChild, databases = [], compared = [] } = start;
   const all = { runId, database, sources: batches, first: 0, total: batches.length, heartbeatSeconds };
   progress.batches = { total: batches.length, bronze: batches.length - newBatches, silver: 0 };
   tracker.update({ status: 'STARTED', run_id: runId, waiting_for: undefined, files });
 
   if (!start.idle) {
-    tracker.update({ step: 'ingestBronze' });
-    await fanOut(
-      { ...all, step: 'ingestBronze', sources: batches.slice(0, newBatches) },
-      batchesPerChild,
-      ({ read }) => {
-        progress.batches.bronze++;
-        tracker.update({ read: progress.read + read });
-      },
+    const ingest = async (round: number): Promise<void> => {
+      progress.batches.bronze = batches.length - newBatches;
+      if (databases.length) tracker.update({ step: 'readDatabase', read: 0 });
+      await forEachBatch(databases.length, (batch) =>
+        step(`Read ${databases[batch]} from one snapshot`).readDatabase({ runId, database, batch, round }),
+      );
+      tracker.update({ step: 'ingestBronze' });
+      await fanOut(
+        { ...all, step: 'ingestBronze', sources: batches.slice(0, newBatches) },
+        batchesPerChild,
+        ({ read }) => {
+          progress.batches.bronze++;
+          tracker.update({ read: progress.read + read });
+        },
+      ).catch((error: unknown) => {
+        const cause = causeOf(error);
+        if (cause instanceof ApplicationFailure && cause.type === 'SnapshotLost' && round < READ_ROUNDS)
+          return ingest(round + 1);
+        throw error;
+      });
+    };
+    await ingest(1);
+    if (compared.length) tracker.update({ step: 'compareDelivery' });
+    await forEachBatch(compared.length, (batch) =>
+      step(`Find what changed in ${compared[batch]}`).compareDelivery({ runId, database, batch }),
     );
 
     tracker.update({ status: 'BRONZE', step: 'cleanSilver' });
@@ -89,11 +108,13 @@ async function load({ request, step, tracker }: Run, heartbeatSeconds?: number) 
   return step('Check, publish and tidy up').finishRun({ runId, database, request });
 }
 
+const causeOf = (error: unknown): unknown =>
+  error instanceof ChildWorkflowFailure || error instanceof ActivityFailure ? causeOf(error.cause) : error;
+
 /** Ends the run and fails the workflow with the original error, unless the run turns out to have published. */
 async function abort(run: Run, error: unknown): Promise<RunSummary> {
   const cancelled = isCancellation(error);
-  let cause = error;
-  while (cause instanceof ChildWorkflowFailure || cause instanceof ActivityFailure) cause = cause.cause;
+  const cause = causeOf(error);
   const message =
     cause instanceof TimeoutFailure
       ? `${run.tracker.progress.step} timed out on every attempt.\nSee the workers' logs: they may be short of memory.`

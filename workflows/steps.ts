@@ -23,6 +23,7 @@ export function createSteps(heartbeatSeconds = 15): Steps {
 
 /** Runs `work` for batches 0 to `count` - 1. The first failure cancels the others, and is thrown once they have stopped. */
 export async function forEachBatch(count: number, work: (batch: number) => Promise<void>): Promise<void> {
+  if (!count) return;
   const scope = new CancellationScope();
   const failures: unknown[] = [];
   let next = 0;

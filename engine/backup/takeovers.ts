@@ -27,6 +27,9 @@ export async function listTakeovers(manifest: Manifest, columns: Column[], file:
       ...sources.flatMap(({ path, archive }) =>
         archive ? `${name} moves the files that it loads from ${path} to ${archive}` : [],
       ),
+      ...sources.flatMap(({ path, replication }) =>
+        replication ? `${name} follows ${path} through its replication slot` : [],
+      ),
       ...(webhook ? [`${name} calls its webhook`] : []),
     ];
   });

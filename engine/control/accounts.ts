@@ -1,7 +1,7 @@
 // What `verify` reads from the control tables.
 import type { Queryable } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
-import type { Delivery } from './ledger.js';
+import { UNCHANGED_RECORDS, type Delivery } from './ledger.js';
 
 /** A row of the ledger with its counts. */
 export interface Account extends Delivery {
@@ -16,7 +16,7 @@ export interface Account extends Delivery {
 
 export function readAccounts(db: Queryable, pipeline: string): Promise<Account[]> {
   return db.query<Account>(
-    `select f.*, coalesce(r.count, 0) as stored_rejects from starlift.files f
+    `select f.*, ${UNCHANGED_RECORDS}, coalesce(r.count, 0) as stored_rejects from starlift.files f
      left join (select _row / ${ROWS_PER_FILE} as file_id, count(*) from starlift.rejects where pipeline = $1 group by 1) r
        using (file_id)
      where pipeline = $1 order by file_id`,

@@ -9,7 +9,9 @@ export const EXPIRED = 'expired';
 
 const IS_OLD = `run_id in (select run_id from starlift.control
   where pipeline = $1 and not holds_turn and extract(epoch from now() - started_at) > $3::float8)`;
-const OLD_BRONZE = `starlift.files where pipeline = $1 and source = $2 and bronze_part is not null and ${IS_OLD}`;
+/** The bronze of a compared delivery never expires: it cannot be read again, and the next one is compared with it. */
+const EXPIRES = `compared is null and ${IS_OLD}`;
+const OLD_BRONZE = `starlift.files where pipeline = $1 and source = $2 and bronze_part is not null and ${EXPIRES}`;
 const OLD_FAILED_REJECTS = `starlift.failed_rejects where pipeline = $1 and source = $2 and ${IS_OLD}`;
 const HAS_EXPIRED = `pipeline = $1 and source = $2 and _row / ${ROWS_PER_FILE} in (
   select file_id from starlift.files where pipeline = $1 and source = $2 and bronze_part is null and rejected > 0 and ${IS_OLD})`;
@@ -34,7 +36,7 @@ export async function readExpiredParts(db: Queryable, pipeline: string, source: 
   if (!source.retain) return [];
   return db.query<{ part: string; ids: number[]; hasOthers: boolean }>(
     `select bronze_part as part, array_agg(file_id) filter (where is_old) as ids, not bool_and(is_old) as "hasOthers"
-     from (select file_id, bronze_part, ${IS_OLD} as is_old from starlift.files
+     from (select file_id, bronze_part, ${EXPIRES} as is_old from starlift.files
            where pipeline = $1 and source = $2 and bronze_part is not null) files
      group by 1 having bool_or(is_old) order by 1`,
     valuesOf(pipeline, source),

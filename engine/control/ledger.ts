@@ -1,3 +1,4 @@
+import type { Extent } from '../model/keyed/timeline.js';
 import { asAssumed } from '../older/ledger.js';
 import type { Queryable } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
@@ -9,6 +10,28 @@ import { EXPIRED } from './expiry.js';
  * deliveries at its path, so undoing its run brings their rows back, and a file that returns corrects it in turn.
  */
 export const GONE = '';
+
+/** Where a read of a database ended, and what it read, from which the next run decides how much to read. */
+export interface Position {
+  /** A hash of the table, its declared columns and the way that it is followed. If that changes, it is read whole. */
+  signature: string;
+  /** The database's own type of each column. */
+  types: Record<string, string>;
+  cursor?: string;
+  /** The position in the database's log of changes. */
+  log?: string;
+}
+
+/**
+ * What the ledger notes of a delivery of which only the differences were stored. A later delivery may still hold its
+ * records, so it stays `live`, and in silver, even if it is undone.
+ */
+export interface Compared {
+  extent: Extent;
+  /** Its file did not end in a line break. */
+  isUnended?: boolean;
+  position?: Position;
+}
 
 /** A row of the ledger, `starlift.files`. */
 export interface Delivery {
@@ -33,12 +56,19 @@ export interface Delivery {
   /** Null once its bronze has expired or is lost. */
   bronze_part: string | null;
   silver_part: string | null;
+  compared: Compared | null;
+  /** The records that an earlier delivery has stored. They are among those `read` and `loaded`. */
+  unchanged: number;
 }
+
+/** SQL for `unchanged`. A delivery whose rows a repair has let go has no records, and so none that is unchanged. */
+export const UNCHANGED_RECORDS = 'least(coalesce(unchanged, 0), read) as unchanged';
 
 /** The deliveries that meet a condition, in order of arrival. The condition's own values start at $2. */
 function readDeliveries(db: Queryable, pipeline: string, condition: string, ...values: unknown[]): Promise<Delivery[]> {
   return db.query<Delivery>(
-    `select file_id, source, path, size, sha256, run_id, replaces, replaces_all, undone, live, read, loaded, skipped, rules, reader, bronze_part, silver_part
+    `select file_id, source, path, size, sha256, run_id, replaces, replaces_all, undone, live, read, loaded, skipped, rules, reader,
+       bronze_part, silver_part, compared, ${UNCHANGED_RECORDS}
      from starlift.files where pipeline = $1 and ${condition} order by file_id`,
     [pipeline, ...values],
   );
@@ -49,6 +79,27 @@ export const deliveriesOfSource = (db: Queryable, pipeline: string, source: stri
 
 export const deliveriesAt = (db: Queryable, pipeline: string, source: string, paths: string[]): Promise<Delivery[]> =>
   readDeliveries(db, pipeline, 'source = $2 and path = any($3)', source, paths);
+
+/** The deliveries of the latest run that compared any for this source. With `whole`, of the latest that had the whole table. */
+export const lastCompared = (db: Queryable, pipeline: string, source: string, whole = false): Promise<Delivery[]> =>
+  readDeliveries(
+    db,
+    pipeline,
+    `source = $2 and run_id = (select max(run_id) from starlift.files
+       where pipeline = $1 and source = $2 and compared ->> 'extent' <> $3)`,
+    source,
+    whole ? 'part' : '',
+  );
+
+/** A source's compared deliveries, from the latest on that shares no record with an earlier one. */
+export const deliveriesSinceFirst = (db: Queryable, pipeline: string, source: string): Promise<Delivery[]> =>
+  readDeliveries(
+    db,
+    pipeline,
+    `source = $2 and run_id >= (select max(run_id) from starlift.files
+       where pipeline = $1 and source = $2 and compared ->> 'extent' = 'first')`,
+    source,
+  );
 
 /** The deliveries whose rows `repair --drop-missing` removed. */
 export const droppedDeliveries = (db: Queryable, pipeline: string, source: string): Promise<Delivery[]> =>
@@ -144,7 +195,8 @@ export function countStaleFiles(
   return db.query<{ source: string; files: number }>(
     `select source, count(*) as files from starlift.files
      where pipeline = $1 and live and sha256 <> '${GONE}' and bronze_part is not null
-       and (rules is distinct from $2::jsonb ->> source or coalesce(reader, $6::jsonb -> source) <> $5::jsonb -> source)
+       and (rules is distinct from $2::jsonb ->> source 
+         or compared is null and coalesce(reader, $6::jsonb -> source) <> $5::jsonb -> source)
        and ($4 or $2::jsonb ? source) and file_id not in (select unnest($3::int[]))
      group by source order by source`,
     [
@@ -208,7 +260,10 @@ export async function findOrigin(db: Queryable, pipeline: string, row: bigint) {
   >(
     `select f.run_id, f.source, f.path as file, f.bronze_part, f.silver_part, f.read + f.skipped as lines, f.rejected,
             nullif(r.reason, '${EXPIRED}') as reason,
-            case when f.undone then 'undone' when not f.live then 'replaced'
+            case when f.undone and not (f.compared is not null and exists (
+                   select from starlift.files l where (l.pipeline, l.source) = ($1, f.source) and l.file_id > $2
+                     and not l.undone and l.compared ->> 'extent' = 'whole')) then 'undone'
+                 when not f.live then 'replaced'
                  when r.reason is not null then 'rejected' else 'loaded' end as status
      from starlift.files f left join starlift.rejects r on r.pipeline = f.pipeline and r._row = $3
      where f.pipeline = $1 and f.file_id = $2`,

@@ -25,6 +25,8 @@ export interface PublishedSource {
   patterns: string[];
   /** The store's id for the folder of the latest pattern, if it has one. It identifies the folder after a rename. */
   folderId?: string;
+  /** Only the differences between its deliveries are stored. */
+  isCompared?: true;
 }
 
 /** What a pipeline's last publish left, and what it was computed from. It is stored as JSON: change it only by migration. */
@@ -50,6 +52,8 @@ export interface Published {
   tables: Record<string, PublishedTable>;
   /** The copy of the keys of each dimension that it borrows. */
   borrowed?: Record<string, TableState>;
+  /** The inner tables that hold the current rows and the versions of keyed sources. */
+  keyed?: Record<string, { state: TableState; fingerprint: Fingerprint }>;
   /**
    * Set after a restore or an adoption of the lake's runs, until the targets are written. The next run writes them all,
    * and cleans the `recleans` deliveries again to remake their rejects. A repair's `warnings` are kept here, since the
@@ -65,10 +69,10 @@ export async function readPublished(db: Queryable, pipeline: string): Promise<Pu
   return row?.state ?? { hash: '', references: '', given: [], folders: [], declared: [], sources: {}, tables: {} };
 }
 
-/** The states of all tables and borrowed dimensions, by name. */
-export const statesOf = ({ tables, borrowed }: Pick<Published, 'tables' | 'borrowed'>): Record<string, TableState> => ({
+/** The states of all tables, borrowed dimensions and keyed sources, by name. */
+export const statesOf = ({ tables, borrowed, keyed }: Published): Record<string, TableState> => ({
   ...borrowed,
-  ...Object.fromEntries(Object.entries(tables).map(([name, { state }]) => [name, state])),
+  ...Object.fromEntries(Object.entries({ ...keyed, ...tables }).map(([name, { state }]) => [name, state])),
 });
 
 /** The files of all those states. */

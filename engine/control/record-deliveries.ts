@@ -27,9 +27,10 @@ export async function recordDeliveries(
   await tx.query(
     `insert into starlift.files
        (file_id, pipeline, source, path, size, sha256, run_id, replaces, replaces_all, read, loaded, rejected, skipped, reader,
-        silver_part, rules, bronze_part)
+        compared, unchanged, silver_part, rules, bronze_part)
      select file_id, $2, source, path, size, sha256, run_id, replaces, sha256 = '${GONE}', read, loaded, rejected,
-       coalesce(skipped, 0), reader, ($3::text[])[batch + 1], ($4::text[])[batch + 1], ($5::text[])[batch + 1]
+       coalesce(skipped, 0), reader, compared, unchanged,
+       ($3::text[])[batch + 1], ($4::text[])[batch + 1], ($5::text[])[batch + 1]
      from starlift.run_files where run_id = $1 and action = 'load'`,
     [runId, pipeline, ...cleaned, batches.map((batch) => batch.bronze?.path)],
   );

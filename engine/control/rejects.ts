@@ -23,9 +23,15 @@ export interface RejectFilter {
   limit?: number;
 }
 
-/** A run's rejects are in one of the two tables. Those of a failed run match only if the filter names that run. */
+/** The deliveries whose rejects are out of date: they were undone, or a whole table has since brought them again. */
+const SUPERSEDED = `select file_id from (
+  select file_id, undone or run_id < max(run_id) filter (where compared ->> 'extent' <> 'part' and not undone)
+    over (partition by source) as is_old from starlift.files where pipeline = $1 and compared is not null) files where is_old`;
+
+/** A run's rejects are in one of the two tables. Failed and superseded ones match only if the filter names their run. */
 const MATCHING = `from (select * from starlift.rejects union all select * from starlift.failed_rejects where run_id = $2::bigint) rejects
-  where pipeline = $1 and ($2::bigint is null or run_id = $2) and ($3::text is null or source = $3) and reason <> '${EXPIRED}'`;
+  where pipeline = $1 and (run_id = $2 or $2 is null and _row / ${ROWS_PER_FILE} not in (${SUPERSEDED}))
+    and ($3::text is null or source = $3) and reason <> '${EXPIRED}'`;
 
 /** A schedule may fail on the same files again and again, so only so many failed runs keep their rejects. */
 const FAILED_RUNS_KEPT = 10;

@@ -2,7 +2,7 @@ import { pipeline as pipe } from 'node:stream/promises';
 import { from as copyFrom } from 'pg-copy-streams';
 import type { Queryable, Transaction } from '../postgres/database.js';
 import type { ReaderRecord } from '../readers/reader-record.js';
-import { GONE } from './ledger.js';
+import { GONE, UNCHANGED_RECORDS, type Compared } from './ledger.js';
 
 /** A row of `starlift.run_files`: one thing that a run will do to the ledger. */
 export interface RunFile {
@@ -21,6 +21,9 @@ export interface RunFile {
   replaces?: boolean;
   read?: number;
   skipped?: number;
+  unchanged?: number;
+  /** Which piece of a database's table it is. This goes into its batch, and is not stored here. */
+  piece?: string;
 }
 
 /** Writes a run's files, and gives each new delivery its id. COPY takes half the time of an insert. */
@@ -44,9 +47,10 @@ export async function insertRunFiles(tx: Transaction, runId: number, files: RunF
     replaces = false,
     read,
     skipped,
+    unchanged,
   }: RunFile) => {
     const id = action === 'load' ? ids.next().value : file_id;
-    return `${[runId, action, batch, id, text(source), text(path), size, text(stamp), text(sha256), replaces, read, skipped].join()}\n`;
+    return `${[runId, action, batch, id, text(source), text(path), size, text(stamp), text(sha256), replaces, read, skipped, unchanged].join()}\n`;
   };
   // Postgres works on one piece while the next is made.
   function* pieces() {
@@ -56,7 +60,8 @@ export async function insertRunFiles(tx: Transaction, runId: number, files: RunF
         .map(lineOf)
         .join('');
   }
-  const columns = 'run_id, action, batch, file_id, source, path, size, stamp, sha256, replaces, read, skipped';
+  const columns =
+    'run_id, action, batch, file_id, source, path, size, stamp, sha256, replaces, read, skipped, unchanged';
   const copy = `copy starlift.run_files (${columns}) from stdin (format csv, encoding 'UTF8')`;
   await pipe(pieces, tx.client.query(copyFrom(copy)));
 }
@@ -70,8 +75,9 @@ export function readBatchFiles(db: Queryable, runId: number, batch: number) {
     sha256: string | null;
     read: number | null;
     skipped: number | null;
+    unchanged: number;
   }>(
-    `select file_id, path, size, sha256, read, skipped from starlift.run_files
+    `select file_id, path, size, sha256, read, skipped, ${UNCHANGED_RECORDS} from starlift.run_files
      where run_id = $1 and batch = $2 and action <> 'reread' order by file_id`,
     [runId, batch],
   );
@@ -101,6 +107,29 @@ export async function noteIngested(
         reader,
         files.filter((file) => file.isOutdated).map((file) => file.file_id),
       ],
+    ),
+  );
+}
+
+/** The deliveries that a run loads for a source, once they have been read. */
+export function readNewDeliveries(db: Queryable, runId: number, source: string) {
+  return db.query<{ file_id: number; batch: number; path: string; read: number; skipped: number }>(
+    `select file_id, batch, path, read, skipped from starlift.run_files
+     where run_id = $1 and source = $2 and action = 'load' order by file_id`,
+    [runId, source],
+  );
+}
+
+export async function noteCompared(
+  tx: Queryable,
+  runId: number,
+  files: { file_id: number; unchanged: number; compared: Compared }[],
+): Promise<void> {
+  await withoutNestedLoops(tx, () =>
+    tx.query(
+      `update starlift.run_files f set unchanged = n.unchanged, compared = n.compared
+       from json_populate_recordset(null::starlift.run_files, $2) n where f.run_id = $1 and f.file_id = n.file_id`,
+      [runId, JSON.stringify(files)],
     ),
   );
 }

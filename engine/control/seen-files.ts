@@ -29,7 +29,7 @@ export async function recordSeenFiles(
     : 'on conflict (pipeline, source, path) do update set stamp = excluded.stamp, sha256 = excluded.sha256, archived = false';
   await tx.query(
     `insert into starlift.seen_files select $2, source, path, stamp, sha256 from starlift.run_files
-     where run_id = $1 and action in ('load', 'seen') ${onConflict}`,
+     where run_id = $1 and action in ('load', 'seen') and stamp is not null ${onConflict}`,
     [runId, pipeline],
   );
 }

@@ -81,3 +81,13 @@ export async function readResult<T>(db: Queryable, runId: number, step: StepName
   if (!result) throw await refusal(db, runId);
   return result;
 }
+
+/** Forgets some batches of a step, so that they are done again, and takes their records out of the run's count. */
+export async function forgetBatches(tx: Queryable, runId: number, step: StepName, batches: number[]): Promise<void> {
+  await tx.query(
+    `with forgotten as (delete from starlift.steps where run_id = $1 and step = $2 and batch = any($3) returning result)
+     update starlift.control set bronze_count = bronze_count - (select coalesce(sum((result ->> 'read')::bigint), 0) from forgotten)
+     where run_id = $1`,
+    [runId, step, batches],
+  );
+}

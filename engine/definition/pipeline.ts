@@ -39,6 +39,10 @@ export type Source = Omit<SourceDocument, 'columns' | 'path'> & {
 export const isCompared = ({ database, delivers, time }: Source): boolean =>
   !!database || (delivers === 'snapshots' && !time);
 
+/** Whether a rule of the source reads the path of the file. */
+export const namesFile = ({ columns }: Source): boolean =>
+  columns.some(({ from, clean, check }) => /\b_file\b/.test([from, clean, check].join()));
+
 /** The name by which a database or a file knows a source's column. */
 export const fieldOf = ({ name, from = name }: Pick<ColumnRule, 'name' | 'from'>): string => from;
 
@@ -89,6 +93,10 @@ export interface Table {
   partial?: true;
   maxDeleted?: string | number;
   validity?: Partial<Validity>;
+  /** Set on an inner table, which no target stores, that holds the current rows or the versions of this keyed source. */
+  source?: string;
+  /** Set by binding, on a dimension with history: the keyed sources as of whose every change its SQL is run. */
+  follows?: string[];
   unknown: Params;
   references: Reference[];
   /** The name of a registered target. */
@@ -101,8 +109,7 @@ export interface Table {
 }
 
 /** Whether a table's keys can be deleted. */
-export const hasDeletes = ({ snapshots, deleted }: Pick<Table, 'snapshots' | 'deleted'>): boolean =>
-  !!(snapshots ?? deleted);
+export const hasDeletes = ({ snapshots, deleted, follows }: Table): boolean => !!(snapshots ?? deleted ?? follows);
 
 /** A definition with its params applied: paths are absolute, and SQL holds values where it had `$param`. */
 export interface Pipeline {

@@ -66,21 +66,19 @@ export function resolveTables(text: PipelineText, document: PipelineDocument): T
   return [...dimensions, ...facts];
 }
 
-function deliverySettings({ snapshots, deleted, partial, max_deleted, order_by }: Dimension | Fact, fail: Fail) {
+function deliverySettings(table: Dimension | Fact, fail: Fail) {
+  const { snapshots, deleted, partial, max_deleted, order_by } = table;
   if (snapshots && !order_by)
     fail(['snapshots'], 'snapshots need the time of each snapshot.', 'Add "order_by" with the column that holds it.');
-  if (max_deleted !== undefined && !snapshots && !deleted)
+  if (max_deleted !== undefined && !snapshots && !deleted && !('history' in table))
     fail(['max_deleted'], 'nothing deletes from this table.', 'Add "snapshots" or "deleted", or remove max_deleted.');
   return { snapshots: snapshots || undefined, deleted, partial: partial || undefined, maxDeleted: max_deleted };
 }
 
-function queryMembers({ sql, natural_key, history, order_by }: Dimension, fail: Fail) {
+function queryMembers({ sql, natural_key }: Dimension, fail: Fail) {
   if (!sql) return fail([], 'this dimension has no rows.', 'Add "sql" or "calendar".');
   if (!natural_key)
     return fail([], 'this dimension has no natural key.', 'Add "natural_key" with the columns that name a member.');
-  if (history && !order_by) {
-    fail(['history'], 'history needs the time of each change.', 'Add "order_by" with the column that holds it.');
-  }
   return { sql, calendar: false, identity: natural_key };
 }
 

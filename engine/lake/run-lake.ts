@@ -55,8 +55,9 @@ export class RunLake implements PartStore {
   }
 
   async partly<T>(work: () => Promise<T>): Promise<T> {
+    const before = this.readsPartly;
     this.readsPartly = true;
-    return work().finally(() => (this.readsPartly = false));
+    return work().finally(() => (this.readsPartly = before));
   }
 
   private async check(paths: string[]): Promise<void> {

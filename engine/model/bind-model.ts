@@ -10,13 +10,22 @@ import { silverColumns } from '../rules/silver-columns.js';
 import { tokens } from '../sql/tokens.js';
 import { bindQuery } from './bind-query.js';
 import { borrowedDimension, standInFor, type Lent } from './borrowed-dimension.js';
-import { outwardReferences, type BoundModel, type BoundTable, type Reads } from './bound-table.js';
+import {
+  columnsOfSource,
+  outwardReferences,
+  versionsOfSource,
+  type BoundModel,
+  type BoundTable,
+  type Reads,
+} from './bound-table.js';
 import { circleError } from './circle-error.js';
 import { checkOpenEnd } from './history.js';
 import { makeRoomForInferred, orderForInference } from './inference-order.js';
+import { followSources } from './keyed/follow-sources.js';
+import { bindKeyed } from './keyed/inner-tables.js';
 import { layOutTable } from './lay-out-table.js';
 import { expose, exposeSource, noRows } from './relations.js';
-import { addTable, emptyCatalog } from './syntax/parse-model.js';
+import { addTable, emptyCatalog, versionsNames } from './syntax/parse-model.js';
 import { textSizes, type Sizes } from './syntax/text-sizes.js';
 import { parseQuery, type Query } from './syntax/tree.js';
 
@@ -32,7 +41,7 @@ const sizesOf = (columns: SizedColumn[]): Sizes =>
 export async function bindModel(session: Session, pipeline: Pipeline, lent: Lent = {}): Promise<BoundModel> {
   const catalog = await emptyCatalog(session, pipeline);
   const borrowed = Object.entries(lent).map(([name, state]) => borrowedDimension(name, state));
-  const model: BoundModel = { tables: [], borrowed, sources: {}, checks: {}, ruleLookups: {} };
+  const model: BoundModel = { tables: [], borrowed, keyed: {}, sources: {}, checks: {}, ruleLookups: {} };
   const sizes = new Map<string, Sizes>();
   const at = <T>(path: string[], work: () => Promise<T>) =>
     explainFailure(DefinitionError, placeOf(pipeline, path), 'Correct the SQL.', work);
@@ -41,8 +50,20 @@ export async function bindModel(session: Session, pipeline: Pipeline, lent: Lent
     model.sources[source.name] = await silverColumns(session, source);
     model.ruleLookups[source.name] = lookupsInRules(pipeline, source);
     sizes.set(lower(source.name), sizesOf(declaredSizes(source)));
-    await expose(session, source.name, noRows(model.sources[source.name]!));
+    if (source.key)
+      Object.assign(
+        model.keyed,
+        await at(['sources', source.name], () =>
+          bindKeyed(session, catalog, pipeline, source, model.sources[source.name]!),
+        ),
+      );
   }
+  for (const [name, source] of versionsNames(pipeline)) {
+    model.keyed[name] = model.keyed[versionsOfSource(source)]!;
+    sizes.set(lower(name), sizes.get(lower(source))!);
+  }
+  const sourceNames = [...Object.keys(model.sources), ...versionsNames(pipeline).keys()];
+  for (const name of sourceNames) await expose(session, name, noRows(columnsOfSource(model, name)));
 
   const viewTrees = new Map<string, Query>();
   for (const [name, sql] of Object.entries(pipeline.views)) {
@@ -69,7 +90,7 @@ export async function bindModel(session: Session, pipeline: Pipeline, lent: Lent
     const among = (known: string[]) => known.filter((name) => names.has(lower(name)));
     const tables = pipeline.tables.filter(({ name }) => names.has(lower(name)) && !catalog.sources.has(lower(name)));
     const read = {
-      sources: among(Object.keys(model.sources)),
+      sources: among(sourceNames),
       lookups: among(pipeline.lookups),
       views: among([...viewTrees.keys()]),
       tables: tables.map(({ name }) => name),
@@ -80,7 +101,7 @@ export async function bindModel(session: Session, pipeline: Pipeline, lent: Lent
     const stray = [...names].find((name) => !Object.values(read).flat().map(lower).includes(name));
     if (stray !== undefined) {
       const known = [
-        ...Object.keys(model.sources),
+        ...sourceNames,
         ...pipeline.lookups,
         ...viewTrees.keys(),
         ...pipeline.tables.map(({ name }) => name),
@@ -98,7 +119,7 @@ export async function bindModel(session: Session, pipeline: Pipeline, lent: Lent
   /** Runs `bind`. If the query compares whole rows (`bare`), the sources' helper columns are hidden meanwhile. */
   async function seeing<T>({ sources, views, bare }: Reads, bind: () => Promise<T>): Promise<T> {
     const show = async (bare: boolean) => {
-      for (const name of sources) await exposeSource(session, name, noRows(model.sources[name]!), bare);
+      for (const name of sources) await exposeSource(session, name, noRows(columnsOfSource(model, name)), bare);
       for (const name of views) await expose(session, name, pipeline.views[name]!);
     };
     if (bare) await show(true);
@@ -113,15 +134,16 @@ export async function bindModel(session: Session, pipeline: Pipeline, lent: Lent
       await expose(session, name, pipeline.views[name]!);
     });
 
-  const bindTable = (table: Table): Promise<void> =>
-    once([...pathOf(table), 'sql'], async () => {
-      const tree = await addTable(session, catalog, table);
-      const reads = await bindReads([...pathOf(table), 'sql'], tree);
+  const bindTable = (declared: Table): Promise<void> =>
+    once([...pathOf(declared), 'sql'], async () => {
+      const tree = await addTable(session, catalog, declared);
+      const reads = await bindReads([...pathOf(declared), 'sql'], tree);
+      const { table, helpers } = followSources(pipeline, model, declared, reads);
       for (const { dimension } of outwardReferences(table).filter((reference) => !reference.borrowed))
         await bindTable(pipeline.tables.find(({ name }) => name === dimension)!);
 
       const ordered = table.kind === 'fact' && tree.modifiers.some((modifier) => modifier.type === 'ORDER_MODIFIER');
-      const { query, selected } = await seeing(reads, () =>
+      const { query, selected, isTraced } = await seeing(reads, () =>
         bindQuery(session, catalog, pipeline, table, tree, ordered),
       );
       const found = textSizes(catalog, tree, sizes);
@@ -132,10 +154,11 @@ export async function bindModel(session: Session, pipeline: Pipeline, lent: Lent
       for (const reference of table.references.filter((reference) => reference.borrowed))
         if (!borrowed.some(({ name }) => name === reference.dimension)) borrowed.push(standInFor(reference, selected));
       const bound: BoundTable = {
-        ...layOutTable(pipeline, table, sized, ordered, [...model.tables, ...borrowed]),
+        ...layOutTable(pipeline, table, [...sized, ...helpers], ordered, [...model.tables, ...borrowed]),
         query,
         reads,
         volatile: catalog.isVolatile(tree),
+        isTraced: table.follows && isTraced,
       };
       await checkOpenEnd(session, pipeline, bound);
       model.tables.push(bound);
@@ -162,7 +185,17 @@ export async function bindModel(session: Session, pipeline: Pipeline, lent: Lent
     });
   }
   makeRoomForInferred(model.tables);
-  return { ...model, tables: orderForInference(model.tables) };
+  // A source's versions are worked out only if something reads them.
+  const read = [...model.tables.map(({ reads }) => reads), ...Object.values(model.checks)].flatMap(
+    ({ sources }) => sources,
+  );
+  const needed = [
+    ...Object.keys(model.sources),
+    ...read,
+    ...model.tables.flatMap(({ follows = [] }) => follows.map(versionsOfSource)),
+  ];
+  const keyed = Object.fromEntries(Object.entries(model.keyed).filter(([name]) => needed.includes(name)));
+  return { ...model, keyed, tables: orderForInference(model.tables) };
 }
 
 function declaredSizes(source: Source): SizedColumn[] {

@@ -26,7 +26,7 @@ export async function bindQuery(
   table: Table,
   tree: Query,
   ordered: boolean,
-): Promise<{ query: string; selected: Column[] }> {
+): Promise<{ query: string; selected: Column[]; isTraced: boolean }> {
   const found = await session.describe(table.sql);
   // `select *` over a join has the helper columns of each source. The first source's are kept.
   const once = found.filter(
@@ -47,7 +47,10 @@ export async function bindQuery(
   }
   if (ordered) list.push(`row_number() over () as ${POSITION}`);
   const bound = { query: `select ${list.join(', ')} from (\n${traced ?? table.sql}\n)`, selected };
-  return hasDeletes(table) ? bindDeleted(session, catalog, pipeline, table, bound) : bound;
+  return {
+    ...(hasDeletes(table) ? await bindDeleted(session, catalog, pipeline, table, bound) : bound),
+    isTraced: !!traced,
+  };
 }
 
 /** The SQL rewritten to select `PROVENANCE` too. Undefined if that fails, or changes the user's own columns. */

@@ -23,6 +23,8 @@ export interface BoundTable extends Table {
   ordered: boolean;
   /** It reads the clock, chance or files of its own, so no earlier result can be trusted. */
   volatile: boolean;
+  /** With `follows`: each row of its SQL tells which record it came from. */
+  isTraced?: boolean;
 }
 
 /** What a reference needs to know of its dimension. */
@@ -32,6 +34,7 @@ export type Dimension = Pick<
 >;
 
 export interface Reads {
+  /** With the `<source>_versions` of keyed sources. */
   sources: string[];
   lookups: string[];
   views: string[];
@@ -47,6 +50,8 @@ export interface BoundModel {
   tables: BoundTable[];
   /** The dimensions of other pipelines that the tables refer to. */
   borrowed: Dimension[];
+  /** By the name under which SQL reads them, the inner tables behind keyed sources and their versions. */
+  keyed: Record<string, BoundTable>;
   /** The columns of each source's silver. */
   sources: Record<string, Column[]>;
   /** What each check reads. A `volatile` one reads the clock, so it can fail without any new row. */
@@ -60,6 +65,9 @@ export const POSITION = '__position';
 
 /** The column with the time from which a row of a type 2 dimension would be valid. */
 export const MOMENT = '__moment';
+
+/** The helper column with the time at which a keyed source changed. */
+export const AS_OF = '_starlift_time';
 
 /** The column that is true in a row which deletes its key. */
 export const DELETED = '__deleted';
@@ -88,3 +96,27 @@ export const outwardReferences = ({ name, references }: Table): Reference[] =>
   references.filter(({ dimension }) => dimension !== name);
 export const selfReferences = ({ name, references }: Table): Reference[] =>
   references.filter(({ dimension }) => dimension === name);
+
+/** The inner tables of keyed sources. One may serve both a source's current rows and its versions. */
+export const keyedTablesOf = ({ keyed }: BoundModel): BoundTable[] => [
+  ...new Map(Object.values(keyed).map((table) => [table.name, table])).values(),
+];
+
+/** The declared source behind a name in `Reads.sources`. */
+export const sourceBehind = (model: BoundModel, name: string): string =>
+  isKeyed(model, name) ? model.keyed[name]!.source! : name;
+
+/** Whether a name in `Reads.sources` is that of a keyed source or of its versions. */
+export const isKeyed = ({ keyed }: BoundModel, name: string): boolean => Object.hasOwn(keyed, name);
+
+/** The name in `BoundModel.keyed` of a source's versions, which no relation of the user's can hide. */
+export const versionsOfSource = (source: string): string => `__versions_${source}`;
+
+/** The columns that SQL sees under a name in `Reads.sources`. */
+export function columnsOfSource(model: BoundModel, name: string): Column[] {
+  const source = sourceBehind(model, name);
+  const own = model.sources[source]!.filter((column) => !column.name.startsWith('__'));
+  if (source === name) return own;
+  const { type } = timeOf(model.keyed[name]!);
+  return [...own, { name: '_valid_from', type }, { name: '_valid_to', type }];
+}

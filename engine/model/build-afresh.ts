@@ -1,5 +1,7 @@
 import { copyBorrowed } from './borrowed-dimension.js';
+import { keyedTablesOf } from './bound-table.js';
 import { buildDimensions, buildRemaining } from './build-tables.js';
+import type { DatedDelivery } from './keyed/timeline.js';
 import type { ModelRun } from './model-run.js';
 import { UNCHANGED } from './plan-table.js';
 import { hasRows } from './relations.js';
@@ -8,6 +10,9 @@ import { hasRows } from './relations.js';
 export interface SourceRows {
   silver: string;
   rejects?: string;
+  /** Of a keyed source. */
+  deliveries?: DatedDelivery[];
+  marks?: string;
 }
 
 /**
@@ -25,6 +30,8 @@ export async function buildAfresh(
     builds: {},
     silver: (source) => Promise.resolve(sources.get(source)!.silver),
     silverChange: () => Promise.resolve({}),
+    deliveries: (source) => Promise.resolve(sources.get(source)!.deliveries!),
+    marks: (source) => Promise.resolve(sources.get(source)!.marks),
     async rejects(source) {
       const { rejects } = sources.get(source)!;
       return rejects && (await hasRows(session, rejects)) ? rejects : undefined;
@@ -34,7 +41,9 @@ export async function buildAfresh(
     if (Object.hasOwn(published, name)) run.builds[name] = { ...UNCHANGED, state: published[name]! };
   for (const dimension of model.borrowed) if (!run.builds[dimension.name]) await copyBorrowed(run, dimension);
 
-  const decisions = model.tables.map(({ name }) => [name, { mode: 'recompute', reason: 'a clean load' }] as const);
+  const decisions = [...keyedTablesOf(model), ...model.tables].map(
+    ({ name }) => [name, { mode: 'recompute', reason: 'a clean load' }] as const,
+  );
   // `referencesChanged` makes the build retire every inferred member that no row points to.
   const plan = { decisions: Object.fromEntries(decisions), referencesChanged: true };
   await buildDimensions(run, plan);

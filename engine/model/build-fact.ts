@@ -1,4 +1,5 @@
 import { hasDeletes } from '../definition/pipeline.js';
+import { titleOf } from '../definition/place-of.js';
 import { namesOf, typeOf } from '../duckdb/column.js';
 import type { Materialized } from '../duckdb/session.js';
 import { DataError } from '../errors.js';
@@ -85,6 +86,6 @@ async function keylessWarning({ session }: ModelRun, table: BoundTable, rows: Ma
   for (const { name } of [rows, ...(slice?.adds && slice.stored?.rows ? [slice.stored] : [])])
     keyless += await session.number(`select count(*) from ${name} where ${isKeyless}`);
   return keyless > 1
-    ? `${table.name}: ${keyless} rows have no ${table.identity.join(', ')}, and count as one. Make the grain required to reject them.`
+    ? `${titleOf(table)}: ${keyless} rows have no ${table.identity.join(', ')}, and count as one. Make the grain required to reject them.`
     : undefined;
 }

@@ -1,7 +1,8 @@
+import type { Source } from '../definition/pipeline.js';
 import { pathOf, placeOf } from '../definition/place-of.js';
 import { explainFailure, isSqlFault } from '../duckdb/explain-failure.js';
 import { DataError } from '../errors.js';
-import type { BoundTable } from './bound-table.js';
+import { keyedTablesOf, type BoundTable } from './bound-table.js';
 import { buildDimension } from './build-dimension.js';
 import { buildFact } from './build-fact.js';
 import { planUpdate } from './change/plan-update.js';
@@ -9,7 +10,11 @@ import { Recompute, type Update } from './change/update.js';
 import { exposeReads } from './expose-reads.js';
 import { inferrersOf, needsOf } from './inference-order.js';
 import { retireUnusedInferred } from './inferred-members.js';
-import type { Build, ModelRun } from './model-run.js';
+import { logColumns } from './keyed/inner-tables.js';
+import { refuseRepeatedKeys } from './keyed/refuse-repeats.js';
+import { rowsOverTime } from './keyed/rows-over-time.js';
+import { openLog } from './keyed/source-log.js';
+import { inOneLine, type Build, type ModelRun } from './model-run.js';
 import { UNCHANGED, type Decision } from './plan-table.js';
 import { resolveSelfReferences } from './self-references.js';
 import { continues } from './state/table-state.js';
@@ -21,12 +26,32 @@ export interface ModelPlan {
   referencesChanged: boolean;
 }
 
-/** Builds the dimensions that need no fact. */
+/** Builds the keyed sources, and the dimensions that need no fact. */
 export async function buildDimensions(run: ModelRun, plan: ModelPlan): Promise<void> {
   const { tables } = run.model;
+  for (const source of run.pipeline.sources) if (source.key) await buildSource(run, source, plan);
   for (const table of tables.filter(({ kind, name }) => kind === 'dimension' && !Object.hasOwn(run.builds, name))) {
     if (needsOf(tables, table).every((name) => Object.hasOwn(run.builds, name))) await build(run, table, plan);
   }
+}
+
+/** Builds a keyed source's inner tables, in a run that has the source's log in place of its silver. */
+async function buildSource(run: ModelRun, source: Source, plan: ModelPlan): Promise<void> {
+  const tables = keyedTablesOf(run.model).filter((table) => table.source === source.name);
+  const log = await openLog(run, source);
+  const sources = { [source.name]: logColumns(source, run.model.sources[source.name]!) };
+  const inner: ModelRun = {
+    ...run,
+    model: { ...run.model, sources, keyed: {} },
+    silver: log.all,
+    silverChange: log.change,
+  };
+  const isRecompute = plan.decisions[tables[0]!.name]!.mode === 'recompute';
+  const snapshot = !run.ignoresLimits && (await run.states.partly(() => log.snapshot(isRecompute)));
+  if (snapshot) await refuseRepeatedKeys(run, source, snapshot);
+  for (const table of tables) await build(inner, table, plan);
+  const first = run.builds[tables[0]!.name]!;
+  first.warning = inOneLine(first.warning, log.warning);
 }
 
 /** Builds all other tables. */
@@ -87,7 +112,8 @@ async function bringUpToDate(run: ModelRun, table: BoundTable): Promise<Build> {
 async function compute(run: ModelRun, table: BoundTable, update?: Update): Promise<Omit<Build, keyof Decision>> {
   const streamed = table.kind === 'fact' && !update?.storedFor && (await streamFact(run, table, !!update));
   if (streamed) return { state: streamed };
-  const rows = update?.rows ?? (await run.session.materialize(table.query));
+  const rows =
+    update?.rows ?? (await (table.follows ? rowsOverTime(run, table) : run.session.materialize(table.query)));
   const slice = update && { ...update, stored: await update.storedFor?.(rows) };
   return table.kind === 'dimension' ? buildDimension(run, table, rows, slice) : buildFact(run, table, rows, slice);
 }

@@ -1,6 +1,7 @@
 import { namesOf } from '../duckdb/column.js';
 import { idents } from '../sql/quote.js';
 import { KIND, type Reads } from './bound-table.js';
+import { rowsOfSource } from './keyed/read-keyed.js';
 import type { ModelRun } from './model-run.js';
 import { expose, exposeSource } from './relations.js';
 import { isVisible, type TableState } from './state/table-state.js';
@@ -9,7 +10,7 @@ import { isVisible, type TableState } from './state/table-state.js';
 export async function exposeReads(run: ModelRun, reads: Reads, instead = new Map<string, string>()): Promise<void> {
   const { session, states } = run;
   for (const name of reads.sources)
-    await exposeSource(session, name, instead.get(name) ?? (await run.silver(name)), reads.bare);
+    await exposeSource(session, name, instead.get(name) ?? (await rowsOfSource(run, name)), reads.bare);
   for (const name of reads.tables) {
     const { state } = run.builds[name]!;
     await expose(session, name, instead.get(name) ?? seenBy(reads, name, state, await states.all(state)));

@@ -1,4 +1,4 @@
-import { hasDeletes, type Pipeline } from '../definition/pipeline.js';
+import { hasDeletes, SOURCE_HELPERS, type Pipeline } from '../definition/pipeline.js';
 import { pathOf, placeOf } from '../definition/place-of.js';
 import { validityOf } from '../definition/validity.js';
 import { namesOf } from '../duckdb/column.js';
@@ -32,7 +32,14 @@ export async function versionsOf(
   const { valid_from, valid_to, is_current, is_deleted } = validityOf(table);
   const deletion = hasDeletes(table) ? [DELETED] : [];
 
-  const own = [...identity, ...history, ...keys, ...deletion, '_row', PROVENANCE];
+  const own = [
+    ...identity,
+    ...history,
+    ...keys,
+    ...deletion,
+    PROVENANCE,
+    ...(table.source ? SOURCE_HELPERS : ['_row']),
+  ];
   const columns = [...namesOf(queryColumns), ...keys].map((name) =>
     own.includes(name) ? ident(name) : `last_value(${ident(name)}) over latest as ${ident(name)}`,
   );

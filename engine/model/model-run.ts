@@ -2,6 +2,7 @@ import type { Pipeline } from '../definition/pipeline.js';
 import type { Session } from '../duckdb/session.js';
 import type { TableOutcome } from '../run-summary.js';
 import type { BoundModel, BoundTable } from './bound-table.js';
+import type { DatedDelivery } from './keyed/timeline.js';
 import { FILE_ORDER } from './pick-winners.js';
 import type { RowChange } from './state/difference.js';
 import type { States } from './state/states.js';
@@ -31,6 +32,10 @@ export interface ModelRun {
    * (`came`). It has at least the columns `_row`, `file`, `line` and `passed` of `starlift.rejects`.
    */
   rejects(source: string, sides: ('kept' | 'gone' | 'came')[]): Promise<string | undefined>;
+  /** A keyed source's deliveries, in order of arrival. */
+  deliveries(source: string): Promise<DatedDelivery[]>;
+  /** A query for the records that a compared source's deliveries have marked as gone, as `goneRecords` gives it. */
+  marks(source: string): Promise<string | undefined>;
   /** Skips `max_deleted` and `max_rejected`, for runs such as an undo that only restore what was accepted before. */
   ignoresLimits?: boolean;
 }

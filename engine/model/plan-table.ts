@@ -1,6 +1,6 @@
-import type { Lookup, Pipeline } from '../definition/pipeline.js';
+import { isCompared, type Lookup, type Pipeline } from '../definition/pipeline.js';
 import { hashOf } from '../hash-of.js';
-import type { BoundModel, BoundTable } from './bound-table.js';
+import { isKeyed, sourceBehind, type BoundModel, type BoundTable } from './bound-table.js';
 import type { Build } from './model-run.js';
 import { withIntervals } from './relations.js';
 
@@ -40,8 +40,14 @@ export function fingerprintOf(
         value ? [[`its setting ${name}`, value] as const] : [],
       ),
       ...reads.lookups.map((name) => [`the lookup ${name}`, lookups[name]] as const),
-      ...reads.sources.map((name) => [`the columns of ${name}`, model.sources[name]] as const),
+      ...reads.sources.map((name) => [`the columns of ${name}`, model.sources[sourceBehind(model, name)]] as const),
+      ...reads.sources.flatMap((name) =>
+        isKeyed(model, name) ? [[`the key of ${name}`, model.keyed[name]!.identity] as const] : [],
+      ),
       ...(isVersioned ? [[VERSIONING, table.tracked] as const] : []),
+      ...(table.source
+        ? [['what it delivers', isCompared(pipeline.sources.find(({ name }) => name === table.source)!)] as const]
+        : []),
       ['its columns', [table.columns, table.stateColumns]] as const,
     ].map(([what, value]) => [what, hashOf(value)]),
   );

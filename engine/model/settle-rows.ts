@@ -3,11 +3,12 @@ import { validityOf } from '../definition/validity.js';
 import { namesOf } from '../duckdb/column.js';
 import type { Materialized } from '../duckdb/session.js';
 import { ident, idents } from '../sql/quote.js';
-import { DELETED, KIND, timeOf, type BoundTable } from './bound-table.js';
+import { AS_OF, DELETED, KIND, timeOf, type BoundTable } from './bound-table.js';
 import type { Slice } from './change/update.js';
 import { limitDeletedKeys } from './deletes/limit-deleted.js';
 import { compareSnapshots } from './deletes/snapshots.js';
 import { versionsOf } from './history.js';
+import { dateDeletions } from './keyed/rows-over-time.js';
 import type { ModelRun } from './model-run.js';
 import { fillNulls, pickWinners } from './pick-winners.js';
 import { sameValues } from './relations.js';
@@ -33,6 +34,10 @@ export async function settleRows(
   const { session } = run;
   const { identity } = table;
   let kept = keptRows(table, slice);
+  if (table.follows && timeOf(table).name !== AS_OF) {
+    rows = await dateDeletions(session, table, kept ? `(from ${rows.name} union all ${kept})` : rows.name);
+    kept = undefined;
+  }
   if (table.partial) {
     rows = await fillNulls(session, table, kept ? `(from ${rows.name} union all ${kept})` : rows.name);
     kept = undefined;
@@ -79,5 +84,6 @@ function keptRows(table: BoundTable, slice?: Slice): string | undefined {
   if (namesOf(table.stateColumns).includes(KIND))
     conditions.push(`${KIND} in (${table.history.length ? `'observed'` : `'observed', 'member'`})`);
   if (slice.snapshots) conditions.push(`${ident(timeOf(table).name)} <= ${slice.snapshots.since}`);
+  if (slice.from) conditions.push(`coalesce(${AS_OF} < ${slice.from}, true)`);
   return `select ${idents(namesOf(table.queryColumns))} from ${slice.stored.name} where ${conditions.join(' and ')}`;
 }

@@ -33,6 +33,7 @@ function upgradePlan({ request: { undo, replay, repair, restore, erase }, lostPa
   const upgradeReads = (reads: OlderReads) => ({ ...reads, inferredOf: reads.placeholdersOf });
   const model = work && {
     borrowed: [],
+    keyed: {},
     ...work.model,
     tables: work.model.tables.map((table) => ({ tracked: [], ...table, reads: upgradeReads(table.reads) })),
     checks: Object.fromEntries(Object.entries(work.model.checks).map(([name, reads]) => [name, upgradeReads(reads)])),
@@ -45,6 +46,7 @@ function upgradePlan({ request: { undo, replay, repair, restore, erase }, lostPa
     undo: typeof named === 'number' ? { run: named, isUndone: !!undo } : undefined,
     work: work && {
       unfound: [],
+      reads: {},
       ...work,
       model,
       lostParts,

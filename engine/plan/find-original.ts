@@ -7,9 +7,11 @@ import { hashFiles } from '../storage/hash-files.js';
 /** Where a file with a delivery's very content is now: at its path, or in the archive. */
 export async function findOriginal(
   source: Source,
-  { path, sha256 }: Delivery,
+  { path, sha256, compared }: Delivery,
   signal: AbortSignal,
 ): Promise<string | undefined> {
+  // What it was compared with is not in the file.
+  if (compared) return undefined;
   const isOriginal = async (place: string) => {
     const hashes = await hashFiles([place], signal).catch((error: unknown) => {
       if (error instanceof AccessError || error instanceof DataError) return undefined;

@@ -1,20 +1,23 @@
 import { secondsIn } from '../definition/duration.js';
 import { offlinePaths, statFile } from '../storage/files.js';
-import { parentOf, joinPath } from '../storage/paths.js';
+import { joinPath, parentOf } from '../storage/paths.js';
 import type { FoundFile } from '../storage/store.js';
 import { storeOf } from '../storage/stores.js';
 import { transferEach } from '../storage/transfer-each.js';
 import type { Listing } from './source-listing.js';
 
 /** The files that are readable and completely written. The others wait for a later run, with a warning. */
-export async function finishedFiles({ source, signal, warn }: Listing, files: FoundFile[]): Promise<FoundFile[]> {
+export async function finishedFiles(listing: Listing, files: FoundFile[]): Promise<FoundFile[]> {
+  const { source, signal, warn } = listing;
   const { wait_for: marker, settle } = source;
   const hold = (why: string, waits: (file: FoundFile) => boolean) => {
     const held = new Set(files.filter(waits));
     const [first] = held;
     if (!first) return;
     const subject = held.size > 1 ? `${first.path} and ${held.size - 1} more file(s) wait` : `${first.path} waits`;
-    warn(`${source.name}: ${subject} for a later run: ${why}.`);
+    const rest = source.delivers === 'snapshots' ? ' So does the rest of the snapshot.' : '';
+    warn(`${source.name}: ${subject} for a later run: ${why}.${rest}`);
+    listing.hasWaiting = true;
     files = files.filter((file) => !held.has(file));
   };
 

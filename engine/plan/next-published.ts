@@ -1,8 +1,8 @@
 import { FORMAT_VERSION } from '../control/migrate.js';
 import type { Published, PublishedSource } from '../control/published.js';
-import type { Source } from '../definition/pipeline.js';
+import { isCompared, type Source } from '../definition/pipeline.js';
 import { hashOf } from '../hash-of.js';
-import type { BoundModel } from '../model/bound-table.js';
+import { keyedTablesOf, type BoundModel } from '../model/bound-table.js';
 import type { Build } from '../model/model-run.js';
 import { locationOf } from '../targets/targets.js';
 import { planHash, readingHash } from './plan-hashes.js';
@@ -47,10 +47,11 @@ function describeSource(
     inputs: Object.fromEntries(inputs.map(([name, value]) => [name, hashOf(value)])),
     patterns: [...new Set([...(place?.patterns ?? []), ...patterns])].slice(0, REMEMBERED_PATTERNS),
     folderId: place ? place.folderId : folderId,
+    isCompared: isCompared(source) || undefined,
   };
 }
 
-/** The tables and borrowed dimensions that the publish will store. `left` has those whose location is now unused. */
+/** The states that the publish will store. `left` has those whose location is now unused. */
 export function nextTables({ pipeline, published, work }: WorkPlan, builds: Record<string, Build>) {
   const tables: Published['tables'] = {};
   for (const table of work.model.tables) {
@@ -66,5 +67,11 @@ export function nextTables({ pipeline, published, work }: WorkPlan, builds: Reco
     if (!Object.hasOwn(tables, name)) tables[name] = { ...last, fingerprint: undefined };
   }
   const borrowed = Object.fromEntries(work.model.borrowed.map(({ name }) => [name, builds[name]!.state]));
-  return { tables, borrowed, left };
+  const keyed = Object.fromEntries(
+    keyedTablesOf(work.model).map(({ name }) => [
+      name,
+      { state: builds[name]!.state, fingerprint: work.fingerprints[name]! },
+    ]),
+  );
+  return { tables, borrowed, keyed, left };
 }

@@ -29,13 +29,15 @@ export interface PlannedBatch {
  */
 export const spareBatches = (): number => Math.ceil(threshold('STARLIFT_SPARE_BATCHES', 300));
 
+export const batchBytes = (): number => threshold('STARLIFT_BATCH_BYTES', 48 * 2 ** 20);
+
 /** Splits each group, in order, into batches of a bounded weight. The bounds grow if the run would have too many. */
 export function packBatches(groups: UnitGroup[]): PlannedBatch[] {
   const spare = spareBatches();
   const all = groups.flatMap(({ units }) => units);
   const bound = (measure: 'bytes' | 'count', least: number) =>
     Math.max(least, all.reduce((sum, unit) => sum + unit[measure], 0) / spare);
-  const maxBytes = bound('bytes', threshold('STARLIFT_BATCH_BYTES', 48 * 2 ** 20));
+  const maxBytes = bound('bytes', batchBytes());
   const maxCount = bound('count', threshold('STARLIFT_BATCH_FILES', 5000));
 
   // Units seldom fill a batch exactly, so the first bounds may be too tight.
@@ -64,5 +66,6 @@ function split(units: Unit[], maxBytes: number, maxCount: number): Unit[][] {
 function batchOf({ source, kind }: UnitGroup, units: Unit[]): PlannedBatch {
   const parts = units.flatMap(({ part }) => part ?? []);
   const rereads = kind === 'reclean' ? units.some((unit) => unit.rereads) : undefined;
-  return { batch: { source, kind, parts, rereads }, files: units.flatMap(({ files }) => files) };
+  const files = units.flatMap((unit) => unit.files);
+  return { batch: { source, kind, parts, rereads, piece: files[0]?.piece }, files };
 }

@@ -1,5 +1,6 @@
 import { droppedDeliveries, GONE, liveDeliveries, type Delivery } from '../control/ledger.js';
 import type { RunFile } from '../control/run-files.js';
+import { isCompared } from '../definition/pipeline.js';
 import { placeOf } from '../definition/place-of.js';
 import { DataError } from '../errors.js';
 import { hashFiles, type Hashed } from '../storage/hash-files.js';
@@ -13,23 +14,30 @@ import { followZips } from './follow-zips.js';
 import { finishedFiles } from './hold-unfinished.js';
 import { idleSettings } from './idle-settings.js';
 import { missingFiles, planRemovals } from './missing-files.js';
+import { planReads } from './plan-reads.js';
+import { planSnapshot } from './plan-snapshot.js';
 import { runFileOf } from './plan-undo.js';
 import type { Planning, Survey } from './planning.js';
 import { DEV_SUBSET, listSource, rootOf, type Listing } from './source-listing.js';
 
-/** Compares what each source's path holds with the ledger. */
-export async function findNewFiles(planning: Planning): Promise<Partial<Survey>> {
+/** Compares what each source's path holds with the ledger, and plans the reads of databases. */
+export async function findNewFiles(
+  planning: Planning,
+  { sources, afresh } = { sources: planning.plan.pipeline.sources, afresh: false },
+): Promise<Partial<Survey>> {
   const places: Survey['places'] = {};
-  const files = await transferEach(planning.plan.pipeline.sources, async (source) => {
+  const inFiles = sources.filter(({ database }) => !database);
+  const files = await transferEach(inFiles, async (source) => {
     const listing = await listSource(planning, source);
     const folderId = await identifyRoot(listing);
     places[source.name] = { patterns: [source.path], folderId };
-    return planNewFiles(listing, folderId);
+    return planNewFiles(listing, folderId, afresh);
   });
-  return { files: files.flat(), places };
+  const { reads, files: pieces } = await planReads(planning, sources, afresh);
+  return { files: files.flat().concat(pieces), places, reads };
 }
 
-async function planNewFiles(listing: Listing, folderId: string | undefined): Promise<RunFile[]> {
+async function planNewFiles(listing: Listing, folderId: string | undefined, afresh: boolean): Promise<RunFile[]> {
   const { ledger, signal, plan, source, seen } = listing;
   await followMovedFolder(listing, folderId);
   assertMatches(listing);
@@ -50,7 +58,10 @@ async function planNewFiles(listing: Listing, folderId: string | undefined): Pro
     ),
   );
   const ready = changed.filter((file) => finished.has(file) || isWhole(file));
+  // Without one of its files, a snapshot would delete that file's keys.
+  if (listing.hasWaiting && source.delivers === 'snapshots') return [];
   await followMovedFiles(listing, ready);
+  if (isCompared(source)) return planSnapshot(listing, found, disowned, afresh);
   noteUnfollowed(listing);
 
   const touched = ready.filter(({ path }) => seen.has(path)).map(({ path }) => path);

@@ -1,11 +1,13 @@
 import { listLakeTables, readLakeTable } from '../control/lake-manifest.js';
 import { statesOf } from '../control/published.js';
+import { isCompared, type Source } from '../definition/pipeline.js';
 import { withPart } from '../lake/run-lake.js';
 import { filesOf, type TableState } from '../model/state/table-state.js';
 import { forgetBelow } from '../storage/kept-copies.js';
 import { inLake, LostPart } from '../storage/lake-layout.js';
 import { counted } from '../wording.js';
-import type { Losses, Planning } from './planning.js';
+import { findNewFiles } from './plan-new-files.js';
+import type { Losses, Planning, Survey } from './planning.js';
 
 /** Reads every part that the control tables name, to find those that are missing or damaged. */
 export async function findLosses(context: Planning): Promise<Losses> {
@@ -44,4 +46,11 @@ export async function findLosses(context: Planning): Promise<Losses> {
   const states: string[] = [];
   for (const [name, state] of Object.entries(statesOf(published))) if (!(await isWhole(state))) states.push(name);
   return { parts: lostParts, states };
+}
+
+/** A compared delivery cannot be read again. So a source that has lost any is read whole, as it is now. */
+export async function readLostTablesAfresh(planning: Planning, { parts }: Losses): Promise<Partial<Survey>> {
+  const hasLost = ({ name }: Source) => parts.some((part) => part.startsWith(`bronze/${name}/`));
+  const sources = planning.plan.pipeline.sources.filter((source) => isCompared(source) && hasLost(source));
+  return findNewFiles(planning, { sources, afresh: true });
 }

@@ -3,6 +3,7 @@ import { countStaleFiles, deliveriesWithIds } from '../control/ledger.js';
 import { unsettledMoves } from '../control/moved-files.js';
 import type { RunFile } from '../control/run-files.js';
 import type { ReadContext } from '../lake/lake-context.js';
+import { historyWarnings } from '../model/history-warnings.js';
 import { mendedVersions } from '../older/definitions.js';
 import { ENCODING_REMEDY, encodingFault } from '../postgres/encoding.js';
 import { readerRecordOf } from '../readers/reader-record.js';
@@ -51,6 +52,13 @@ export async function planRun(context: ReadContext, request: RunRequest, pinned:
     ? await planWork(planning, await (binding ?? bind()), found, targets)
     : { work: undefined, files: found.files, appliesNewRules: false };
   if (work) await foresee(planning, work);
+  // These are said when the definition is new, and again by each run that takes rows out.
+  if (
+    work &&
+    kind.definition === 'deployed' &&
+    (!pinned.isPublished || !published.folders.length || files.some(({ action }) => action === 'drop'))
+  )
+    warnings.push(...historyWarnings(pipeline, work.model));
   warnings.push(...(await staleRules(planning, files, work)));
 
   const plan: RunPlan = {

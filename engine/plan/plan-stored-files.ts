@@ -3,8 +3,10 @@ import { silverParts } from '../control/lake-manifest.js';
 import { GONE, type Delivery } from '../control/ledger.js';
 import type { PublishedSource } from '../control/published.js';
 import type { RunFile } from '../control/run-files.js';
-import type { ColumnRule, Source } from '../definition/pipeline.js';
+import { isCompared, namesFile, type Source } from '../definition/pipeline.js';
+import { placeOf } from '../definition/place-of.js';
 import { typeOf } from '../duckdb/column.js';
+import { DefinitionError } from '../errors.js';
 import { hashOf } from '../hash-of.js';
 import { asAssumed } from '../older/ledger.js';
 import { readerRecordOf } from '../readers/reader-record.js';
@@ -34,13 +36,20 @@ export async function planStoredFiles(
   planning: Planning,
   declared: Source,
   now: PublishedSource,
-  { files, erasing, replays, losses }: Survey,
+  { files, erasing, replays, losses, redated }: Survey,
 ): Promise<StoredPlan> {
   const { database: db, signal, ledger } = planning;
   const { pipeline, published } = planning.plan;
   const source = declared.name;
   const before = published.sources[source];
   const lostParts = losses?.parts ?? [];
+  const loads = files.filter((file) => file.source === source && file.action === 'load');
+  if (before?.isCompared && !isCompared(declared)) {
+    throw new DefinitionError(
+      `${placeOf(pipeline, ['sources', source])}: only the differences between its deliveries were stored, which mean nothing under these settings.\n` +
+        'Keep its key, without "time" or "delivers: changes", or declare the new form under another name.',
+    );
+  }
   const movedFiles = [...ledger.moved].filter((each) => each.source === source && each.live);
   const moved = movedFiles.length > 0;
   const movedCause = moved && readsPaths(declared, movedFiles) ? 'its files have moved' : undefined;
@@ -70,6 +79,7 @@ export async function planStoredFiles(
   );
   const unfound = {
     source,
+    isReadAfresh: isCompared(declared) && loads.length > 0,
     staying: nowhere.filter((each) => counts(each) && hasSilver(each)),
     missing: nowhere.filter((each) => counts(each) && !hasSilver(each)),
     idle: nowhere.filter((each) => !counts(each)),
@@ -87,6 +97,7 @@ export async function planStoredFiles(
   const [reader, rules] = [readerRecordOf(declared), rulesHash(declared)];
   const isOutdated = (delivery: Delivery) =>
     delivery.sha256 !== GONE &&
+    !delivery.compared &&
     ((!delivery.reader && replays === 'from files') ||
       !isDeepStrictEqual(delivery.reader ?? asAssumed(reader), reader));
   const inParts = byPart(redone, 'bronze_part');
@@ -125,7 +136,10 @@ export async function planStoredFiles(
     ],
     silver: { kept: parts.filter((part) => !removed.has(part)), removed: [...removed], renamed },
     unfound,
-    rewritten: cause || undefined,
+    rewritten:
+      cause ||
+      redated?.[source] ||
+      (isCompared(declared) && loads[0]?.replaces ? 'a snapshot was completed' : undefined),
     appliesNewRules: redone.some(
       (each) => each.live && isRecleaned(each) && (each.rules !== rules || (!erasing && isOutdated(each))),
     ),
@@ -144,10 +158,8 @@ function outdatedBy(before: PublishedSource, now: PublishedSource): string | und
 }
 
 /** Whether some column's values may come from these paths. */
-function readsPaths({ columns }: Source, moved: Delivery[]): boolean {
-  const namesFile = ({ from, clean, check }: ColumnRule) => /\b_file\b/.test([from, clean, check].join());
-  return columns.some(namesFile) || moved.some(({ path }) => folderValues(path).size > 0);
-}
+const readsPaths = (source: Source, moved: Delivery[]) =>
+  namesFile(source) || moved.some(({ path }) => folderValues(path).size > 0);
 
 function byPart(deliveries: Delivery[], column: 'bronze_part' | 'silver_part'): Map<string | null, Delivery[]> {
   const parts = new Map<string | null, Delivery[]>();

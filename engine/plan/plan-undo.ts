@@ -9,7 +9,7 @@ import type { Planning, Survey, Undo } from './planning.js';
 
 export const runFileOf = (
   action: RunFile['action'],
-  { file_id, source, path, size, sha256, read, skipped }: Delivery,
+  { file_id, source, path, size, sha256, read, skipped, unchanged }: Delivery,
 ): RunFile => ({
   action,
   file_id,
@@ -19,6 +19,7 @@ export const runFileOf = (
   sha256,
   read,
   skipped,
+  unchanged,
 });
 
 /**
@@ -42,20 +43,28 @@ export async function planUndo({ database: db, plan: { pipeline } }: Planning, u
   if (stray)
     throw refuse(`loaded the source ${stray.source}, which the pipeline no longer has`, 'Declare the source again.');
 
-  const later = await laterRunInTable(db, pipeline.name, runId, own);
+  const later = await laterRunInTable(
+    db,
+    pipeline.name,
+    runId,
+    own.filter(({ compared }) => !compared),
+  );
   if (later)
     throw refuse(
       `followed a Delta table, which run ${later} has followed further`,
       `Undo run ${later} first, or restore the table and run again.`,
     );
 
+  const stored = deliveries.filter(({ compared }) => !compared);
   const live = liveDeliveries(
-    deliveries.map((delivery) => (delivery.run_id === runId ? { ...delivery, undone } : delivery)),
+    stored.map((delivery) => (delivery.run_id === runId ? { ...delivery, undone } : delivery)),
   );
-  const files = deliveries
+  const files = stored
     .filter((delivery) => delivery.live !== live.has(delivery.file_id))
     .map((delivery) => runFileOf(delivery.live ? 'drop' : 'reclean', delivery));
-  return { files, undo };
+  const why = `a delivery was ${undone ? 'undone' : 'put back'}`;
+  const redated = own.flatMap(({ source, compared }) => (compared ? [[source, why] as const] : []));
+  return { files, undo, redated: Object.fromEntries(redated) };
 }
 
 /** A later run that read the same Delta table. Only the last such run can be undone, or versions would be mixed. */

@@ -1,6 +1,6 @@
 import type { RunFile } from '../control/run-files.js';
 import type { Source } from '../definition/pipeline.js';
-import type { BoundModel } from '../model/bound-table.js';
+import { keyedTablesOf, type BoundModel } from '../model/bound-table.js';
 import { fingerprintOf, planTable, type Upheavals } from '../model/plan-table.js';
 import { isCompressed } from '../readers/formats.js';
 import { isUrl } from '../storage/paths.js';
@@ -22,7 +22,7 @@ export async function planWork(
   const { plan, ledger, warn } = planning;
   const { files: listed, places, erasing, losses } = found;
   const next = nextPublished(plan, model, places);
-  const groups = plan.pipeline.sources.map((source) => newFiles(source, listed));
+  const groups = plan.pipeline.sources.flatMap((source) => newFiles(source, listed));
   const rewritten: Upheavals['rewritten'] = {};
   const silver: Work['silver'] = {};
   let [files, appliesNewRules] = [listed, false];
@@ -49,6 +49,7 @@ export async function planWork(
       referencesChanged,
       ...decideTables(plan, model, { rewritten, haveMoved: [...ledger.moved].some(({ live }) => live), always }),
       batches,
+      reads: found.reads ?? {},
       silver,
       ...targets,
       lostParts: losses?.parts ?? [],
@@ -64,7 +65,7 @@ export async function planWork(
   };
 }
 
-function newFiles(source: Source, files: RunFile[]): UnitGroup {
+function newFiles(source: Source, files: RunFile[]): UnitGroup[] {
   const loads = files.filter((file) => file.action === 'load' && file.source === source.name);
   // A zip file that has to be downloaded goes to one batch with all its members.
   const units = new Map<unknown, RunFile[]>();
@@ -77,7 +78,10 @@ function newFiles(source: Source, files: RunFile[]): UnitGroup {
     count: files.length,
     files,
   });
-  return { source: source.name, kind: 'load', units: [...units.values()].map(weigh) };
+  const all = [...units.values()].map(weigh);
+  // Each piece of a database's table is a batch of its own.
+  const groups = source.database ? all.map((unit) => [unit]) : [all];
+  return groups.map((own) => ({ source: source.name, kind: 'load', units: own }));
 }
 
 function withBatches(files: RunFile[], planned: PlannedBatch[]): RunFile[] {
@@ -91,13 +95,15 @@ function decideTables(
   model: BoundModel,
   upheavals: Upheavals,
 ): Pick<Work, 'decisions' | 'fingerprints'> {
+  const tables = [...keyedTablesOf(model), ...model.tables];
+  const stored = { ...published.keyed, ...published.tables };
   const fingerprints = Object.fromEntries(
-    model.tables.map((table) => [table.name, fingerprintOf(pipeline, model, lookups, table)]),
+    tables.map((table) => [table.name, fingerprintOf(pipeline, model, lookups, table)]),
   );
   const decisions = Object.fromEntries(
-    model.tables.map((table) => [
+    tables.map((table) => [
       table.name,
-      planTable(table, fingerprints[table.name]!, published.tables[table.name]?.fingerprint, upheavals),
+      planTable(table, fingerprints[table.name]!, stored[table.name]?.fingerprint, upheavals),
     ]),
   );
   return { decisions, fingerprints };

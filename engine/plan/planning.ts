@@ -8,6 +8,7 @@ import type { ReadContext } from '../lake/lake-context.js';
 import type { Lent } from '../model/borrowed-dimension.js';
 import type { ErasedValue, Erasures } from '../rules/erased-values.js';
 import type { ErasedTotals } from '../run-summary.js';
+import type { Read } from './plan-reads.js';
 import type { PlannedLedger } from './planned-ledger.js';
 
 /** The definition and state that a run uses. Read once at its start, so that a deploy cannot change them midway. */
@@ -38,7 +39,11 @@ export interface Survey {
   files: RunFile[];
   /** By source, the path patterns and the folder id that this run has found, if it has looked. */
   places: Record<string, Pick<PublishedSource, 'patterns' | 'folderId'>>;
+  /** By source, how it is read from its database. */
+  reads?: Record<string, Read>;
   undo?: Undo;
+  /** By source, why its deliveries count differently, although none is added to silver or leaves it. */
+  redated?: Record<string, string>;
   /** Cleans all stored deliveries again. `from files` also rereads those whose reader settings were not recorded. */
   replays?: 'from bronze' | 'from files';
   /** The values that stay out from this run on. */

@@ -3,7 +3,7 @@ import { DataError } from '../errors.js';
 import { planErasure } from './plan-erasure.js';
 import { planMove } from './plan-move.js';
 import { findNewFiles } from './plan-new-files.js';
-import { findLosses } from './plan-repair.js';
+import { findLosses, readLostTablesAfresh } from './plan-repair.js';
 import { planUndo } from './plan-undo.js';
 import type { Planning, Survey } from './planning.js';
 import type { Guards } from './run-plan.js';
@@ -29,7 +29,7 @@ const ALL: Guards = { limits: true, checks: true, lake: true };
 const LAKE_ONLY: Guards = { ...ALL, limits: false, checks: false };
 
 const KINDS: Record<RunKind, KindOfRun> = {
-  load: { definition: 'deployed', inheritsParams: false, guards: ALL, find: findNewFiles },
+  load: { definition: 'deployed', inheritsParams: false, guards: ALL, find: (planning) => findNewFiles(planning) },
   replay: {
     definition: 'deployed',
     inheritsParams: true,
@@ -64,10 +64,13 @@ const KINDS: Record<RunKind, KindOfRun> = {
     definition: 'published or deployed',
     inheritsParams: true,
     guards: { ...LAKE_ONLY, lake: false },
-    find: async (planning, { repair }) => ({
-      losses: { ...(await findLosses(planning)), dropsMissing: typeof repair === 'object' && !!repair.dropMissing },
-      writesAll: true,
-    }),
+    find: async (planning, { repair }) => {
+      const losses = {
+        ...(await findLosses(planning)),
+        dropsMissing: typeof repair === 'object' && !!repair.dropMissing,
+      };
+      return { ...(await readLostTablesAfresh(planning, losses)), losses, writesAll: true };
+    },
   },
   restore: {
     definition: 'published or deployed',

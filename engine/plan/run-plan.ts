@@ -5,6 +5,7 @@ import type { BoundModel } from '../model/bound-table.js';
 import type { ModelPlan } from '../model/build-tables.js';
 import type { Fingerprint } from '../model/plan-table.js';
 import type { ErasedValue } from '../rules/erased-values.js';
+import type { Read } from './plan-reads.js';
 import type { Erasing, Pinned, Undo } from './planning.js';
 
 export interface RunPlan extends Pinned {
@@ -35,6 +36,8 @@ export interface Batch {
   parts: string[];
   /** The bronze `parts` are first written anew: some files were read under other settings, lack bronze or lose records. */
   rereads?: boolean;
+  /** The piece of a database's table that it reads. */
+  piece?: string;
 }
 
 /** Whether a batch writes bronze. */
@@ -45,6 +48,8 @@ export interface Work extends ModelPlan {
   fingerprints: Record<string, Fingerprint>;
   /** The batches that write bronze come first. */
   batches: Batch[];
+  /** By source, how it is read from its database. */
+  reads: Record<string, Read>;
   /** Each source's silver parts that stay, and those that go. `renamed` has a column's old name under its new one. */
   silver: Record<string, { kept: string[]; removed: string[]; renamed?: Record<string, string> }>;
   /** The bronze and silver parts that are missing or damaged, and are made again. */

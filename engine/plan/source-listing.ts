@@ -24,6 +24,8 @@ export interface Listing extends Planning {
   isExcluded: (path: string) => boolean;
   /** The definition has changed since the last run, so unchanged zip files and Delta tables are examined again. */
   isRedefined: boolean;
+  /** Set once a file is found to be unfinished. */
+  hasWaiting?: boolean;
   /** What earlier runs saw, by path. Planning gives moved files their new paths here. */
   seen: Map<string, SeenFile>;
 }

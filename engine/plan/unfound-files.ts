@@ -12,6 +12,8 @@ const LISTED = 20;
 /** The deliveries without bronze whose files are nowhere, by what that means for their rows. */
 export interface Unfound {
   source: string;
+  /** It is a table, whose rows this run takes as they are now. */
+  isReadAfresh: boolean;
   /** Their rows are in silver, and stay as they are. */
   staying: Delivery[];
   /** They should be live, but their rows are not in silver either. */
@@ -32,7 +34,7 @@ export async function withoutOriginal(
 
 /** Throws if rows would be missing, unless the user has asked for that. Otherwise says what the run could not do. */
 export function explainUnfound(pipeline: string, sources: Unfound[], losses: Survey['losses']): string[] {
-  const missing = sources.flatMap((each) => each.missing).filter(({ loaded }) => loaded > 0);
+  const missing = sources.flatMap((each) => (each.isReadAfresh ? [] : each.missing)).filter(({ loaded }) => loaded > 0);
   const rows = counted(
     missing.reduce((sum, { loaded }) => sum + loaded, 0),
     'record',
@@ -49,20 +51,32 @@ export function explainUnfound(pipeline: string, sources: Unfound[], losses: Sur
       ? `${source}: ${counted(files.length, noun)} without bronze cannot be found in the source or the archive, so ${finding}: ${listOf(files, ', ')}.`
       : [];
   const again = `Once they are back, "starlift replay ${pipeline}" reads them`;
-  return sources.flatMap(({ source, staying, missing, idle }) =>
-    [
-      say(source, missing, 'their rows were removed. A run that finds them at their paths loads them again'),
-      say(
-        source,
-        staying,
-        `their rows stay as they were cleaned, with null in any new column that is not a renamed one. ${again}`,
-      ),
-      say(source, idle, 'no undo or replay can return to what was corrected or undone', 'earlier version'),
-    ].flat(),
+  return sources.flatMap(({ source, isReadAfresh, staying, missing, idle }) =>
+    isReadAfresh && losses
+      ? lostHistory(source, [...staying, ...missing])
+      : [
+          say(source, missing, 'their rows were removed. A run that finds them at their paths loads them again'),
+          say(
+            source,
+            staying,
+            `their rows stay as they were cleaned, with null in any new column that is not a renamed one. ${again}`,
+          ),
+          say(source, idle, 'no undo or replay can return to what was corrected or undone', 'earlier version'),
+        ].flat(),
   );
 }
 
 function listOf(files: Delivery[], separator: string): string {
   const listed = files.slice(0, LISTED).map(({ path, run_id }) => `${path} (run ${run_id})`);
   return [...listed, ...(files.length > LISTED ? [`and ${files.length - LISTED} more`] : [])].join(separator);
+}
+
+function lostHistory(source: string, lost: Delivery[]): string[] {
+  const runs = [...new Set(lost.map(({ run_id }) => run_id))].sort((a, b) => a - b);
+  if (!runs.length) return [];
+  const which = runs.length > 1 ? `${runs.length} runs, from run ${runs[0]} to run ${runs.at(-1)},` : `run ${runs[0]}`;
+  return [
+    `${source}: what ${which} read is lost and cannot be read again, so the source was read afresh. Its rows are current, ` +
+      `but the history of those runs is lost, in ${source}_versions and in the dimensions that read it. Only a backup has it.`,
+  ];
 }

@@ -1,4 +1,5 @@
 import type { Column } from '../duckdb/column.js';
+import { literal, scanParquet } from '../sql/quote.js';
 
 /** `_row` is the file's ledger id times this, plus the record's number in the file, from 1. */
 export const ROWS_PER_FILE = 2 ** 32;
@@ -41,3 +42,13 @@ export interface InputFile {
   /** Its bytes, if the caller has them already. */
   content?: Uint8Array;
 }
+
+/**
+ * The `_error` of a row that says that a delivery no longer has an earlier record, whose `_row` is in its `_line`. Like a
+ * skipped line, it is no record.
+ */
+export const RECORD_GONE = 'Gone: the record whose _row is in _line.';
+
+/** A query for each `_row` that these bronze files say is gone, and the id of the delivery that lacks it. */
+export const goneRecords = (parts: string[]): string =>
+  `select _line as gone, ${fileIdOf('_row')} as lacked_by from ${scanParquet(parts)} where _error = ${literal(RECORD_GONE)}`;

@@ -2,7 +2,6 @@ import { stat } from 'node:fs/promises';
 import { movedPaths } from '../control/moved-files.js';
 import { noteRejected, readBatchFiles, readLeavingIds } from '../control/run-files.js';
 import { countBatch } from '../control/runs.js';
-import { readResult } from '../control/steps.js';
 import { withSession } from '../duckdb/session.js';
 import { RunLake } from '../lake/run-lake.js';
 import { createLookupTables } from '../model/lookup-table.js';
@@ -12,7 +11,7 @@ import { dayFolder, WORK_FOLDER } from '../storage/lake-layout.js';
 import { readBatchPlan } from './run/read-plan.js';
 import { runStep, type StepContext } from './run/run-step.js';
 import { accountFor } from './run/source-counts.js';
-import type { Cleaned, Ingested } from './run/step-results.js';
+import { readIngested, type Cleaned } from './run/step-results.js';
 
 /** Writes one batch's silver part. */
 export function cleanBatch(context: StepContext, runId: number, index: number): Promise<Cleaned> {
@@ -29,7 +28,7 @@ export function cleanBatch(context: StepContext, runId: number, index: number): 
       const isNew = kind === 'load';
       const isRead = isNew || plan.rereads;
       const parts = await lake.fetch(
-        isRead ? [(await readResult<Ingested>(database, runId, 'ingestBronze', index)).bronze.path] : plan.parts,
+        isRead ? [(await readIngested(database, runId, index)).get(index)!.bronze.path] : plan.parts,
       );
 
       const blame = (error: unknown) => lake.blameDamage(error);
@@ -54,7 +53,7 @@ export function cleanBatch(context: StepContext, runId: number, index: number): 
         await noteRejected(tx, runId, index, files);
         const added = { bronze: isRead ? 0 : counts.read, silver: counts.loaded };
         await countBatch(tx, runId, 'cleanSilver', { batches: plan.batches.cleanSilver, ...added });
-        const silver = { path, size, rows: counts.loaded + carried };
+        const silver = { path, size, rows: cleaned.files.reduce((sum, { loaded }) => sum + loaded, carried) };
         return { counts, silver, rejects, ruleCounts: cleaned.ruleCounts, warnings: cleaned.warnings };
       });
     }, signal),

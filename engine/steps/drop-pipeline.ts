@@ -13,13 +13,17 @@ import {
   stepLabel,
   type WorkflowIds,
 } from '../control/runs.js';
+import { readSlots } from '../control/slots.js';
 import { sweepStages } from '../control/stager.js';
 import { schemaOf } from '../definition/deployed-name.js';
+import { AccessError, messageOf } from '../errors.js';
 import { pruneLake } from '../lake/sweep-lake.js';
 import type { Transaction } from '../postgres/database.js';
 import { unfinishedSummary, type RunSummary } from '../run-summary.js';
+import { literal } from '../sql/quote.js';
 import { assertNotBorrowed, describeRemoval, findRemoval, type DropPlan } from './drop/plan-drop.js';
 import { removeOwnFiles } from './drop/remove-own-files.js';
+import { dropSlot } from './publish/tend-slots.js';
 import { awaitTurn, type AskTemporal } from './run/await-turn.js';
 import type { StepContext } from './run/run-step.js';
 
@@ -69,6 +73,16 @@ export async function removePipeline(context: StepContext, runId: number, schedu
     ...unfinishedSummary(runId, pipeline, 'FINISHED'),
     removed: describeRemoval(removal, scheduled),
   };
+  // A slot that nobody reads fills its server's disk, so the drop stops here if one cannot be removed.
+  for (const [slot, place] of Object.entries(await readSlots(database, pipeline))) {
+    await dropSlot(database, pipeline, slot, place, signal).catch((cause: unknown) => {
+      throw new AccessError(
+        `The replication slot ${slot} cannot be removed: ${messageOf(cause)}\nNothing was dropped. If that server is gone for good, ` +
+          `run this in the warehouse and drop again: update starlift.pipelines set slots = '{}' where name = ${literal(pipeline)}`,
+        { cause },
+      );
+    });
+  }
   await withoutDeploys(async (tx) => {
     await assertNotBorrowed(tx, pipeline);
     await removal.commit(tx);

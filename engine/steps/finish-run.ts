@@ -33,7 +33,7 @@ import { withModelRun, type OpenRun } from './run/open-model-run.js';
 import { readPlan } from './run/read-plan.js';
 import { runStep, type Attempt, type StepContext } from './run/run-step.js';
 import { sumCounts } from './run/source-counts.js';
-import { cleanedOf, type Ingested, type Staged } from './run/step-results.js';
+import { cleanedOf, readIngested, type DatabaseRead, type Staged } from './run/step-results.js';
 
 const WRITTEN_AFRESH = { ...UNCHANGED, reason: `${UNCHANGED.reason}, but it was written afresh` };
 
@@ -80,10 +80,13 @@ async function publish(
     throw new DataError(`${findings.join('\n')}\nNothing was published. Correct the files, or the check.`);
 
   const staged = await readResult<Staged>(context.database, run.id, 'loadFact');
-  const ingested = await readResults<Ingested>(context.database, run.id, 'ingestBronze');
-  const warnings = foldWarnings([...ingested.values(), ...run.cleaned.values()].flatMap((result) => result.warnings));
+  const ingested = await readIngested(context.database, run.id);
+  const reads = await readResults<DatabaseRead>(context.database, run.id, 'readDatabase');
+  const warnings = foldWarnings(
+    [...reads.values(), ...ingested.values(), ...run.cleaned.values()].flatMap((result) => result.warnings),
+  );
   warnings.push(...findings, ...staged.warnings, ...Object.values(builds).flatMap((build) => build.warning ?? []));
-  const { tables, borrowed, left } = await finalStates(run);
+  const { left, ...states } = await finalStates(run);
   for (const table of left) {
     warnings.push(`${showLocation(context.lake, pipeline.name, table)} is no longer loaded, and stays as it is.`);
   }
@@ -94,7 +97,10 @@ async function publish(
     // This lowers the ledger's counts. It goes first, since `publishLedger` may set counts that exclude those records.
     if (newErasures.length) await recordErasure(tx, pipeline.name, run.id, newErasures, erasing?.inPlace ?? []);
     await publishLedger(tx, run, ingested, staged);
-    const withSnapshots = model.tables.flatMap(({ snapshots, reads }) => (snapshots ? reads.sources : []));
+    const withSnapshots = [
+      ...model.tables.flatMap(({ snapshots, reads }) => (snapshots ? reads.sources : [])),
+      ...pipeline.sources.flatMap(({ name, delivers }) => (delivers === 'snapshots' ? name : [])),
+    ];
     const noticed = ingested.size ? await ledgerWarnings(tx, pipeline.name, run.id, withSnapshots) : [];
     for (const source of pipeline.sources)
       await expireRejects(tx, pipeline.name, source, withSnapshots.includes(source.name));
@@ -102,7 +108,7 @@ async function publish(
     // A repair counts too: a restored lake or database may have brought back values that were erased since.
     if (erasing || !plan.guards.lake) await markErasuresUntidy(tx, pipeline.name, run.id);
     if (plan.newDefinition) await recordDefinition(tx, pipeline.name, { ...plan.newDefinition, lookups: plan.lookups });
-    await writePublished(tx, pipeline.name, run.id, { ...next, tables, borrowed });
+    await writePublished(tx, pipeline.name, run.id, { ...next, ...states });
 
     for (const change of lakeChangesOf(staged.changes)) {
       if (isAbsolutePath(change.folder)) await claimPath(tx, pipeline.name, await realUrl(change.folder));
@@ -115,7 +121,7 @@ async function publish(
       await target.publish(tx, pipeline, own, staged.changes[name] ?? []);
     }
     return finish(context, tx, run.id, plan, {
-      tables,
+      tables: states.tables,
       counts: (source) => sumCounts(cleanedOf(run, source)),
       decision: (table) =>
         builds[table]!.mode === 'unchanged' && whole.includes(table) ? WRITTEN_AFRESH : builds[table]!,

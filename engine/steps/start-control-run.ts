@@ -14,6 +14,7 @@ import type { Queryable, Transaction } from '../postgres/database.js';
 import { assertLakeFree, lakeClaim } from '../storage/lake-layout.js';
 import { transferEach } from '../storage/transfer-each.js';
 import { awaitTurn, type AskTemporal } from './run/await-turn.js';
+import { readDatabases, sourcesToCompare } from './run/read-plan.js';
 import { runStep, type Attempt, type StepContext } from './run/run-step.js';
 import { adoptLake } from './start/adopt-lake.js';
 import { recoverStates } from './start/recover-states.js';
@@ -30,6 +31,9 @@ export type Start =
       newBatches: number;
       /** Set if the sources alone need more batches than one workflow's history should hold. Earlier releases never set it. */
       batchesPerChild?: number;
+      /** The databases to read, and the sources whose deliveries are compared. Earlier releases set neither. */
+      databases?: string[];
+      compared?: string[];
     };
 
 /** Takes the pipeline's turn and plans the run, or says which run has the turn. */
@@ -45,7 +49,8 @@ export async function startRun(
   const plan = await runStep(context, run.run_id, 'startControlRun', 0, (attempt) =>
     makePlan(context, attempt, request, run),
   );
-  const batches = plan.work?.batches ?? [];
+  const { work } = plan;
+  const batches = work?.batches ?? [];
   const perWorkflow = 2 * spareBatches();
   return {
     runId: run.run_id,
@@ -54,6 +59,8 @@ export async function startRun(
     batches: batches.map((batch) => batch.source),
     newBatches: batches.filter(isIngested).length,
     batchesPerChild: batches.length > perWorkflow ? perWorkflow : undefined,
+    databases: work && readDatabases({ ...plan, work }),
+    compared: work && sourcesToCompare({ ...plan, work }).map(({ name }) => name),
   };
 }
 

@@ -3,7 +3,7 @@ import { counted } from '../../../engine/wording.js';
 import type { Validation } from '../../library/validate.js';
 import { jsonOption, PIPELINE_HELP, setOption } from '../arguments.js';
 import { explain } from '../terminal/failure.js';
-import { print, printJson } from '../terminal/output.js';
+import { notify, print, printJson } from '../terminal/output.js';
 import { printTable } from '../terminal/table.js';
 import { withStarlift } from '../with-starlift.js';
 
@@ -25,7 +25,8 @@ export function validateCommand(): Command {
     );
 }
 
-function printValidation({ pipeline, sources, tables, checks }: Validation): void {
+function printValidation({ pipeline, sources, tables, checks, warnings = [] }: Validation): void {
+  for (const warning of warnings) notify(warning, 'yellow');
   const rows = Object.entries(tables).map(([name, { kind, target, columns }]) => [
     name,
     kind,

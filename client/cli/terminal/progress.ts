@@ -5,7 +5,9 @@ import { printable } from './printable.js';
 
 const STEPS: Record<Step, string> = {
   startControlRun: 'Listing new files',
+  readDatabase: 'Reading from the database',
   ingestBronze: 'Reading files into bronze',
+  compareDelivery: 'Finding what changed',
   cleanSilver: 'Cleaning into silver',
   loadDimensions: 'Loading dimensions',
   resolveSurrogateKeys: 'Resolving keys',

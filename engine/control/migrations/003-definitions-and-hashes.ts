@@ -36,6 +36,14 @@ update starlift.files set dropped = true where live and read = 0 and skipped = 0
 -- How the column was read when the value was erased, by which its records are still known after that has changed.
 alter table starlift.erasures add rule jsonb;
 
+-- Of a delivery that was compared with what its source held: how much of the table it covers, and where a database's read
+-- ended. Its unchanged records count as read and loaded, but bronze and silver have them under an earlier delivery.
+alter table starlift.files add compared jsonb, add unchanged bigint;
+alter table starlift.run_files add compared jsonb, add unchanged bigint;
+
+-- The replication slots that the pipeline may have made in its sources' databases, each with the variable of its URL.
+alter table starlift.pipelines add slots jsonb not null default '{}';
+
 -- A worker checks the format version only when it starts, and one that is older may not know of erasures or hashes.
 -- So a worker gives its version whenever it starts a run or a step, and one that gives an older one, or none, is refused.
 alter table starlift.control add format integer;

@@ -1,5 +1,5 @@
 import type { Pipeline, Table } from '../../definition/pipeline.js';
-import type { BoundModel } from '../../model/bound-table.js';
+import { sourceBehind, type BoundModel } from '../../model/bound-table.js';
 
 /** A source, lookup or table, and its neighbours on the way from files to facts. Neighbours are given by their `id`. */
 export interface FlowNode {
@@ -32,7 +32,8 @@ export function inputsOf({ id, reads, refers_to }: FlowNode): string[] {
   return [...new Set([...reads, ...refers_to])].filter((input) => input !== id);
 }
 
-export function flowOf({ sources, lookups }: Pipeline, { tables, ruleLookups }: BoundModel): FlowNode[] {
+export function flowOf({ sources, lookups }: Pipeline, model: BoundModel): FlowNode[] {
+  const { tables, ruleLookups } = model;
   const node = (id: string, name: string, kind: FlowNode['kind'], links?: Partial<FlowNode>): FlowNode => ({
     id,
     name,
@@ -49,7 +50,11 @@ export function flowOf({ sources, lookups }: Pipeline, { tables, ruleLookups }: 
     ...borrowedDimensions(tables).map((name) => node(tableId(name), name, 'borrowed')),
     ...tables.map(({ name, kind, reads, references }) =>
       node(tableId(name), name, kind, {
-        reads: [...reads.sources.map(sourceId), ...reads.lookups.map(lookupId), ...reads.tables.map(tableId)],
+        reads: [
+          ...new Set(reads.sources.map((name) => sourceId(sourceBehind(model, name)))),
+          ...reads.lookups.map(lookupId),
+          ...reads.tables.map(tableId),
+        ],
         views: reads.views,
         refers_to: [...new Set(references.map(({ dimension }) => tableId(dimension)))],
       }),

@@ -10,7 +10,7 @@ import { noRows } from '../../model/relations.js';
 import { readFunctions } from '../../model/syntax/functions.js';
 import { asAssumed } from '../../older/ledger.js';
 import { rulesHash } from '../../plan/plan-hashes.js';
-import { fileIdOf, isFromFiles } from '../../readers/bronze.js';
+import { fileIdOf, goneRecords, isFromFiles } from '../../readers/bronze.js';
 import { readerRecordOf } from '../../readers/reader-record.js';
 import { cleanBronze, type CleanResult } from '../../rules/clean-bronze.js';
 import { scanParquet } from '../../sql/quote.js';
@@ -76,7 +76,18 @@ export async function cleanAgain(check: Check, source: Source, columns: Column[]
     ...(cleaned.rejects.length ? [`select _row, file, line, passed from ${scanParquet(cleaned.rejects)}`] : []),
   ];
   const kept = trusted.some((file) => file.loaded) ? `from (${stored}) where ${isTrusted} union all ` : '';
-  return { silver: kept + read(cleaned.silver), rejects: rejects.join(' union all ') };
+  const compared = partsOf(
+    live.filter((file) => file.compared),
+    'bronze_part',
+  );
+  // Only bronze says which records are gone.
+  if (!compared.every((part) => lake.isSound(part))) return undefined;
+  return {
+    silver: kept + read(cleaned.silver),
+    rejects: rejects.join(' union all '),
+    deliveries: snapshot.deliveries.get(source.name),
+    marks: compared.length ? goneRecords(await lake.fetch(compared)) : undefined,
+  };
 }
 
 /** Advises a repair from the source files, not a replay: a replay trusts bronze, which may be the damaged side. */
@@ -95,14 +106,14 @@ async function cleanable({ session, lake, findings }: Check, source: Source, liv
     'its rules read the clock or chance': () => isVolatile,
     'their bronze has expired or is lost': (file) => !lake.isSound(file.bronze_part),
     'they were loaded under earlier rules': (file) =>
-      file.rules !== rules || !isDeepStrictEqual(file.reader ?? asAssumed(reader), reader),
+      file.rules !== rules || (!file.compared && !isDeepStrictEqual(file.reader ?? asAssumed(reader), reader)),
     'they have moved since the last run': (file) => file.moved,
   };
-  const dropped = live.filter((file) => file.dropped);
+  const dropped = live.filter((file) => file.dropped && !file.compared);
   const describe = ({ path }: Account) =>
     `${path} counts as loaded, with no record and no bronze. If a repair dropped its rows, put it back and run.`;
   findings.warnings.push(...firstFew(dropped, describe, 'files of the ledger'));
-  let files = live.filter((file) => file.read);
+  let files = live.filter((file) => file.read > file.unchanged);
   for (const [reason, applies] of Object.entries(hindrances)) {
     const hindered = files.filter(applies).length;
     if (hindered)
@@ -138,7 +149,8 @@ async function checkCounts(check: Check, files: Account[], silver: string, clean
   const inSilver = new Map(counts.map(({ id, rows }) => [id, rows]));
   const inBronze = new Map(cleaned.map((file) => [file.id, file]));
   const faults = files.flatMap((file) => {
-    const { file_id, path, loaded, rejected, stored_rejects, bronze_part } = file;
+    const { file_id, path, rejected, stored_rejects, bronze_part } = file;
+    const loaded = file.loaded - file.unchanged;
     const [rows, again] = [inSilver.get(file_id) ?? 0, inBronze.get(file_id) ?? { loaded, rejected }];
     const others = [
       rows !== loaded && `silver has ${counted(rows, 'row')} of it`,

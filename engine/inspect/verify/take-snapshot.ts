@@ -1,4 +1,5 @@
 import { readAccounts, readPublishMark, type Account, type PublishMark } from '../../control/accounts.js';
+import { readDatedDeliveries } from '../../control/dated-deliveries.js';
 import { readSyncedTable } from '../../control/lake-manifest.js';
 import { readFileOrder } from '../../control/ledger.js';
 import { readPassedValues } from '../../control/rejects.js';
@@ -6,6 +7,7 @@ import type { Column } from '../../duckdb/column.js';
 import type { Session } from '../../duckdb/session.js';
 import { DefinitionError } from '../../errors.js';
 import type { LakeContext } from '../../lake/lake-context.js';
+import type { DatedDelivery } from '../../model/keyed/timeline.js';
 import { noRows } from '../../model/relations.js';
 import { inheritedErasures } from '../../plan/lasting-erasures.js';
 import { readPinned } from '../../plan/pin-definition.js';
@@ -39,8 +41,10 @@ export interface Snapshot {
   gold: string[];
   /** As `readFileOrder` gives it. */
   fileOrder: string;
-  /** By source, a query for its stored rejects. They are left out unless some table has `snapshots`. */
+  /** By source, a query for its stored rejects. They are left out unless they can keep a snapshot from deleting a key. */
   rejects: Map<string, string | undefined>;
+  /** The deliveries of each keyed source. */
+  deliveries: Map<string, DatedDelivery[]>;
   /** By table, what users find in its target, or why that cannot be read. */
   found: Map<string, FoundRows | { fault: string }>;
 }
@@ -62,8 +66,10 @@ export function takeSnapshot(session: Session, context: LakeContext, name: strin
       throw error;
     });
     const rejects = new Map<string, string | undefined>();
-    const kept = plan.pipeline.tables.some((table) => table.snapshots);
-    for (const { name: source } of plan.pipeline.sources) {
+    const deliveries: Snapshot['deliveries'] = new Map();
+    for (const { name: source, key, delivers } of plan.pipeline.sources) {
+      if (key) deliveries.set(source, await readDatedDeliveries(tx, name, source));
+      const kept = delivers === 'snapshots' || plan.pipeline.tables.some((table) => table.snapshots);
       const pages = readPassedValues(tx, { pipeline: name, source, runId: 0, kept, gone: false });
       const [rows, table] = [await gatherRejects(session, pages), session.tempName('rejects')];
       // A table of their own, since building each table drops the session's temporaries.
@@ -94,7 +100,7 @@ export function takeSnapshot(session: Session, context: LakeContext, name: strin
     for (const [, { location }] of tables)
       for (const { path } of (await readSyncedTable(tx, name, location))?.files ?? [])
         if (runOfFile(path) !== undefined) gold.push(`${location}/${path}`);
-    return { mark, plan, inherited, accounts, gold, fileOrder, rejects, found };
+    return { mark, plan, inherited, accounts, gold, fileOrder, rejects, deliveries, found };
   };
   return context.database.transaction(take, { snapshot: true, signal: context.signal, label: 'starlift verify' });
 }

@@ -153,6 +153,7 @@ async function compareAll(session: Session, context: LakeContext, snapshot: Snap
   const states = [
     ...model.tables.map(({ name }) => published.tables[name]!.state),
     ...Object.values(published.borrowed ?? {}),
+    ...Object.values(published.keyed ?? {}).map(({ state }) => state),
   ];
   // A missing or damaged file has been reported already, and the tables cannot be computed without it.
   if (sources.size < pipeline.sources.length || !states.flatMap(filesOf).every((path) => lake.isSound(path))) return;

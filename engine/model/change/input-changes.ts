@@ -1,15 +1,17 @@
 import { hashOf } from '../../hash-of.js';
-import type { BoundTable } from '../bound-table.js';
+import { versionsOfSource, type BoundTable } from '../bound-table.js';
 import { seenBy } from '../expose-reads.js';
+import { changeOfSource } from '../keyed/read-keyed.js';
 import type { ModelRun } from '../model-run.js';
-import { difference, type RowChange } from '../state/difference.js';
+import { netChange, type RowChange } from '../state/difference.js';
 import { continues, isSameState, rowCount } from '../state/table-state.js';
 import { Recompute, SMALL_TABLE } from './update.js';
 
 /** The rows that each source or table read by `table` has lost and gained in this run. Omits unchanged inputs. */
 export async function inputChanges(run: ModelRun, table: BoundTable): Promise<Map<string, RowChange>> {
   const changes = new Map<string, RowChange>();
-  for (const name of table.reads.sources) changes.set(name, await run.silverChange(name));
+  for (const name of table.reads.sources)
+    changes.set(name, await changeOfSource(run, table.follows?.includes(name) ? versionsOfSource(name) : name));
   for (const name of table.reads.tables) changes.set(name, await changeOfTable(run, table, name));
   return new Map([...changes].filter(([, { gone, came }]) => gone ?? came));
 }
@@ -25,7 +27,5 @@ async function changeOfTable(run: ModelRun, reader: BoundTable, name: string): P
 
   const stored = await run.states.change(before, after);
   const [gone, came] = [stored.gone, stored.came].map((rows) => rows && seenBy(reader.reads, name, after, rows));
-  if (!gone) return { came };
-  const net = await difference(run.session, after.columns, { gone, came });
-  return { gone: net.gone.rows ? net.gone.query : undefined, came: net.came.rows ? net.came.query : undefined };
+  return netChange(run.session, after.columns, { gone, came });
 }

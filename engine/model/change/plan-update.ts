@@ -10,6 +10,7 @@ import { inputChanges } from './input-changes.js';
 import { concernedRows, movesUnder, type Move } from './moved-members.js';
 import { redoSlice } from './redo-slice.js';
 import { redoSnapshots } from './redo-snapshots.js';
+import { redoTimes } from './redo-times.js';
 import { Recompute, type Update } from './update.js';
 
 /**
@@ -28,6 +29,7 @@ export async function planUpdate(run: ModelRun, table: BoundTable): Promise<Upda
   const onlyGrew = [...changes.values()].every(({ gone }) => !gone);
   const onlyAdds = onlyGrew && (!changes.size || !rowByRowObstacle(parsed.catalog, parsed.tree, changed));
   const situation = { ...parsed, changes, moves, cause };
+  if (table.follows && changes.size) return redoTimes(run, table, situation);
   if (table.snapshots && changes.size) return redoSnapshots(run, table, situation, onlyAdds);
   // With `partial`, a new row may fall between two earlier rows and need their values, which the state has not kept.
   const adds = onlyAdds && !(table.partial && changes.size);

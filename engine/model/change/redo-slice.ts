@@ -2,7 +2,7 @@ import { SOURCE_HELPERS } from '../../definition/pipeline.js';
 import { namesOf, typeOf, type Column } from '../../duckdb/column.js';
 import type { Materialized } from '../../duckdb/session.js';
 import { ident } from '../../sql/quote.js';
-import { identityOf, type BoundTable, type Reads } from '../bound-table.js';
+import { columnsOfSource, identityOf, type BoundTable, type Reads } from '../bound-table.js';
 import { exposeReads } from '../expose-reads.js';
 import type { ModelRun } from '../model-run.js';
 import { exposeSource } from '../relations.js';
@@ -64,7 +64,12 @@ export async function redoSlice(run: ModelRun, table: BoundTable, situation: Sit
  * Follows a change in the inputs through a table's SQL. Returns the `candidates` that can slice the table (`by`), and a
  * query for their `values` in the rows that may have changed. Throws a Recompute if no candidate can.
  */
-export async function followChange(run: ModelRun, table: BoundTable, situation: Situation, candidates: Column[]) {
+export async function followChange(
+  run: ModelRun,
+  table: BoundTable,
+  situation: Omit<Situation, 'moves'>,
+  candidates: Column[],
+) {
   const { catalog, tree, changes, cause } = situation;
   const refuse = (obstacle: string) => new Recompute(`${cause}, and its query has ${obstacle}`);
   if (catalog.reaches(tree, ({ type }) => type === 'RECURSIVE_CTE_NODE')) throw refuse('a recursion');
@@ -97,7 +102,7 @@ export async function exposeChangedRows(
 }
 
 /** The columns that may slice a table. If it has a natural key or grain, only those: no slice may split a key. */
-function candidatesOf(table: BoundTable): Column[] {
+export function candidatesOf(table: BoundTable): Column[] {
   const stored = table.queryColumns.filter(({ name }) => typeOf(table.stateColumns, name));
   return (table.identity.length ? identityOf(table) : stored).filter(({ type }) => isExact(type));
 }
@@ -106,7 +111,8 @@ async function columnsOfInputs(run: ModelRun, reads: Reads): Promise<Columns> {
   const { session } = run;
   const stored = new Map<string, string[]>();
   const isShown = (name: string) => !reads.bare || !SOURCE_HELPERS.includes(name);
-  for (const name of reads.sources) stored.set(name.toLowerCase(), namesOf(run.model.sources[name]!).filter(isShown));
+  for (const name of reads.sources)
+    stored.set(name.toLowerCase(), namesOf(columnsOfSource(run.model, name)).filter(isShown));
   for (const name of reads.tables) stored.set(name.toLowerCase(), namesOf(run.builds[name]!.state.columns));
   for (const name of reads.lookups)
     stored.set(name.toLowerCase(), namesOf(await session.describe(`from ${ident(name)}`)));

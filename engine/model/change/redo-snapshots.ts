@@ -1,7 +1,7 @@
 import { validityOf } from '../../definition/validity.js';
 import type { Materialized } from '../../duckdb/session.js';
 import { ident, literal } from '../../sql/quote.js';
-import { identityOf, KIND, timeOf, type BoundTable } from '../bound-table.js';
+import { identityOf, isKeyed, KIND, timeOf, type BoundTable } from '../bound-table.js';
 import { asRecords } from '../deletes/rejected-records.js';
 import { exposeReads } from '../expose-reads.js';
 import type { ModelRun } from '../model-run.js';
@@ -53,7 +53,7 @@ export async function redoSnapshots(
   const latest = await timeBy('max', `from (${stored}) where ${KIND} in ('member', 'observed')`);
   if (latest === null) throw new Recompute(`${cause}, and it had no snapshot`);
   const rejects = new Map<string, string>();
-  for (const source of table.reads.sources.filter((name) => changes.has(name))) {
+  for (const source of table.reads.sources.filter((name) => changes.has(name) && !isKeyed(run.model, name))) {
     const found = await run.rejects(source, ['gone', 'came']);
     if (found) rejects.set(source, ` union all by name ${asRecords(run, source, found)}`);
   }

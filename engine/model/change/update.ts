@@ -7,6 +7,8 @@ export interface Slice {
   /** The build has only the SQL's new rows, so the `stored` rows still compete to be the latest of each key. */
   adds: boolean;
   snapshots?: Snapshots;
+  /** In a dimension that follows keyed sources, SQL for the time from which on the build has all rows. */
+  from?: string;
 }
 
 /** Which snapshots an incremental build compares. */

@@ -1,5 +1,5 @@
 // An export that was cut short looks just like one in which most keys are gone, so a run may delete only so many.
-import { pathOf, placeOf } from '../../definition/place-of.js';
+import { pathOf, placeOf, titleOf } from '../../definition/place-of.js';
 import { validityOf } from '../../definition/validity.js';
 import { typeOf } from '../../duckdb/column.js';
 import { DataError } from '../../errors.js';
@@ -80,7 +80,7 @@ function limit({ pipeline }: ModelRun, table: BoundTable, cause: string, gone: n
   if (typeof maxDeleted === 'number' ? gone <= maxDeleted : gone * 100 <= parseFloat(maxDeleted) * had) return;
   throw new DataError(
     `${placeOf(pipeline, [...pathOf(table), 'max_deleted'])}: ${cause} would delete ${count(gone)} of the ${count(had)} keys ` +
-      `of ${table.name}, which is more than max_deleted (${maxDeleted}).\n` +
+      `of ${titleOf(table)}, which is more than max_deleted (${maxDeleted}).\n` +
       'Nothing was published. If the files are incomplete, complete or remove them. If the keys are really gone, raise max_deleted.',
   );
 }

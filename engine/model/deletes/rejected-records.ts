@@ -8,7 +8,7 @@ import { DataError } from '../../errors.js';
 import { fileIdOf, isFromFiles } from '../../readers/bronze.js';
 import { passedValues } from '../../rules/write-rejects.js';
 import { ident, idents, literal } from '../../sql/quote.js';
-import { timeOf, type BoundTable } from '../bound-table.js';
+import { isKeyed, timeOf, type BoundTable } from '../bound-table.js';
 import type { Snapshots } from '../change/update.js';
 import { exposeReads } from '../expose-reads.js';
 import type { ModelRun } from '../model-run.js';
@@ -30,7 +30,8 @@ interface Doubts {
 /** Undefined if the sources have no rejects. It redefines the views that the table's SQL reads. */
 export async function doubtsOf(run: ModelRun, table: BoundTable, snapshots?: Snapshots): Promise<Doubts | undefined> {
   const rejects = new Map<string, string>();
-  for (const source of table.reads.sources) {
+  // A keyed source keeps the earlier row of a rejected record itself.
+  for (const source of table.reads.sources.filter((name) => !isKeyed(run.model, name))) {
     const found = await run.rejects(source, snapshots?.added?.has(source) ? ['came'] : ['kept', 'came']);
     if (found) rejects.set(source, found);
   }
@@ -154,7 +155,8 @@ export async function refuseHiddenRejects(run: ModelRun, table: BoundTable, snap
       for (const other of run.model.tables) if (reads.tables.includes(other.name)) upstream.add(other);
     let rejecting;
     for (const source of new Set([...upstream].flatMap(({ reads }) => reads.sources)))
-      if (!rejecting && (await run.rejects(source, ['kept', 'came']))) rejecting = source;
+      if (!rejecting && !isKeyed(run.model, source) && (await run.rejects(source, ['kept', 'came'])))
+        rejecting = source;
     if (!rejecting) continue;
 
     const keys = (inputs: [string, string][]) => rowsWith(run, table, keyAndTime(table), new Map(inputs), snapshots);

@@ -1,4 +1,4 @@
-import { pathOf, placeOf } from '../../definition/place-of.js';
+import { pathOf, placeOf, titleOf } from '../../definition/place-of.js';
 import { namesOf } from '../../duckdb/column.js';
 import type { Materialized } from '../../duckdb/session.js';
 import { DataError } from '../../errors.js';
@@ -91,7 +91,7 @@ async function warningOf(run: ModelRun, table: BoundTable, absences: string): Pr
   );
   return (
     unsure &&
-    `${table.name}: the snapshot of ${unsure.snapshot} deletes nothing, as it has a rejected record whose key cannot be read. ` +
+    `${titleOf(table)}: the snapshot of ${unsure.snapshot} deletes nothing, as it has a rejected record whose key cannot be read. ` +
       `So ${counted(Number(unsure.keys), 'missing key')} will stay until that file is corrected, or a later snapshot settles it.`
   );
 }

@@ -44,3 +44,10 @@ export async function difference(
 /** One query for the rows of both sides of a change. */
 export const bothSides = ({ gone, came }: RowChange): string =>
   [gone, came].flatMap((rows) => (rows ? `(${rows})` : [])).join(' union all by name ');
+
+/** A change without the rows that both go and come. */
+export async function netChange(session: Session, columns: Column[], change: RowChange): Promise<RowChange> {
+  if (!change.gone) return change;
+  const { gone, came } = await difference(session, columns, change);
+  return { gone: gone.rows ? gone.query : undefined, came: came.rows ? came.query : undefined };
+}

@@ -6,8 +6,18 @@ import { readFunctions } from './functions.js';
 import { withoutDistinct } from './provenance.js';
 import { parseQuery, type Query } from './tree.js';
 
-export async function emptyCatalog(session: Session, { sources }: Pipeline): Promise<Catalog> {
-  return new Catalog(await readFunctions(session), new Set(sources.map(({ name }) => name.toLowerCase())));
+export async function emptyCatalog(session: Session, pipeline: Pipeline): Promise<Catalog> {
+  const names = [...pipeline.sources.map(({ name }) => name), ...versionsNames(pipeline).keys()];
+  return new Catalog(await readFunctions(session), new Set(names.map((name) => name.toLowerCase())));
+}
+
+/** By each name `<source>_versions` that no source, lookup or view has taken, its keyed source. */
+export function versionsNames({ sources, lookups, views }: Pipeline): Map<string, string> {
+  const taken = new Set(
+    [...sources.map(({ name }) => name), ...lookups, ...Object.keys(views)].map((name) => name.toLowerCase()),
+  );
+  const all = sources.flatMap(({ name, key }) => (key ? [[`${name}_versions`, name] as const] : []));
+  return new Map(all.filter(([name]) => !taken.has(name.toLowerCase())));
 }
 
 /** Adds a table's SQL to the catalog, and returns the tree that its rows are computed from. */

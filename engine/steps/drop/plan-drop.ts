@@ -1,5 +1,6 @@
 import { readBorrowers } from '../../control/deployments.js';
 import { isClaimed, othersLocations } from '../../control/locations.js';
+import { readSlots } from '../../control/slots.js';
 import { DataError } from '../../errors.js';
 import type { ReadContext } from '../../lake/lake-context.js';
 import { COPY_FOLDER } from '../../lake/lake-copy.js';
@@ -71,8 +72,11 @@ export async function findRemoval(context: ReadContext, pipeline: string): Promi
     [folder, ...places].some((place) => isWithin(other, place)),
   );
   const files = [...all].filter((path) => !nested.some((other) => isWithin(path, other)));
+  const slots = Object.entries(await readSlots(database, pipeline)).map(
+    ([slot, place]) => `the replication slot ${slot} in ${place.database}`,
+  );
   return {
-    places: files.some((path) => isWithin(path, folder)) ? [...places, folder] : places,
+    places: [...places, ...(files.some((path) => isWithin(path, folder)) ? [folder] : []), ...slots],
     files,
     async commit(tx) {
       for (const removal of removals) await removal.commit(tx);

@@ -1,15 +1,19 @@
+import { createReadStream } from 'node:fs';
+import { buffer } from 'node:stream/consumers';
 import { GONE } from '../../control/ledger.js';
+import type { Source } from '../../definition/pipeline.js';
 import type { Session } from '../../duckdb/session.js';
 import type { InputFile } from '../../readers/bronze.js';
+import { isCompressed } from '../../readers/formats.js';
 import { takeIn } from '../../readers/take-in.js';
 import { writeBronze, type BronzeOptions, type BronzeResult, type ReadSettings } from '../../readers/write-bronze.js';
+import type { ReadFile } from '../run/step-results.js';
 
 /** A local bronze file, and what the ledger is to note of the files in it. */
 export interface ReadFiles {
   out: string;
   rows: number;
-  /** `isOutdated` marks a file that could not be read again under today's settings. */
-  files: { file_id: number; size: number; sha256: string; read: number; skipped: number; isOutdated?: boolean }[];
+  files: ReadFile[];
   warnings: string[];
 }
 
@@ -20,12 +24,17 @@ export const countsOf = ({ records, skipped }: BronzeResult, id: number) => ({
 
 export async function readNewFiles(
   session: Session,
-  settings: ReadSettings,
+  settings: Source,
   listed: { file_id: number; path: string; size: number; sha256: string | null; place?: string }[],
   options: BronzeOptions,
 ): Promise<ReadFiles> {
   const out = session.scratchFile('parquet');
-  const read = (inputs: InputFile[]) => writeBronze(session, settings, inputs, out, options);
+  const unended = new Set<number>();
+  const read = async (inputs: InputFile[]) => {
+    for (const input of settings.delivers === 'snapshots' ? inputs : [])
+      if (await isUnended(input, settings)) unended.add(input.id);
+    return writeBronze(session, settings, inputs, out, options);
+  };
   const { files, result } = await takeIn(
     settings,
     listed.filter(({ sha256 }) => sha256 !== GONE),
@@ -38,7 +47,21 @@ export async function readNewFiles(
   return {
     out,
     rows: result.rows,
-    files: [...files, ...gone].map(({ id, size, sha256 }) => ({ file_id: id, size, sha256, ...countsOf(result, id) })),
+    files: [...files, ...gone].map(({ id, size, sha256 }) => ({
+      file_id: id,
+      size,
+      sha256,
+      isUnended: unended.has(id),
+      ...countsOf(result, id),
+    })),
     warnings: result.warnings,
   };
+}
+
+/** Whether a file of plain text lacks a final line break, as one that was cut off mostly does. */
+async function isUnended({ path, localPath, size }: InputFile, settings: ReadSettings): Promise<boolean> {
+  if (!size || isCompressed(path, settings)) return false;
+  const end = await buffer(createReadStream(localPath, { start: Math.max(0, size - 2) }));
+  // In UTF-16, a line break ends in a zero byte.
+  return !/[\n\r]\0?$/.test(end.toString('latin1'));
 }

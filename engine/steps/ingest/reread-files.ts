@@ -42,7 +42,7 @@ export async function rereadFiles(
   const now = readerRecordOf(source);
   const before = ({ reader }: Delivery) => reader ?? asAssumed(now);
   const changesOf = (delivery: Delivery) => changedSettings(delivery.path, before(delivery), now);
-  const isOutdated = (delivery: Delivery) => !delivery.reader || changesOf(delivery).length > 0;
+  const isOutdated = (delivery: Delivery) => !delivery.compared && (!delivery.reader || changesOf(delivery).length > 0);
   const outdated = deliveries.filter(
     (delivery) =>
       delivery.sha256 !== GONE &&
@@ -79,7 +79,10 @@ export async function rereadFiles(
   const kept = deliveries.filter(({ file_id }) => !reread.has(file_id));
   return {
     ...merged,
-    files: [...files, ...kept.map((delivery) => ({ ...delivery, isOutdated: isOutdated(delivery) }))],
+    files: [
+      ...files,
+      ...kept.map((delivery) => ({ ...delivery, isOutdated: !!delivery.compared || isOutdated(delivery) })),
+    ],
     warnings: foldWarnings(warnings),
   };
 }

@@ -1,3 +1,4 @@
+import { sourceBehind } from '../../model/bound-table.js';
 import { compact } from '../../model/state/compact.js';
 import { forgetErased, keepOnlyKeys, withoutRemoved } from '../../model/state/forget-erased.js';
 import { nextTables } from '../../plan/next-published.js';
@@ -16,9 +17,14 @@ export async function finalStates({
   for (const [name, build] of Object.entries(builds)) {
     const table = model.tables.find((each) => each.name === name);
     // A borrowed dimension's removed rows are purged at once, since its own pipeline may have erased them.
-    if (!table) build.state = await withoutRemoved(states, name, build.state);
-    else if (erasures) {
-      const traces = erasures.values.some(({ source }) => table.reads.sources.includes(source)) ? erasing.traces : [];
+    if (model.borrowed.some((each) => each.name === name))
+      build.state = await withoutRemoved(states, name, build.state);
+    else if (table && erasures) {
+      const traces = erasures.values.some(({ source }) =>
+        table.reads.sources.some((read) => sourceBehind(model, read) === source),
+      )
+        ? erasing.traces
+        : [];
       build.state = await forgetErased(
         states,
         name,

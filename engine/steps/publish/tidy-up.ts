@@ -11,6 +11,7 @@ import { archiveFiles } from '../../storage/archive-files.js';
 import { readPlan } from '../run/read-plan.js';
 import type { StepContext } from '../run/run-step.js';
 import { purgeErased } from './complete-erasure.js';
+import { tendSlots } from './tend-slots.js';
 
 /** What follows a run's outcome. Each part is safe to repeat, and also completes what a dead run left undone. */
 export async function tidyUp(context: StepContext, runId: number, logs?: Map<string, DeltaSnapshot>): Promise<void> {
@@ -21,15 +22,18 @@ export async function tidyUp(context: StepContext, runId: number, logs?: Map<str
   await assertLakeMatches(context, run.pipeline);
   await markLake(context, run.pipeline);
   await followManifest(context, run.pipeline, logs);
-  if (run.status === 'FINISHED') await archive(context, run);
+  if (run.status === 'FINISHED') await releaseSources(context, run);
   await sweepLake(context, run);
   await purgeErased(context, run.pipeline);
   await releaseTurn(database, runId);
 }
 
-async function archive({ database }: StepContext, run: RunRow): Promise<void> {
-  const { pipeline } = await readPlan(database, run.run_id);
-  const warnings: string[] = [];
+/** Tells the sources that what they delivered is published: files are archived, and replication slots advance. */
+async function releaseSources(context: StepContext, run: RunRow): Promise<void> {
+  const { database } = context;
+  const plan = await readPlan(database, run.run_id);
+  const { pipeline } = plan;
+  const warnings = await tendSlots(context, run.run_id, plan);
   for (const { name, path, archive: folder } of pipeline.sources) {
     if (!folder || pipeline.trial) continue;
     const files = await readLoadedFiles(database, run.pipeline, run.run_id, name);

@@ -1,3 +1,5 @@
+import { readDatedDeliveries } from '../../control/dated-deliveries.js';
+import { readLayerParts } from '../../control/lake-manifest.js';
 import { readFileOrder } from '../../control/ledger.js';
 import { statesOf } from '../../control/published.js';
 import { readPassedValues } from '../../control/rejects.js';
@@ -6,17 +8,18 @@ import { readResult, readResults } from '../../control/steps.js';
 import { readParts } from '../../duckdb/parquet-columns.js';
 import { withSession } from '../../duckdb/session.js';
 import { RunLake } from '../../lake/run-lake.js';
+import { keyedTablesOf } from '../../model/bound-table.js';
 import { createLookupTables } from '../../model/lookup-table.js';
 import { setFileOrder, type Build, type ModelRun } from '../../model/model-run.js';
 import { noRows } from '../../model/relations.js';
 import { States } from '../../model/state/states.js';
 import type { Batch } from '../../plan/run-plan.js';
-import { isFromFiles } from '../../readers/bronze.js';
+import { goneRecords, isFromFiles } from '../../readers/bronze.js';
 import type { StepName } from '../../run-summary.js';
 import { readWorkPlan } from './read-plan.js';
 import { gatherRejects, newRejects, type CleanedRun } from './run-rejects.js';
 import type { StepContext } from './run-step.js';
-import type { Cleaned } from './step-results.js';
+import { readIngested, type Cleaned } from './step-results.js';
 
 export interface OpenRun extends ModelRun, CleanedRun {
   id: number;
@@ -63,6 +66,15 @@ export function withModelRun<T>(
       const pages = readPassedValues(database, { pipeline: pipeline.name, source, runId, kept, gone });
       return gatherRejects(session, pages, sides.includes('came') ? await newRejects(run, source) : undefined);
     };
+    const marks = async (source: string) => {
+      const replaced = new Set(batches.flatMap(({ rereads, parts }) => (rereads ? parts : [])));
+      const stored = await readLayerParts(database, pipeline.name, `bronze/${source}`);
+      const added = [...(await readIngested(database, runId))].filter(([index]) => batches[index]!.source === source);
+      const parts = [...stored, ...added.map(([, { bronze }]) => bronze)]
+        .map(({ path }) => path)
+        .filter((path) => !replaced.has(path));
+      return parts.length ? goneRecords(await lake.partly(() => lake.fetch(parts))) : undefined;
+    };
     const run: OpenRun = {
       id: runId,
       session,
@@ -74,6 +86,8 @@ export function withModelRun<T>(
       silver,
       silverChange,
       rejects,
+      deliveries: (source) => readDatedDeliveries(database, pipeline.name, source, runId, plan.undo),
+      marks,
       ignoresLimits: !plan.guards.limits,
       plan,
       cleaned,
@@ -85,6 +99,10 @@ export function withModelRun<T>(
 
 /** Gives the session the order of the files, if a table that is yet to be built needs it. */
 export async function orderFiles({ database }: StepContext, run: OpenRun): Promise<void> {
-  if (run.model.tables.some(({ name, identity }) => identity.length && !Object.hasOwn(run.builds, name)))
+  if (
+    [...keyedTablesOf(run.model), ...run.model.tables].some(
+      ({ name, identity }) => identity.length && !Object.hasOwn(run.builds, name),
+    )
+  )
     await setFileOrder(run.session, await readFileOrder(database, run.pipeline.name, run.id));
 }

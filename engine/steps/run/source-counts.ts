@@ -1,7 +1,9 @@
 import { GONE } from '../../control/ledger.js';
+import type { readBatchFiles } from '../../control/run-files.js';
 import { placeOf } from '../../definition/place-of.js';
 import type { Column } from '../../duckdb/column.js';
 import { DataError } from '../../errors.js';
+import { rowCount } from '../../model/state/table-state.js';
 import { unaccounted, type CleanResult } from '../../rules/clean-bronze.js';
 import type { SourceCounts } from '../../run-summary.js';
 import { literal, scanParquet } from '../../sql/quote.js';
@@ -10,13 +12,11 @@ import { newRejects, REJECT_COLUMNS, type CleanedRun } from './run-rejects.js';
 import { cleanedOf } from './step-results.js';
 
 /** Proves that each record which was read from the `listed` files was loaded or rejected, and counts them. */
-export function accountFor(
-  listed: { file_id: number; path: string; read: number | null; skipped: number | null; sha256: string | null }[],
-  cleaned: CleanResult['files'],
-) {
+export function accountFor(listed: Awaited<ReturnType<typeof readBatchFiles>>, cleaned: CleanResult['files']) {
   const byId = new Map(cleaned.map((file) => [file.id, file]));
-  const files = listed.map(({ file_id, path, read: expected, skipped, sha256 }) => {
-    const { read = 0, loaded = 0, rejected = 0 } = byId.get(file_id) ?? {};
+  const files = listed.map(({ file_id, path, read: expected, skipped, sha256, unchanged }) => {
+    const { read: stored = 0, loaded: passed = 0, rejected = 0 } = byId.get(file_id) ?? {};
+    const [read, loaded] = [stored + unchanged, passed + unchanged];
     if (read !== loaded + rejected || read !== expected) throw unaccounted(path, expected, loaded, rejected);
     return { file_id, files: Number(sha256 !== GONE), read, loaded, rejected, skipped: skipped ?? 0 };
   });
@@ -41,7 +41,10 @@ export async function limitRejects(run: OpenRun): Promise<void> {
   for (const { name, max_rejected: limit } of run.pipeline.sources) {
     const batches = cleanedOf(run, name);
     const { read, rejected } = sumCounts(batches);
-    if (typeof limit === 'number' ? rejected <= limit : rejected * 100 <= parseFloat(limit) * read) continue;
+    // A cursor reads a bad row again in each run, maybe with no other, so the share is of the whole table.
+    const state = run.plan.work.reads[name]?.since && run.published[run.model.keyed[name]!.name];
+    const all = Math.max(read, state ? rowCount(state) : 0);
+    if (typeof limit === 'number' ? rejected <= limit : rejected * 100 <= parseFloat(limit) * all) continue;
 
     const parts = await run.lake.fetch(batches.flatMap((batch) => batch.rejects ?? []).slice(0, 5));
     const sample = await run.session.all<{ file: string; line: string; column: string | null; reason: string }>(

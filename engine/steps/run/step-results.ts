@@ -1,6 +1,9 @@
 // What steps record for later steps. `older/step-results.ts` gives these shapes to what earlier releases recorded.
+import type { Position } from '../../control/ledger.js';
 import type { Stage } from '../../control/stager.js';
+import { readResults } from '../../control/steps.js';
 import type { Work } from '../../plan/run-plan.js';
+import type { Queryable } from '../../postgres/database.js';
 import type { RuleCount } from '../../rules/write-rejects.js';
 import type { SourceCounts } from '../../run-summary.js';
 
@@ -10,6 +13,41 @@ export interface WrittenPart {
   rows: number;
 }
 
+/** What the ledger is to note of a file that was read. */
+export interface ReadFile {
+  file_id: number;
+  size: number;
+  sha256: string;
+  read: number;
+  skipped: number;
+  /** It was not read again under today's settings. */
+  isOutdated?: boolean;
+  /** It does not end in a line break. */
+  isUnended?: boolean;
+}
+
+export interface SavedBronze {
+  bronze: WrittenPart;
+  files: ReadFile[];
+  warnings: string[];
+}
+
+/** The result of `readDatabase` for one database. */
+export interface DatabaseRead {
+  round: number;
+  /** The name of the snapshot that is held open for the batches which are not among `batches`. */
+  snapshot?: string;
+  batches: Record<number, SavedBronze>;
+  /** `mayRepeat` says that the read may have rows which have not changed. */
+  sources: Record<string, { position: Position; isWhole: boolean; mayRepeat: boolean }>;
+  warnings: string[];
+}
+
+/** The result of `compareDelivery` for one source: by batch, the bronze that takes the place of what it had read. */
+export interface Comparison {
+  bronze: Record<number, WrittenPart>;
+}
+
 /** The result of `ingestBronze` for one batch. */
 export interface Ingested {
   files: number;
@@ -17,6 +55,19 @@ export interface Ingested {
   read: number;
   bronze: WrittenPart;
   warnings: string[];
+  /** Of a compared source, the ids of the files that do not end in a line break. */
+  unended?: number[];
+}
+
+/** By batch, what the run has read, with the bronze that is left after comparing. */
+export async function readIngested(db: Queryable, runId: number, only?: number): Promise<Map<number, Ingested>> {
+  const [ingested, compared] = await Promise.all([
+    readResults<Ingested>(db, runId, 'ingestBronze', only),
+    readResults<Comparison>(db, runId, 'compareDelivery'),
+  ]);
+  for (const { bronze } of compared.values())
+    for (const [batch, result] of ingested) result.bronze = bronze[batch] ?? result.bronze;
+  return ingested;
 }
 
 /** The result of `cleanSilver` for one batch. */

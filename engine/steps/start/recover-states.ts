@@ -15,10 +15,11 @@ export async function recoverStates(
   lost: string[],
 ): Promise<Published> {
   const { pipeline, published, warnings } = plan;
-  const [tables, borrowed] = [{ ...published.tables }, { ...published.borrowed }];
+  const [tables, borrowed, keyed] = [{ ...published.tables }, { ...published.borrowed }, { ...published.keyed }];
   for (const name of lost) {
     const table = tables[name];
     delete borrowed[name];
+    delete keyed[name];
     if (!table) continue;
     const state = await withSession(async (session) => {
       const rows = table.state.key && (await targetOf(table).read(session, context, pipeline.name, table));
@@ -31,5 +32,5 @@ export async function recoverStates(
     }, context.signal);
     tables[name] = { ...table, state };
   }
-  return { ...published, tables, borrowed };
+  return { ...published, tables, borrowed, keyed };
 }

@@ -1,0 +1,60 @@
+import { isDeepStrictEqual } from 'node:util';
+import { lastCompared } from '../control/ledger.js';
+import type { RunFile } from '../control/run-files.js';
+import { readerRecordOf } from '../readers/reader-record.js';
+import { hashFiles } from '../storage/hash-files.js';
+import type { FoundFile } from '../storage/store.js';
+import type { Listing } from './source-listing.js';
+
+/**
+ * Plans a snapshot without a `time`: all the files now at the path, if any of them is new. `afresh` takes them even if
+ * none is.
+ */
+export async function planSnapshot(
+  { database, signal, plan, source, seen, warn }: Listing,
+  files: FoundFile[],
+  disowned: string[],
+  afresh: boolean,
+): Promise<RunFile[]> {
+  const last = new Map(
+    (await lastCompared(database, plan.pipeline.name, source.name)).map((each) => [each.path, each]),
+  );
+  const isKnown = ({ path }: FoundFile) => seen.has(path) && !seen.get(path)!.archived;
+  const touched = files.filter((file) => isKnown(file) && seen.get(file.path)!.stamp !== file.stamp);
+  // A file of another size is new without being hashed, unless it may go on where the last one was cut off.
+  const suspects = touched.filter(({ path, size }) => {
+    const before = last.get(path);
+    return !before || before.size === size || (before.compared!.isUnended && before.size < size);
+  });
+  const hashes = await hashFiles(
+    suspects.map(({ path }) => path),
+    signal,
+    (path) => last.get(path)?.size,
+  );
+
+  const [first] = last.values();
+  const isNew =
+    afresh ||
+    !first ||
+    !isDeepStrictEqual(first.reader, readerRecordOf(source)) ||
+    !files.every(isKnown) ||
+    touched.some(({ path }) => hashes.get(path)?.sha256 !== seen.get(path)!.sha256) ||
+    disowned.some((path) => last.has(path));
+  const planned = ({ path, size, stamp }: FoundFile) => ({ source: source.name, path, size, stamp });
+  if (!isNew) {
+    // A `file_id` marks the file as loaded, so that the run archives it.
+    return (source.archive ? files : touched).map((file) => ({
+      ...planned(file),
+      action: 'seen',
+      sha256: seen.get(file.path)!.sha256,
+      file_id: first.undone ? undefined : last.get(file.path)?.file_id,
+    }));
+  }
+
+  const [completed] =
+    [...hashes].find(([path, { start }]) => start?.cutsLine && start.sha256 === last.get(path)!.sha256) ?? [];
+  const replaces = !!completed && !first!.undone;
+  if (replaces)
+    warn(`${completed} was cut off when run ${first!.run_id} read it, so this snapshot takes the place of that one.`);
+  return files.map((file) => ({ ...planned(file), action: 'load', replaces }));
+}
