@@ -45,6 +45,8 @@ export function cleanFiles(files, columns, { setup = '', ...settings } = {}) {
   });
 }
 
+export type Cleaned = Awaited<ReturnType<typeof cleanFiles>>;
+
 export const jsonLines = (...records) =>
   records.map((record) => (typeof record === 'string' ? record : JSON.stringify(record))).join('\n');
 

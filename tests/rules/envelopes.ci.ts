@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { event, parquetOf, UNAVAILABLE, withSchema } from '../sources/envelopes.js';
-import { cleanFiles, expectAgreement, jsonLines } from './clean-files.js';
+import { cleanFiles, expectAgreement, jsonLines, type Cleaned } from './clean-files.js';
 
 /** A column's values in the order in which a pipeline applies the rows. */
 const inOrder = (rows, column) =>
@@ -36,7 +36,7 @@ describe('Debezium', () => {
       { 'op=1/a.json': jsonLines(...records) },
       { id: 'integer', name: { type: 'varchar(6)', required: true } },
       { ...SETTINGS, time_zone: 'Asia/Tokyo' },
-    )) as any;
+    )) as Cleaned;
     expect(rows.slice(0, 3)).toMatchObject([
       { id: 1, name: '', __op: null, __at: '2024-01-01 00:00:01' },
       { id: 1, name: ' NULL ', __op: null },
@@ -55,7 +55,7 @@ describe('Debezium', () => {
   });
 
   const mysql = (op, file, pos, row) => [op, { lsn: undefined, file: `bin.${file}`, pos, row, ts_ms: 5 }];
-  it.each<[string, any[][]]>([
+  it.each([
     [
       'Postgres',
       [
@@ -102,7 +102,7 @@ describe('Debezium', () => {
   const MOMENT = '2018-06-20 15:13:16.945104';
 
   /** Each case is a column: its rule, its value in the event, what silver has, and its schema if there is one. */
-  async function expectDecoded(cases: any[][]) {
+  async function expectDecoded(cases) {
     const each = (part: number) => Object.fromEntries(cases.map((parts, index) => [`c${index}`, parts[part]]));
     const record = event('c', 1, { id: 1, ...each(1) });
     const { rows, rejects, warnings } = await clean(each(0), [cases[0][3] ? withSchema(record, each(3)) : record]);
@@ -166,7 +166,7 @@ describe('Debezium', () => {
       },
       { id: 'integer', price: 'decimal(9,2)', seen: 'timestamp', doc: 'json' },
       SETTINGS,
-    )) as any;
+    )) as Cleaned;
     expect(rejects.map(({ column, reason, passed }) => [JSON.parse(passed).id, column, reason])).toEqual([
       ['1', 'price', expect.stringContaining('format to plain or base64')],
       ['2', 'seen', expect.stringContaining('format to epoch_ms, epoch_us')],

@@ -1,11 +1,16 @@
-import { describe, expect, it } from 'vitest';
-import { expectAgreement, jsonLines, REJECTED } from './clean-files.js';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import * as rules from '../../engine/rules/apply-rules.js';
+import { cleanFiles, expectAgreement, jsonLines, REJECTED, type Cleaned } from './clean-files.js';
 
 const TABLE = { database: 'shop', table: 'public.customer', key: 'id' };
 
 /** Cleans a database's records with and without the quick paths. */
 const cleanRecords = (columns, ...records) =>
-  expectAgreement({ 'shop:v=1/public.customer': jsonLines(...records) }, { id: 'integer', ...columns }, TABLE) as any;
+  expectAgreement(
+    { 'shop:v=1/public.customer': jsonLines(...records) },
+    { id: 'integer', ...columns },
+    TABLE,
+  ) as Promise<Cleaned>;
 
 describe("a database's records", () => {
   // Each value is JSON as a kind of database spells it.
@@ -67,8 +72,15 @@ describe("a database's records", () => {
         '1e300': REJECTED,
       },
     ],
+    ['date', { '"2024-03-04"': '2024-03-04', '"0000-00-00"': REJECTED, '"13/04/2024"': REJECTED }],
     [
-      'date',
+      'interval',
+      {
+        '"3 days"': '3 days',
+        '"-3 days"': REJECTED,
+        '"00:00:00.000001"': REJECTED,
+        '"2000:00:00"': REJECTED,
+      },
     ],
     [
       'timestamp',
@@ -118,6 +130,18 @@ describe("a database's records", () => {
     },
   );
 
+  it('takes ordinary rows straight to silver', async () => {
+    const sql = vi.spyOn(rules, 'applyRules');
+    onTestFinished(() => sql.mockRestore());
+    const { rows } = await cleanFiles(
+      { 'shop:orders': '{"id":1,"a":"","b":null,"c":12.50,"d":"2024-03-04 05:06:07.5Z","e":1}\n{"id":2,"__op":"d"}' },
+      { id: 'bigint', a: 'text', b: 'date', c: 'decimal(9,2)', d: 'timestamptz', e: 'boolean' },
+      TABLE,
+    );
+    expect(rows).toMatchObject([{ a: '', b: null, c: '12.50', e: true, __op: null }, { __op: 'd' }]);
+    expect(sql).not.toHaveBeenCalled();
+  });
+
   it('matches names exactly', async () => {
     const { rows } = await cleanRecords(
       { a_b: 'text', ab: 'text', op: 'text', v: 'text', dotted: { type: 'text', from: 'a.b' } },
@@ -132,7 +156,7 @@ it("rejects a file's record whose key is empty", async () => {
     { 'a.csv': 'id,v\n1,a\n,b' },
     { id: 'integer', v: 'text' },
     { key: 'id' },
-  )) as any;
+  )) as Cleaned;
   expect(rows).toEqual([{ id: 1, v: 'a' }]);
   expect(rejects).toMatchObject([{ column: 'id', reason: 'the value is required, but is empty or missing' }]);
 });

@@ -2,7 +2,7 @@ import { literal } from '../../sql/quote.js';
 import { hasFamily, isNumber, isTemporal, type Leaf } from '../type-tree.js';
 import { OTHER_NULL_WORDS, takesNullWords } from './null-words.js';
 import { castNumber, PLAIN_NUMBER } from './numbers.js';
-import { matches, shown, trimmed } from './sql-forms.js';
+import { bind, matches, shown, trimmed } from './sql-forms.js';
 import { castTemporal } from './times.js';
 
 /** The text that a leaf's rules see: null if empty, and trimmed unless the type is text. Exact text stays as it is. */
@@ -29,6 +29,11 @@ export function castLeaf(text: string, leaf: Leaf, format?: string): string {
     return String.raw`case when json_valid(${text}) and not regexp_matches(${bare}, '(?i)"|,\s*[\]}]|nan|inf') then ${text}::json end`;
   }
   if (leaf.stored === 'blob') return `coalesce(try_cast(${text} as blob), encode(${text}))`;
+  if (leaf.stored === 'interval' && leaf.isExact) {
+    // Parquet stores an interval's months, days and milliseconds in 32 bits each, without a sign.
+    const fits = `not contains(span::varchar, '-') and microsecond(span) % 1000 = 0 and hour(span) < 1193`;
+    return bind('span', `try_cast(${text} as interval)`, `case when ${fits} then span end`);
+  }
   return `try_cast(${text} as ${leaf.name})::${leaf.stored}`;
 }
 
@@ -63,6 +68,8 @@ export function leafReason(text: string, leaf: Leaf, format?: string): string {
   if (leaf.zone)
     hints.push([String.raw`\d[T ]0?[0-3]:\d\d(:[\d.]+)?$`, `the clocks in ${leaf.zone} may have skipped it`]);
   if (leaf.family === 'float' && leaf.isExact) hints.push([`^${PLAIN_NUMBER}$`, 'the type would change its digits']);
+  if (leaf.isExact && leaf.stored === 'interval')
+    hints.push([String.raw`\d`, 'the lake cannot store it as one, so declare text']);
   if (leaf.isExact) hints.push(['^(0000-00-00.*)?$', 'if it means no value, list it in nulls']);
   if (takesNullWords(leaf)) hints.push([`(?i)^(${OTHER_NULL_WORDS})$`, 'if it means no value, list it in nulls']);
   const cases = hints.map(

@@ -175,7 +175,7 @@ export function spellMoment(nanos: bigint): string {
 const spellDay = (days: bigint) =>
   days * DAY < FIRST || days * DAY >= END ? `${days} days from 1970` : spellMoment(days * DAY).slice(0, 10);
 
-/** MySQL's times can be negative or longer than a day. Such a one fits an interval, and no time. */
+/** MySQL's times can be negative or longer than a day. Such a one is spelled as an interval. */
 const spellClock = (nanos: bigint) =>
   nanos === DAY
     ? '24:00:00'
