@@ -5,6 +5,10 @@ const CALENDAR = 'day_date, day, month, year';
 const COMPANY = 'firmidcrc32, city, company, sector';
 const APPLICANT = 'dateid, applicationdate, age, postingid, firstname, lastname, skills';
 
+const ordersFact = (s) => ({
+  fact_orders: `select order_id, customer_id, placed_at, updated_at, status, amount from ${s}.fact_orders`,
+});
+
 /** Surrogate keys may differ, so a fact is compared through the members that its keys point to. */
 const POSTGRES_TABLES = {
   'job-adverts': (s) => ({
@@ -26,6 +30,10 @@ const POSTGRES_TABLES = {
   snapshots: (s) => ({
     dim_customer: `select customer_id, city, valid_from, valid_to, is_deleted from ${s}.dim_customer where customer_key <> 0`,
   }),
+  'whole-export': ordersFact,
+  'database-cursor': ordersFact,
+  'database-replication': ordersFact,
+  'large-rows': (s) => ({ fact_documents: `select document_id, body from ${s}.fact_documents` }),
   'order-totals': (s) => ({ fact_daily: `select * from ${s}.fact_daily` }),
   'top-films': (s) => ({
     top_movie: `select title, budget, year, revenue, rating, ratio, production_company, wikipedia_link, wikipedia_abstract
@@ -58,11 +66,21 @@ const TOTALS = { fact_daily: ', sum(orders)::integer as orders, sum(amount)::tex
  */
 const RECORD_HASH = 'hashint8extended(hash_record_extended(t, 0), 0)';
 
+/** What the fingerprint of a copy of this table must show. */
+export async function rowsAndChecksum({ sql }, table) {
+  const [content] = await sql(
+    `select count(*)::integer as rows, sum(${RECORD_HASH})::text as checksum from ${table} t`,
+  );
+  return content;
+}
+
 /** The number of rows, a checksum of all values and the indexes of each table that a load made. */
-export async function fingerprint({ sql }, { example, schema, withoutChecksums }, tablesFolder) {
+export async function fingerprint({ sql }, { example, schema, withoutChecksums, likeTypes }, tablesFolder) {
   if (LAKE_COLUMNS[example]) return lakeFingerprint(LAKE_COLUMNS[example], tablesFolder);
   const isOrders = example === 'orders';
-  const checksum = withoutChecksums ? 'null' : `sum(${isOrders ? RECORD_HASH : 'hashtextextended(t::text, 0)'})`;
+  const checksum = withoutChecksums
+    ? 'null'
+    : `sum(${isOrders || likeTypes ? RECORD_HASH : 'hashtextextended(t::text, 0)'})`;
   const tables = {};
   for (const [table, query] of Object.entries(POSTGRES_TABLES[example](schema))) {
     const [content] = await sql(

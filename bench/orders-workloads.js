@@ -197,7 +197,7 @@ async function oneFileAndTen({ servers, contenders, data: formats, options }) {
   });
 }
 
-async function firstLoad(trial, work, job) {
+export async function firstLoad(trial, work, job) {
   await trial.time(work, job);
   // Autovacuum would do this overnight. Here it would otherwise run during a timed day.
   const tables = await trial.servers.sql('select tablename from pg_tables where schemaname = $1', [job.schema]);
@@ -211,7 +211,7 @@ async function days(trial, work, job, data) {
 }
 
 /** A job whose input is a folder of its own, which starts with the history's files. */
-function withInbox(servers, data, work) {
+export function withInbox(servers, data, work) {
   return withJob(servers, data, (empty) => {
     const job = { ...empty, params: { input: join(servers.folder, `${empty.schema}-input`) } };
     mkdirSync(job.params.input);
@@ -221,7 +221,7 @@ function withInbox(servers, data, work) {
 }
 
 /** Puts a folder's files into the job's input. The peers keep no ledger, so the job that it gives names them. */
-function deliver(job, folder) {
+export function deliver(job, folder) {
   const arrivals = readdirSync(folder);
   for (const file of arrivals) {
     rmSync(join(job.params.input, file), { force: true });

@@ -34,12 +34,15 @@ export function report({ machine, options, entries: all, targets, disagreements 
   const starts = entries
     .filter((entry, index) => entry.version && index === entries.findIndex(({ version }) => version === entry.version))
     .map(({ version, work, startSeconds, firstLoadSeconds }) => [version, startSeconds, firstLoadSeconds, work]);
-  const steps = entries.flatMap(({ work, steps: runs = [] }) =>
+  const steps = entries.flatMap(({ work, contender, steps: runs = [] }) =>
     (runs[0] ?? []).map(({ step, calls }) => {
       const middle = (field) => median(runs.map((run) => run.find((row) => row.step === step)?.[field] ?? 0));
-      return [work, step, String(calls), middle('seconds'), middle('summed_seconds')];
+      return [work, contender, step, String(calls), middle('seconds'), middle('summed_seconds')];
     }),
   );
+  const lakes = entries
+    .filter((entry) => entry.lakeBytes)
+    .map(({ work, lakeBytes, addedBytes }) => [work, ...[lakeBytes, addedBytes].map((each) => String(median(each)))]);
   const savings = entries
     .filter((entry) => entry.without)
     .map(({ usual, without, seconds }) => {
@@ -57,7 +60,8 @@ export function report({ machine, options, entries: all, targets, disagreements 
     `Scale ${options.scale}, seed ${options.seed}, ${options.runs} run(s), ${options.realData ? 'real' : 'made-up'} sparkify files.`,
     table(['Work', 'Contender', 'Median s', 'Range s', '× Starlift', 'Peak MB'], times),
     table(['Cold start', 'Process up, s', 'First small load, s', 'Of'], starts),
-    table(['Work', 'Step', 'Calls', 'First start to last end, s', 'Summed s'], steps),
+    table(['Work', 'Contender', 'Step', 'Calls', 'First start to last end, s', 'Summed s'], steps),
+    table(['Work', 'Lake afterwards, bytes', 'Added, bytes'], lakes),
     table(['Work', 'Quick path', 'With, s', 'Without, s', 'Saves, %'], savings),
     table(['Figure', 'Measured', 'Target', 'At full scale'], verdicts),
     disagreements.length

@@ -24,6 +24,7 @@ export async function startServers() {
     folder,
     env,
     services,
+    client: postgres,
     sql: async (text, values) => (await postgres.query(text, values)).rows,
     async close() {
       await postgres.end();

@@ -8,6 +8,7 @@ export function judgeTargets(entries) {
   const find = (work, contender) => entries.find((entry) => entry.work === work && entry.contender === contender);
   const time = (work, contender = 'starlift') => median(find(work, contender)?.seconds ?? []);
   const memory = (work) => find(work, 'starlift')?.peakMb ?? NaN;
+  const added = (work) => median(find(work, 'starlift')?.addedBytes ?? []);
   const lead = (work, contender) => time(work, contender) / time(work);
   const percent = (part, whole) => (100 * time(part)) / time(whole);
   const atLeast = (limit, value) => ({ value, target: `at least ${limit}`, met: value >= limit });
@@ -50,5 +51,24 @@ export function judgeTargets(entries) {
     ),
     'one CSV file, times the time of ten': atMost(1.2, time('csv, one file') / time('csv, ten files')),
     'one JSON Lines file, times the time of ten': atMost(1.2, time('jsonl, one file') / time('jsonl, ten files')),
+    'next export, % of the first load': atMost(40, percent('whole-export, next export', 'whole-export, first load')),
+    'next export, % added to the lake': atMost(
+      2,
+      (100 * added('whole-export, next export')) / added('whole-export, first load'),
+    ),
+    'day by cursor, % of the first load': atMost(10, percent('database-cursor, a day', 'database-cursor, first load')),
+    'day by replication, % of the first load': atMost(
+      10,
+      percent('database-replication, a day', 'database-replication, first load'),
+    ),
+    "a database's first load, times as fast as dlt": over(1, lead('database-cursor, first load', 'dlt')),
+    "ten times a database's rows, times the memory": {
+      value: memory('database-memory, all rows') / memory('database-memory, a tenth'),
+      target: 'flat',
+    },
+    'rows of 1 MB, times the memory of 10 million small ones': {
+      value: memory('database-memory, rows of 1 MB') / memory('database-memory, all rows'),
+      target: 'flat',
+    },
   }).flatMap(([figure, outcome]) => (Number.isNaN(outcome.value) ? [] : [{ figure, ...outcome }]));
 }

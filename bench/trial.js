@@ -16,11 +16,11 @@ export async function timed(work) {
 }
 
 /** Gives `work` an empty schema and folder, and removes them afterwards. */
-export async function withJob(servers, { example, params }, work) {
+export async function withJob(servers, { example, params, likeTypes }, work) {
   const schema = `bench_${++jobs}`;
   const output = join(servers.folder, 'jobs', schema);
   mkdirSync(output, { recursive: true });
-  const result = await work({ example, params, schema, output });
+  const result = await work({ example, params, likeTypes, schema, output });
   await servers.sql(`drop schema if exists ${schema} cascade`);
   rmSync(output, { recursive: true });
   return result;
@@ -70,10 +70,12 @@ export class Trial {
     // No load pays for writing out the pages of the one before.
     await servers.sql('checkpoint');
     const { seconds, result } = await timed(load);
-    console.error(`${work}, ${contender}: ${seconds.toFixed(2)} s`);
+    const steps = await session.steps(result);
+    const parts = steps.map(({ step, seconds }) => `${step} ${seconds?.toFixed(2)}`).join(', ');
+    console.error(`${work}, ${contender}: ${seconds.toFixed(2)} s${parts && ` (${parts})`}`);
     const entry = this.entries.get(work) ?? { work, contender, seconds: [], steps: [] };
     entry.seconds.push(seconds);
-    if (session.steps) entry.steps.push(await session.steps(result));
+    entry.steps.push(steps);
     this.entries.set(work, entry);
     return result;
   }

@@ -8,6 +8,7 @@ import { madeUpSparkify, realSparkify } from './data/sparkify.js';
 import { topFilms } from './data/top-films.js';
 import { ORDERS_WORKLOADS } from './orders-workloads.js';
 import { withAndWithout } from './quick-paths.js';
+import { TABLE_WORKLOADS } from './table-workloads.js';
 import { timed, Trial } from './trial.js';
 
 const adverts = ({ seed, scale }, files) => jobAdverts({ seed, files, applicantsPerFile: Math.ceil(30_000 * scale) });
@@ -31,6 +32,7 @@ export const WORKLOADS = {
   'cold-start': { data: (o) => adverts(o, 100), contenders: ['starlift'], run: coldStarts },
   'ten-times': { data: (o) => adverts(o, 1000), contenders: ['starlift'], run: tenTimes },
   ...ORDERS_WORKLOADS,
+  ...TABLE_WORKLOADS,
   'quick-json': without(
     (o) => adverts(o, 100),
     ['threads', 'bronze-writer', 'shredder', 'straight-to-silver', 'one-pass-fact'],

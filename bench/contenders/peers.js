@@ -28,6 +28,8 @@ function peer(command, args) {
         child.stdin.write(`${JSON.stringify({ ...job, databaseUrl: services.databaseUrl })}\n`);
         return answer();
       },
+      steps: ({ steps }) =>
+        Object.entries(steps ?? {}).map(([step, seconds]) => ({ step, calls: 1, seconds, summed_seconds: seconds })),
       tablesFolder: (job) => job.output,
       stop: () => stop(() => child.stdin.end()),
     };

@@ -12,8 +12,8 @@ def serve(loaders, version):
     print(json.dumps({"version": version}), file=answers)
     for line in sys.stdin:
         job = json.loads(line)
-        loaders[job["example"]](job)
-        print("{}", file=answers)
+        # A loader may return the seconds of each of its steps.
+        print(json.dumps({"steps": loaders[job["example"]](job)}), file=answers)
 
 
 def run_sql(job, sql):

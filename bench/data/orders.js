@@ -8,11 +8,12 @@ import { cached } from '../cache.js';
 import { Random } from './random.js';
 
 const STATUSES = ['placed', 'paid', 'Shipped', 'delivered', 'RETURNED'];
+const CHANGES = ['insert', 'update', 'delete', 'update', 'update'];
 const DAY = 86_400;
 /** Every history ends here, in seconds since 1970, and the ordinary days follow. */
 const END = Date.UTC(2025, 0, 1) / 1000;
 
-const write = (query, file) => withSession((session) => session.run(`copy (${query}) to ${literal(file)}`));
+export const write = (query, file) => withSession((session) => session.run(`copy (${query}) to ${literal(file)}`));
 const numbered = (number) => String(number).padStart(4, '0');
 const timeAt = (second) => `make_timestamp((${second}) * 1000000)`;
 const pick = (values, index) => `[${values.map(literal)}][1 + (${index}) % ${values.length}]`;
@@ -63,7 +64,7 @@ export async function orders({ seed, files, ordersPerFile, years = 1, days = 0, 
  * Each value is a hash of the seed and the row's id, so any row can be made again without those before it. For every
  * 10,000 orders of a year there are 500 customers, and a day has 10 new orders, 2 updates and 2 moves.
  */
-function queries(seed, count, years) {
+export function queries(seed, count, years) {
   const start = END - years * 365 * DAY;
   const [customers, newPerDay, changesPerDay] = [20, 1000, 5000].map((one) => Math.ceil(count / years / one));
   const random = new Random(seed);
@@ -73,10 +74,10 @@ function queries(seed, count, years) {
   const timeOfDay = (day, what) => `${END + (day - 1) * DAY} + ${draw(what, DAY)}`;
   const range = (from, to) => `range(${from}, ${to}) ids (id)`;
   /** One id from each equal stretch of all ids. The step is a prime, so an id returns only after all of its stretch. */
-  const scattered = (total, day) => {
-    const stretch = Math.floor(total / changesPerDay);
+  const scattered = (total, day, changes = changesPerDay) => {
+    const stretch = Math.floor(total / changes);
     return `(select n * ${stretch} + (${draw('place', stretch, 'n')} + ${day} * 7919) % ${stretch} as id
-      from range(${changesPerDay}) stretches (n))`;
+      from range(${changes}) stretches (n))`;
   };
 
   const customerRows = (ids, since, cityStep) => `
@@ -100,7 +101,17 @@ function queries(seed, count, years) {
   const ordersOfDay = (day) => `${orderRows(range(firstOf(day), firstOf(day + 1)))}
     union all ${orderRows(scattered(count, day), timeOfDay(day, 'update'), 1)} order by updated_at, order_id`;
 
+  // Unlike `firstUpdated`, it piles up no rows at the history's last second, which a cursor would all read again.
+  const lastUpdated = `if(${firstUpdated} < ${END - 1}, ${firstUpdated}, ${placed})`;
+
   return {
+    /** The orders as an application's table. Its ids are even, which leaves room for inserts all over it. */
+    table: `select * replace (2 * order_id as order_id) from (${orderRows(range(0, count), lastUpdated)})`,
+    /** A day's changes to 0.1% of that table. Of every five, one is an insert, one a delete and three are updates. */
+    changes: (day) => `
+      select * replace (2 * order_id + (change = 'insert')::integer as order_id) from (
+        select *, ${pick(CHANGES, 'row_number() over (order by order_id)')} as change
+        from (${orderRows(scattered(count, day, Math.ceil(count / 1000)), timeOfDay(day, 'update'), 1)}))`,
     customers: customerRows(range(0, customers), `${start}::bigint`, 0),
     orders: (from, to) => orderRows(range(from, to)),
     ordersOfDay,
