@@ -11,12 +11,13 @@ export async function startFaultyProxy(url: string) {
   const sockets: Socket[] = [];
   const planned: { fault: (typeof FAULTS)[number]; after: number }[] = [];
   let passed = 0;
+  let greeting: Buffer | undefined;
   const server = createServer({ noDelay: true }, (client) => {
     const database = connect({ host: '127.0.0.1', port: Number(target.port), noDelay: true });
     sockets.push(client, database);
     let sent = 0;
     client.on('error', () => {}).on('close', () => database.destroy());
-    client.pipe(database);
+    client.once('data', (chunk: Buffer) => (greeting ??= chunk)).pipe(database);
     database.on('error', () => client.destroy()).pipe(client);
     database.on('data', (chunk) => {
       passed += chunk.length;
@@ -40,6 +41,8 @@ export async function startFaultyProxy(url: string) {
     /** Breaks the next connection on which the database has sent this many bytes. */
     plan: (fault: (typeof FAULTS)[number], after: number) => planned.push({ fault, after }),
     faultsLeft: () => planned.length,
+    /** The first bytes that a client sent. */
+    greeting: () => greeting!,
     bytesPassed: () => passed,
   };
 }

@@ -9,6 +9,7 @@ import { literal } from '../../engine/sql/quote.js';
 import { hasMysql, READER_PASSWORD, startMysql } from '../support/source-mysql.js';
 import type { MysqlDatabase, MysqlServer } from '../support/source-mysql.js';
 import { until } from '../support/until.js';
+import { startFaultyProxy } from './contract-proxy.js';
 import { failureOf, idsOf, inSnapshot, linesOf, open, recordsOf, selectionOf } from './contract-reading.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'starlift-test-'));
@@ -164,6 +165,19 @@ describe.for(['mariadb', 'mysql'] as const)('%s', (flavour) => {
     expect(await inSnapshot(db.url, selection, (connection) => connection.nextCursor(selection))).toBe(at);
   });
 
+  test('with the process right, the cursor stays before an open transaction', async () => {
+    const own = await newDatabase();
+    await own.query(`create table slow (id int, at timestamp(6) default now(6)); grant process on *.* to ${own.name}`);
+    const writer = await own.connect();
+    await writer.query('begin; insert into slow (id) values (1)');
+    await own.query('insert into slow (id) values (2)');
+    const selection = selectionOf('slow', {}, { cursor: 'at' });
+    const cursor = (await inSnapshot(own.url, selection, (connection) => connection.nextCursor(selection)))!;
+    await writer.query('commit; insert into slow values (3, now() - interval 30 minute)');
+    const read = (connection) => idsOf(connection, selection, { kind: 'since', cursor, overlap: 0 });
+    expect(await inSnapshot(own.url, selection, read)).toEqual([1, 2]);
+  });
+
   test('an unsigned cursor keeps its last digit, and may be less than its overlap', async () => {
     await db.query(`create table counted (id int, n bigint unsigned, key (n));
       insert into counted values (1, 3), (2, 18446744073709551613), (3, 18446744073709551614), (4, ~0)`);
@@ -266,6 +280,13 @@ describe.for(['mariadb', 'mysql'] as const)('%s', (flavour) => {
         expect(message).not.toContain(READER_PASSWORD);
       },
     );
+  });
+
+  test('the client does not offer to send its own files', async () => {
+    const proxy = await startFaultyProxy(db.url);
+    await open(proxy.url);
+    const [LOCAL_FILES, PROTOCOL_41] = [128, 512];
+    expect(proxy.greeting().readUInt32LE(4) & (LOCAL_FILES | PROTOCOL_41)).toBe(PROTOCOL_41);
   });
 
   test('a password may hold any character, also at a first login without TLS', async () => {

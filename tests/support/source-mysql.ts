@@ -3,11 +3,11 @@ import { execFile, spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, statSync } from 'node:fs';
-import { createServer, type AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { basename, delimiter, dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { createConnection, type Connection } from 'mysql2/promise';
+import { freePort } from '../../worker/embedded/ports.js';
 import { installOnce, TEST_TOOLS } from './install-once.js';
 import { until } from './until.js';
 
@@ -67,14 +67,6 @@ function emptyData(flavour: Flavour, program: string): Promise<string> {
     const own = ['--auth-root-authentication-method=normal', '--skip-test-db', '--skip-name-resolve'];
     return run(join(base, 'bin', 'mariadb-install-db'), ['--no-defaults', ...own, ...options, ...ACCOUNT]);
   });
-}
-
-async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
 }
 
 /** Starts a server of its own on 127.0.0.1. `more` are further options, such as `--default-time-zone=+05:30`. */

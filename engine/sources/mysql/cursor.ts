@@ -4,6 +4,7 @@ import { DefinitionError } from '../../errors.js';
 import { literal } from '../../sql/quote.js';
 import type { Selection } from '../source-kind.js';
 import { columnsOf, isExactNumber, type Column } from './columns.js';
+import { isDenied } from './faults.js';
 import { quoted, relationOf } from './names.js';
 import type { Session } from './session.js';
 
@@ -21,13 +22,37 @@ export async function cursorColumn(session: Session, selection: Selection): Prom
   );
 }
 
-/** The highest value that is not in the future. A cursor at a row dated next year would miss every change until then. */
-export async function highestCursor(session: Session, selection: Selection): Promise<string | null> {
+/**
+ * For how many seconds the oldest open transaction has been writing. The server tells only a user with the `process`
+ * right. For others this is 0, and the overlap alone allows for rows that are committed late.
+ */
+export async function oldestWriterAge(session: Session): Promise<number> {
+  // InnoDB gives the start on the clock of the server's machine, whatever the session's zone.
+  const sql = `select timestampdiff(second, min(trx_started), convert_tz(now(), '+00:00', 'SYSTEM')) + 2 as age
+    from information_schema.innodb_trx where trx_rows_modified > 0`;
+  try {
+    return Math.max(0, Number((await session.rows(sql))[0]!.age));
+  } catch (error) {
+    if (isDenied((error as Error).cause ?? {})) return 0;
+    throw error;
+  }
+}
+
+/**
+ * The highest value that is not in the future, since a cursor at a row dated next year would miss every change until
+ * then. A time is set back to before `writingSince`, when a transaction began whose rows the snapshot lacks.
+ */
+export async function nextCursor(
+  session: Session,
+  selection: Selection,
+  writingSince?: number,
+): Promise<string | null> {
   const column = await cursorColumn(session, selection);
   const name = quoted(column.name);
   const now = column.type === 'timestamp' ? 'now(6)' : LOCAL_NOW;
-  const filter = isExactNumber(column) ? '' : `where ${name} <= ${now}`;
-  const sql = `select max(${name}) as highest from ${relationOf(selection)} ${filter}`;
+  const isTime = !isExactNumber(column);
+  const age = isTime && writingSince ? ` - interval ${Math.ceil((Date.now() - writingSince) / 1000)} second` : '';
+  const sql = `select max(${name})${age} as highest from ${relationOf(selection)} ${isTime ? `where ${name} <= ${now}` : ''}`;
   const highest = (await session.rows(sql, selection.place))[0]!.highest;
   return !highest || highest.startsWith('0000-') ? null : highest;
 }

@@ -1,8 +1,8 @@
 // Which of the server's errors a retry can mend. Only the others become StarliftErrors.
 import { AccessError, codeOf, DefinitionError, messageOf } from '../../errors.js';
 
-/** Too many connections or queries for this user, which the server reports as it does a lack of rights. */
-const BUSY = [1203, 1226];
+/** Too many connections or queries, which the server may report as it does a lack of rights. */
+const BUSY = [1040, 1203, 1226];
 /** The user may not read a database, table, column or routine. */
 const DENIED = [1044, 1045, 1142, 1143, 1227, 1370];
 /** The host, password, account or transport is not accepted. */
@@ -14,11 +14,16 @@ const detailsOf = (error: unknown) => error as { errno?: number; sqlState?: stri
 
 export const isUnknownColumn = (error: unknown): boolean => detailsOf(error).errno === 1054;
 
+export const isDenied = (error: unknown): boolean => DENIED.includes(detailsOf(error).errno!);
+
+/** The server, or this user, has all the connections that it may. */
+export const isFull = (error: unknown): boolean => BUSY.includes(detailsOf(error).errno!);
+
 export const isFromServer = (error: unknown): boolean => (detailsOf(error).errno ?? 0) >= 1000;
 
 function isLasting(error: unknown): boolean {
   const { errno = 0, sqlState = '' } = detailsOf(error);
-  if (BUSY.includes(errno)) return false;
+  if (isFull(error)) return false;
   return /^(2[1-58]|3D|42)/.test(sqlState) || [...DENIED, ...REFUSED, ...BAD_SQL].includes(errno);
 }
 
@@ -35,7 +40,9 @@ export function connectFault(name: string, error: unknown): Error {
   // Node's own message quotes the host, which in a mistyped URL may be a piece of the password.
   const finding = /^E[A-Z]+(_AGAIN)?$/.test(code) ? `${code}.` : sentence(error);
   const message = `${name} cannot be reached: ${finding}\nCheck the host and port in its URL, and that the server runs.`;
-  return code === 'ENOTFOUND' ? new AccessError(message) : new Error(message);
+  return /^(ENOTFOUND|ECONNREFUSED|ENOENT|EACCES)$/.test(code)
+    ? new AccessError(message)
+    : new Error(message, { cause: isFull(error) ? error : undefined });
 }
 
 /** `place` is that of the source for which the statement ran, if any. */
@@ -43,7 +50,7 @@ export function statementFault(name: string, error: unknown, place?: string): Er
   const start = place ? `${place}: ${name.replace(/^The/, 'the')}` : name;
   if (!isLasting(error)) return new Error(`${start} broke off the read: ${sentence(error)}`, { cause: error });
   const finding = `${start} answers: ${sentence(error)}`;
-  return DENIED.includes(detailsOf(error).errno!)
+  return isDenied(error)
     ? new AccessError(`${finding}\nCheck the name, and grant select on it to the user in the URL.`, { cause: error })
     : new DefinitionError(`${finding}\nCorrect the source's table, query or columns.`, { cause: error });
 }

@@ -2,7 +2,7 @@
 import type { Rows, Selection, SourceKind } from '../source-kind.js';
 import { readCatalog } from './catalog.js';
 import { columnsOf } from './columns.js';
-import { highestCursor, sinceCursor } from './cursor.js';
+import { nextCursor, oldestWriterAge, sinceCursor } from './cursor.js';
 import { describe, engineOf } from './describe.js';
 import { quoted, relationOf } from './names.js';
 import { Session } from './session.js';
@@ -12,11 +12,17 @@ export const mysqlKind: SourceKind = {
   schemes: ['mysql', 'mariadb'],
   async connect(place, signal) {
     const session = await Session.open(place, signal);
+    let writingSince: number | undefined;
     return {
       describe: (selection) => describe(session, selection),
-      begin: (selections) => begin(session, selections),
+      async begin(selections) {
+        // Asked first, because a transaction that commits just after the snapshot would leave no sign of itself.
+        const age = selections.some(({ cursor }) => cursor) && (await oldestWriterAge(session));
+        if (age) writingSince = Date.now() - age * 1000;
+        return begin(session, selections);
+      },
       read: (selection, rows) => read(session, selection, rows),
-      nextCursor: (selection) => highestCursor(session, selection),
+      nextCursor: (selection) => nextCursor(session, selection, writingSince),
       catalog: () => readCatalog(session),
       quote: (name) => quoted(name),
       close: () => Promise.resolve(session.close()),

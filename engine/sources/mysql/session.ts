@@ -1,16 +1,18 @@
+import { randomUUID } from 'node:crypto';
 import { connect, type Socket } from 'node:net';
 import type { ConnectionOptions, TLSSocket } from 'node:tls';
-import type { Connection as Driver, FieldPacket, QueryOptions } from 'mysql2';
+import type { Connection as Driver, FieldPacket, QueryOptions, SslOptions } from 'mysql2';
 import { codeOf } from '../../errors.js';
 import { threshold } from '../../tuning.js';
 import type { DatabasePlace } from '../source-kind.js';
-import { connectFault, isFromServer, statementFault } from './faults.js';
+import { connectFault, isFromServer, isFull, statementFault } from './faults.js';
 import { addressOf, type Address } from './url.js';
 
 /** A row's values as the server sent them, in strings that have one character for each byte. */
 export type RawRow = (string | null)[];
 
 const CHUNK_BYTES = 256 * 1024;
+const CONNECT_SECONDS = 30;
 
 /** Overrides each setting by which a server could change a value or shorten a result. */
 const SETTINGS = [
@@ -26,12 +28,14 @@ const SETTINGS = [
 /** One connection, which runs one statement at a time. Once it is cut or has gone silent, every statement throws. */
 export class Session {
   private failure?: Error;
+  /** How the latest marked statement starts. */
+  private statement?: string;
   /** Has the caller that waits look again at what it waits for. */
   private wake = () => {};
   private readonly onAbort = () => this.fail(this.signal.reason as Error);
 
   private constructor(
-    readonly name: string,
+    private readonly place: DatabasePlace,
     private readonly driver: Driver,
     private readonly socket: Socket,
     private readonly signal: AbortSignal,
@@ -51,16 +55,16 @@ export class Session {
       const socket = address.socket ? connect(address.socket) : connect({ host, port, noDelay: true, keepAlive: true });
       try {
         const driver = createConnection({
-          ...{ stream: socket, host, port, user, password, database, ssl: tls as object | undefined },
+          ...{ stream: socket, host, port, user, password, database, ssl: tls as SslOptions | undefined },
           // The server may not ask for a file of the worker's.
           flags: ['-LOCAL_FILES'],
           // Without TLS, MySQL's default login encrypts the password with a key that the server sends.
           allowPublicKeyRetrieval: true,
-          connectTimeout: 30_000,
+          connectTimeout: CONNECT_SECONDS * 1000,
           connectAttributes: { program_name: 'starlift' },
         });
         if (tls) checkIdentity(driver, tls, address);
-        return await new Session(place.name, driver, socket, signal).start();
+        return await new Session(place, driver, socket, signal).start();
       } catch (error) {
         socket.destroy();
         signal.throwIfAborted();
@@ -84,15 +88,17 @@ export class Session {
 
   /** All rows of a small result, as text. `place` is that of the source for which it is needed. */
   async rows<Row = Record<string, string | null>>(sql: string, place?: string): Promise<Row[]> {
-    const { rows } = await this.send({ sql, typeCast: (field) => field.string('utf8') }).catch((error) => {
-      throw this.fault(error, place);
-    });
+    const { rows } = await this.send({ sql: this.marked(sql), typeCast: (field) => field.string('utf8') }).catch(
+      (error) => {
+        throw this.fault(error, place);
+      },
+    );
     return rows as Row[];
   }
 
   /** The columns that a `select` gives. In a transaction, this also locks the definitions of its tables. */
   async columns(select: string, place: string): Promise<FieldPacket[]> {
-    const { fields } = await this.send({ sql: `${select} limit 0` }).catch((error) => {
+    const { fields } = await this.send({ sql: this.marked(`${select} limit 0`) }).catch((error) => {
       throw this.fault(error, place);
     });
     return fields;
@@ -105,7 +111,7 @@ export class Session {
     let error: Error | undefined;
     try {
       this.driver
-        .query({ sql, rowsAsArray: true, typeCast: (field) => field.string('latin1') })
+        .query({ sql: this.marked(sql), rowsAsArray: true, typeCast: (field) => field.string('latin1') })
         .on('result', (row) => {
           text += spell(row as RawRow);
           if (text.length < CHUNK_BYTES) return;
@@ -152,16 +158,48 @@ export class Session {
   }
 
   private async until(isReady: () => boolean): Promise<void> {
-    const limit = threshold('STARLIFT_SOURCE_SILENCE_MS', 600_000);
+    const seconds = this.statement ? threshold('STARLIFT_SOURCE_SILENCE_SECONDS', 60) : CONNECT_SECONDS;
     let heard = this.socket.bytesRead;
-    const watch = setInterval(() => {
-      const remedy = 'If a query needs longer than that to find a row, raise STARLIFT_SOURCE_SILENCE_MS';
-      if (this.socket.bytesRead === heard) this.fail(new Error(`It was silent for ${limit / 1000} s.\n${remedy}`));
+    let silentChecks = 0;
+    let isWaiting = true;
+    const check = async () => {
+      const isAlive = this.socket.bytesRead > heard || (await this.isServerBusy(seconds));
+      if (!isWaiting) return;
+      silentChecks = isAlive || this.socket.bytesRead > heard ? 0 : silentChecks + 1;
       heard = this.socket.bytesRead;
-    }, limit);
+      if (silentChecks === 2) this.fail(new Error(`It has sent nothing for ${seconds} seconds`));
+      else watch.refresh();
+    };
+    const watch = setTimeout(() => void check(), seconds * 500);
     while (!this.failure && !isReady()) await new Promise<void>((resolve) => (this.wake = resolve));
-    clearInterval(watch);
+    isWaiting = false;
+    clearTimeout(watch);
     if (this.failure) throw this.failure;
+  }
+
+  /** Tells a slow statement from a dead connection, by asking over a second one. Users always see their own statements. */
+  private async isServerBusy(seconds: number): Promise<boolean> {
+    if (!this.statement) return false;
+    let second: Session | undefined;
+    try {
+      const limit = AbortSignal.timeout(Math.ceil(Math.max(seconds * 250, 2000)));
+      second = await Session.open(this.place, limit);
+      const { rows } = await second.send({
+        sql: `select 1 from information_schema.processlist where info like '${this.statement}%'
+          and coalesce(state, '') not in ('Writing to net', 'Sending to client')`,
+      });
+      return (rows as unknown[]).length > 0;
+    } catch (error) {
+      return isFull((error as Error).cause ?? {});
+    } finally {
+      second?.close();
+    }
+  }
+
+  /** Puts a comment before a statement, by which it can be found among those that the server runs. */
+  private marked(sql: string): string {
+    this.statement = `/* starlift ${randomUUID()} */`;
+    return `${this.statement} ${sql}`;
   }
 
   private fail(error: Error): void {
@@ -172,7 +210,7 @@ export class Session {
   }
 
   private fault(error: unknown, place?: string): Error {
-    return this.signal.aborted ? (this.signal.reason as Error) : statementFault(this.name, error, place);
+    return this.signal.aborted ? (this.signal.reason as Error) : statementFault(this.place.name, error, place);
   }
 }
 
