@@ -1,4 +1,5 @@
 // Settles ambiguous values, such as 1.234 or 03/04/2024, by a vote among the unambiguous values of the same file.
+import { isCompared } from '../definition/pipeline.js';
 import { DataError } from '../errors.js';
 import { fileIdOf } from '../readers/bronze.js';
 import { literal } from '../sql/quote.js';
@@ -21,6 +22,9 @@ interface Question {
   /** A SQL condition: the value fits the column's type, so its vote may count for other columns too. */
   loads?: string;
   readings: string;
+  /** The setting that settles it, and whether the first reading holds unless the file says otherwise. */
+  setting: string;
+  hasDefault: boolean;
   remedy(example: string): string;
 }
 
@@ -37,6 +41,8 @@ export function markQuestion(column: ColumnPlan, dotMayGroup: string): Question 
     loads: `${castNumber(`(${toPlainNumber(text, `${comma} and not ${dot}`)})`, column.tree as Leaf)} is not null`,
     either: matches(text, TWO_WAY_NUMBER),
     readings: 'a decimal point or a decimal comma',
+    setting: "the source's decimal",
+    hasDefault: true,
     remedy: () => 'Set decimal: "." or decimal: "," on the source.',
   };
 }
@@ -50,6 +56,8 @@ export function orderQuestion(column: ColumnPlan): Question {
     second: `${a} between 13 and 31 and ${b} between 1 and 12`,
     open: `${a} between 1 and 12 and ${b} between 1 and 12 and ${a} <> ${b}`,
     readings: 'the month first or the day first',
+    setting: 'its format',
+    hasDefault: false,
     remedy(example) {
       const [, mark = '/', rest = ''] = /^\d+(\D)\d+\D\d+(.*)/.exec(example) ?? [];
       const time = rest
@@ -126,14 +134,22 @@ export async function filesWithCommaFields({ session, bronze }: Batch, ids: numb
 
 /** The ids of the files that take the second reading. Throws if the votes of some file do not decide it. */
 export function decide(batch: Batch, column: ColumnPlan, question: Question, files: Votes[]): number[] {
+  // Of a snapshot that is compared with the last one, the rules see only the records that differ.
+  const seesChanges = isCompared(batch.source);
   for (const { id, first, second, open, example } of files) {
+    if (seesChanges && (second > first || (first && !question.hasDefault))) {
+      batch.drift.doubt(
+        `the values of "${column.name}" decide whether it has ${question.readings}, and the few that change in a later snapshot may not. Set ${question.setting}`,
+        batch.files.get(id)!.path,
+      );
+    }
     const [fewer, more] = [Math.min(first, second), Math.max(first, second)];
     // The majority wins, and the minority become rejects. If the file also has values that read both ways, a wrong
     // choice would load wrong data silently, so the majority must then be more than four to one.
     if (open ? more > 4 * fewer : more > fewer || !more) continue;
     const finding = more
       ? 'the column mixes both in this file'
-      : 'no other value of the column in this file settles it';
+      : `no other ${seesChanges ? 'new or changed record' : 'value of the column'} in this file settles it`;
     throw new DataError(
       `${batch.files.get(id)!.path} line ${example.line}, column "${column.name}": "${example.text}" is ambiguous. ` +
         `The file could have ${question.readings}, and ${finding}.\n${question.remedy(example.text)}`,

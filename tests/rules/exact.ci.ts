@@ -160,3 +160,12 @@ it("rejects a file's record whose key is empty", async () => {
   expect(rows).toEqual([{ id: 1, v: 'a' }]);
   expect(rejects).toMatchObject([{ column: 'id', reason: 'the value is required, but is empty or missing' }]);
 });
+
+it("asks for the decimal mark and the date order of a table's snapshots, of which it later sees only changes", async () => {
+  const columns = { id: 'integer', price: 'decimal(9,2)', day: 'date' };
+  const { warnings } = await cleanFiles({ 'a.csv': 'id;price;day\n1;1,50;03/13/2024' }, columns, {
+    key: 'id',
+    delivers: 'snapshots',
+  });
+  expect(warnings).toEqual(['Set its format', "Set the source's decimal"].map((text) => expect.stringContaining(text)));
+});

@@ -6,6 +6,9 @@ import { AS_OF } from '../bound-table.js';
 import { hasRows } from '../relations.js';
 import { DELETES, ORDER } from './inner-tables.js';
 
+/** Events that are ordered by their time can share it with a truncate, and then their place in the files decides. */
+const rankOf = (record: string) => `printf('%s %s %020d', ${record}.${ORDER}, ${record}._file, ${record}._row)`;
+
 /** An envelope's `records` with its truncates as deletions, unchanged values filled in, and times that rise within a key. */
 export async function withEnvelopeRules(session: Session, source: Source, records: string): Promise<string> {
   const key = source.key!;
@@ -13,7 +16,7 @@ export async function withEnvelopeRules(session: Session, source: Source, record
   const truncates = `from (${records}) where ${OPERATION} = 't'`;
   if (await hasRows(session, truncates)) {
     rows += ` union all by name select distinct ${idents(key, 'r')}, ${idents([ORDER, AS_OF, DELETES, ...SOURCE_HELPERS], 't')}
-      from (${rows}) r asof join (${truncates}) t on t.${ORDER} > r.${ORDER}`;
+      from (${rows}) r asof join (${truncates}) t on ${rankOf('t')} > ${rankOf('r')}`;
   }
 
   const unchanged = typeOf(await session.describe(records), UNCHANGED_COLUMNS)
