@@ -33,8 +33,8 @@ export const selectionOf = (pipeline: Pipeline, { name, table, query, columns, k
   cursor,
 });
 
-export const databaseOf = (pipeline: Pipeline, name: string): DatabasePlace =>
-  placeOfDatabase(name, pipeline.databases![name]!.url_env);
+export const databaseOf = (pipeline: Pipeline, name: string, ownUrl?: string): DatabasePlace =>
+  placeOfDatabase(name, pipeline.databases![name]!.url_env, ownUrl);
 
 /** The databases that these sources read. */
 export const databasesOf = (sources: Source[]): string[] => [
@@ -56,7 +56,7 @@ export async function planReads(planning: Planning, sources: Source[], afresh: b
   const { pipeline } = planning.plan;
   const reads: Record<string, Read> = {};
   const files = await transferEach(databasesOf(sources), (name) =>
-    withConnection(databaseOf(pipeline, name), planning.signal, async (connection) => {
+    withConnection(databaseOf(pipeline, name, planning.databaseUrl), planning.signal, async (connection) => {
       const files: RunFile[] = [];
       for (const source of sources.filter(({ database }) => database === name)) {
         if (source.replication && !connection.log) {

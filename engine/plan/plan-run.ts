@@ -26,12 +26,17 @@ import type { RunRequest } from './run-request.js';
  * Works out what a run has to do, and returns that with the files concerned. It writes nothing, to Postgres or to any
  * store. `lostStates` are for the run's first step to recover.
  */
-export async function planRun(context: ReadContext, request: RunRequest, pinned: Pinned, startedAt: Date) {
+export async function planRun(
+  context: ReadContext & Pick<Planning, 'databaseUrl'>,
+  request: RunRequest,
+  pinned: Pinned,
+  startedAt: Date,
+) {
   const { database } = context;
   const { pipeline, lookups, lent, published } = pinned;
   const kind = kindFor(request);
   const warnings = [...(published.unwritten?.warnings ?? [])];
-  const planning = startPlanning(context, pinned, (warning) => void warnings.push(warning));
+  const planning = { ...context, ...startPlanning(context, pinned, (warning) => void warnings.push(warning)) };
 
   const bind = () => bindPipeline(pipeline, lookups, lent);
   // If the definition has changed there is work in any case, so DuckDB binds the SQL while files are listed.

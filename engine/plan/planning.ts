@@ -29,6 +29,8 @@ export interface Pinned {
 
 /** What the planner works with. It only reads. */
 export interface Planning extends ReadContext {
+  /** The URL of `database`, whose tables may be sources too. Only a run needs it. */
+  databaseUrl?: string;
   plan: Pinned;
   ledger: PlannedLedger;
   warn: (warning: string) => void;

@@ -47,7 +47,7 @@ const TIMEOUTS = [LOCK_TIMEOUT, '57014', '25P04'];
 export class Database implements Queryable {
   private readonly pools: Pools;
 
-  constructor(url: string) {
+  constructor(readonly url: string) {
     this.pools = new Pools(url);
   }
 

@@ -11,9 +11,12 @@ const kindOf = (url: string) =>
 
 export const isDatabaseUrl = (text: string): boolean => !!kindOf(text);
 
-/** Where a declared database is, by this process's environment. */
-export function placeOfDatabase(name: string, variable: string): DatabasePlace {
-  const url = process.env[variable];
+/**
+ * Where a declared database is, by this process's environment. STARLIFT_DATABASE_URL names Starlift's own database,
+ * even the embedded one, for which the variable is not set.
+ */
+export function placeOfDatabase(name: string, variable: string, ownUrl?: string): DatabasePlace {
+  const url = variable === 'STARLIFT_DATABASE_URL' ? ownUrl : process.env[variable];
   if (url) return { url, name: `The database ${name} (${variable})` };
   throw new AccessError(
     `The database ${name} has no URL, because ${variable} is not set.\nSet it in the environment of every worker.`,

@@ -47,7 +47,7 @@ export async function readSources(context: StepContext, runId: number, index: nu
     const closing = new AbortController();
     const abort = () => closing.abort(signal.reason);
     signal.addEventListener('abort', abort);
-    const connection = await connectTo(databaseOf(pipeline, name), closing.signal);
+    const connection = await connectTo(databaseOf(pipeline, name, database.url), closing.signal);
     let held: string | undefined;
     try {
       const { snapshot, wanted, warnings } = await openSnapshot(database, plan, connection, sources);

@@ -82,7 +82,7 @@ async function makePlan(context: StepContext, attempt: Attempt, request: RunRequ
 async function prepare(context: StepContext, database: Queryable, request: RunRequest, run: RunRow, pinned: Pinned) {
   const { lake, signal } = context;
   const { pipeline, run_id: runId } = run;
-  const seen = { database, lake, signal };
+  const seen = { database, databaseUrl: context.database.url, lake, signal };
   // Planning may read parts that another tool has removed, so they are put back first. That changes no row.
   const mended = await transferEach(await findAlteredLayers(seen, pinned.pipeline), (layer) =>
     withSession((session) => mendLayer(session, seen, pipeline, layer), signal),

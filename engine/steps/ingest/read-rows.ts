@@ -29,7 +29,7 @@ export async function readPiece(context: StepContext, runId: number, batch: numb
   const { batches, snapshot } = await readResult<DatabaseRead>(database, runId, 'readDatabase', index);
   const saved =
     batches[batch] ??
-    (await withConnection(databaseOf(pipeline, source.database!), signal, async (connection) => {
+    (await withConnection(databaseOf(pipeline, source.database!, database.url), signal, async (connection) => {
       await connection.join!(snapshot!, selectionOf(pipeline, source));
       return readRows(context, runId, batch, connection, { kind: 'all' });
     }));

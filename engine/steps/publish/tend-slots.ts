@@ -3,7 +3,7 @@ import { readResults } from '../../control/steps.js';
 import { messageOf } from '../../errors.js';
 import { slotOf } from '../../plan/plan-reads.js';
 import type { RunPlan } from '../../plan/run-plan.js';
-import type { Queryable } from '../../postgres/database.js';
+import type { Database } from '../../postgres/database.js';
 import type { ChangeLog } from '../../sources/source-kind.js';
 import { placeOfDatabase, withConnection } from '../../sources/source-kinds.js';
 import type { StepContext } from '../run/run-step.js';
@@ -26,7 +26,8 @@ export async function tendSlots({ database, signal }: StepContext, runId: number
     try {
       if (!followers.length) await dropSlot(database, pipeline.name, slot, place, signal);
       // A repair may have read only some of them, and the others still need the log.
-      else if (positions.every(Boolean)) await withLog(place, signal, (log) => log.advance(slot, positions[0]!));
+      else if (positions.every(Boolean))
+        await withLog(database, place, signal, (log) => log.advance(slot, positions[0]!));
     } catch (error) {
       signal.throwIfAborted();
       warnings.push(
@@ -38,20 +39,25 @@ export async function tendSlots({ database, signal }: StepContext, runId: number
 }
 
 export async function dropSlot(
-  db: Queryable,
+  db: Database,
   pipeline: string,
   slot: string,
   place: Slots[string],
   signal: AbortSignal,
 ) {
-  await withLog(place, signal, (log) => log.drop(slot));
+  await withLog(db, place, signal, (log) => log.drop(slot));
   await forgetSlot(db, pipeline, slot);
 }
 
 async function withLog(
+  own: Database,
   { database, url_env }: Slots[string],
   signal: AbortSignal,
   work: (log: ChangeLog) => Promise<void>,
 ) {
-  await withConnection(placeOfDatabase(database, url_env), signal, async ({ log }) => log && (await work(log)));
+  await withConnection(
+    placeOfDatabase(database, url_env, own.url),
+    signal,
+    async ({ log }) => log && (await work(log)),
+  );
 }
