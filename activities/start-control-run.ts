@@ -8,15 +8,19 @@ import type { RunRequest } from '../engine/plan/run-request.js';
 import { startRun, type Start } from '../engine/steps/start-control-run.js';
 import { askTemporal } from './ask-temporal.js';
 import { currentWorkflow, inStep, type Dependencies } from './in-step.js';
-import { findExample, listExamples } from './shipped-examples.js';
+import { findExample, listExamples, makeSampleTables } from './shipped-examples.js';
 
 export function startControlRun(dependencies: Dependencies) {
   const { database, temporal, searchAttributes } = dependencies;
 
   async function ensureDeployed(name: string): Promise<void> {
-    if (await findDeployment(database, name)) return;
+    const deployment = await findDeployment(database, name);
+    if (deployment) return makeSampleTables(database, deployment);
     const example = findExample(name);
-    if (example) return void (await deploy(database, await loadDefinition(example), { shipped: true }));
+    if (example) {
+      await deploy(database, await loadDefinition(example), { shipped: true });
+      return makeSampleTables(database, (await findDeployment(database, name))!);
+    }
     const known = new Set([...(await deployedNames(database)), ...listExamples()]);
     throw new DefinitionError(
       `No pipeline "${name}" is deployed.\nRun "starlift deploy" on its folder. ${suggest(name, [...known])}`,
