@@ -46,6 +46,9 @@ export async function databaseOrPath(
   if (option) throw new DefinitionError(`--${option} applies to files, and not to a database.\nLeave it out.`);
   const url = given ?? process.env[urlEnv!];
   if (!url) throw new DefinitionError(`${urlEnv} is not set.\nSet it to a ${schemes} URL, here or in .env.`);
+  // A piece of the password would be taken for the host, which errors quote.
+  if (/^\w+:\/\/[^/]*:[^/]*\/[^?]*@/.test(url))
+    throw new DefinitionError('The URL has an "@" after a "/".\nIn a password, write "/" as %2F and "@" as %40.');
   const variable = urlEnv ?? Object.keys(process.env).find((name) => process.env[name] === url && VARIABLE.test(name));
   return { url, name: variable ? `The database (${variable})` : 'The database', variable };
 }

@@ -81,8 +81,8 @@ export interface Entity {
   doubts: string[];
 }
 
-export function entitiesOf(groups: Group[]): Entity[] {
-  const subjects = groups.map(({ name }) => subjectOf(name));
+/** `subjects` has the words of each group's name that say what it holds. */
+export function entitiesOf(groups: Group[], subjects = groups.map(({ name }) => subjectOf(name))): Entity[] {
   // A word in every file's name, such as that of the company, says nothing about any one of them.
   const isEverywhere = (word: string) =>
     groups.length > 2 && subjects.every((words) => words.length > 1 && words.includes(word));

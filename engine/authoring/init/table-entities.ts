@@ -1,6 +1,7 @@
 import type { CatalogColumn, CatalogTable } from '../../sources/source-kind.js';
 import { Names, snakeCase } from '../profile/names.js';
 import type { ColumnProfile, Group } from '../profile/profile.js';
+import { wordsOf } from '../profile/words.js';
 import { entitiesOf, namesOf, type Column, type Entity } from './entity.js';
 import { CHANGED_AT } from './vocabulary.js';
 
@@ -22,7 +23,9 @@ export function entitiesOfTables(tables: CatalogTable[]): Entity[] {
     const columns = table.columns.map((column) => profileOf(column, names.claim(column.name)));
     return { name, format: 'table', patterns: [], files: [], records: table.rows, broken: 0, columns, variants: [] };
   });
-  const entities = entitiesOf(groups);
+  // Unlike a file's name, a table's has few words that say nothing.
+  const subjects = groups.map(({ name }) => wordsOf(name.replace(/^(tbl?|dim|fact)_|_(header|master)$/g, '')));
+  const entities = entitiesOf(groups, subjects);
   for (const [index, entity] of entities.entries()) {
     const table = tables[index]!;
     Object.assign(entity, { table, count: table.rows, key: columnsOf(entity, table.key) });
