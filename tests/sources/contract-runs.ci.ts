@@ -156,7 +156,7 @@ onEachServer((server) => {
     await db.sql(server.retype('notes', 'v', 'smallint'));
     expect((await project.run()).warnings).toContainEqual(expect.stringMatching(/"v".*smallint/));
     await db.sql('alter table notes drop column body');
-    await expect(project.run()).rejects.toThrow(/no column "body"/);
+    await expect(project.run()).rejects.toThrow(/sources\.notes.* column "body"/);
     await expectSource();
   });
 });

@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { AccessError, StarliftError } from '../../engine/errors.js';
 import { literal } from '../../engine/sql/quote.js';
@@ -219,6 +220,29 @@ describe.for(['mariadb', 'mysql'] as const)('%s', (flavour) => {
     await other.query('create table more (id int)');
     const all = await (await open(own.url.replace(/\w+$/, ''))).catalog();
     expect(all.tables.map(({ table }) => table).sort()).toEqual([`${own.name}.typed`, `${other.name}.more`].sort());
+  });
+
+  test("the catalog sees rights that come from a role, and a trigger's stamp", async () => {
+    const own = await newDatabase();
+    const role = `${own.name}_role`;
+    await own.query(`create table noted (id int, at datetime, seen datetime);
+      create trigger stamp before update on noted for each row set new.at = greatest(now(), new.seen);
+      revoke select on ${own.name}.* from ${own.name};
+      create role ${role}; grant select, trigger on ${own.name}.* to ${role}; grant ${role} to ${own.name};
+      set default role ${role} ${flavour === 'mysql' ? 'to' : 'for'} ${own.name}`);
+    const { tables } = await (await open(own.url)).catalog();
+    expect(tables[0].columns.map(({ isStamped }) => isStamped)).toEqual([false, true, false]);
+  });
+
+  test('a table that is swapped for another has a new stamp', async () => {
+    await db.query('create table current (id int)');
+    const connection = await open(db.url);
+    const stamp = async () => (await connection.describe(selectionOf('current'), 1e9)).stamp;
+    const before = await stamp();
+    // The server notes when a table was made in whole seconds.
+    await sleep(1100);
+    await db.query('create table fresh like current; rename table current to stale, fresh to current');
+    expect(await stamp()).not.toBe(before);
   });
 
   test('the right to select some columns is enough to read those', async () => {

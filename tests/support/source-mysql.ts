@@ -86,7 +86,7 @@ export async function startMysql(flavour: Flavour, more: string[] = []): Promise
     ...[...OPTIONS[flavour], ...ACCOUNT, ...more],
   ];
   // The shell ends the server once its input closes, so that even a test process that is killed leaves none behind.
-  const script = 'exec 3<&0; "$@" & server=$!; (read _ <&3; kill -9 $server) & wait $server';
+  const script = 'exec 3<&0; "$@" & server=$!; (read _ <&3; kill -9 $server) & wait $server; kill $!';
   const child = spawn('/bin/sh', ['-c', script, 'sh', program, ...options], { stdio: ['pipe', 'ignore', 'ignore'] });
   const exited = once(child, 'exit');
 
