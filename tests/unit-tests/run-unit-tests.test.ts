@@ -30,10 +30,10 @@ checks:
   no_refunds: from priced where amount < 0
 `;
 
-async function run(tests, options = {}) {
+async function run(tests, options = {}, pipeline = PIPELINE) {
   const folder = mkdtempSync(join(tmpdir(), 'starlift-unit-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
-  writeFileSync(join(folder, 'pipeline.yaml'), PIPELINE);
+  writeFileSync(join(folder, 'pipeline.yaml'), pipeline);
   writeFileSync(join(folder, 'rates.csv'), 'code,rate\na,1\n');
   if (tests !== undefined) {
     mkdirSync(join(folder, 'tests'));
@@ -141,6 +141,18 @@ test('a run that stops fails the test, unless the test expects that error', asyn
   expect(expected.passed).toBe(true);
   expect(other.difference).toMatch(/^The run stopped: sales line 2, column "units"/);
   expect(finished.difference).toMatch(/^The run finished/);
+});
+
+test.each(['debezium', 'dms'])('the rows of a source with the envelope %s are given without it', async (envelope) => {
+  const pipeline = `
+name: shop
+sources: { s: { path: in/*, envelope: ${envelope}, key: id, columns: { id: integer, price: "decimal(9,2)" } } }
+facts: { f: { sql: "select id, price from s", grain: id } }`;
+  const tests = `
+- name: the last row of a key counts
+  given: { s: [{ id: 1, price: 5 }, { id: 1, price: 1234 }] }
+  expect: { f: [{ id: 1, price: 1234 }] }`;
+  expect(await run(tests, {}, pipeline)).toMatchObject([{ passed: true }]);
 });
 
 describe('a mistake in a test is an error with its line', () => {

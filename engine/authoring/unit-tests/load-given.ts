@@ -63,7 +63,8 @@ function jsonFiles(source: Source, rows: Row[]): (readonly [string, string])[] {
     const absent = required.filter(
       (path) => path !== FILE && !Object.keys(row).some((field) => startsPath(field, path)),
     );
-    const text = stringify({ ...row, ...Object.fromEntries(absent.map((path) => [path, null])) })!;
+    const record = { ...row, ...Object.fromEntries(absent.map((path) => [path, null])) };
+    const text = stringify(source.envelope === 'debezium' ? { op: 'c', after: record } : record)!;
     return { path: typeof file === 'string' ? file : source.name, text };
   });
   const paths = new Set(lines.length ? lines.map(({ path }) => path) : [source.name]);
