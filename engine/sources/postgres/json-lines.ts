@@ -1,5 +1,7 @@
 // Turns the rows of COPY's text format into JSON lines, byte by byte. That takes less time than to have the server
 // write JSON, and COPY escapes a backslash, a tab and a line break just as JSON does.
+import { isUtf8 } from 'node:buffer';
+import { characterLength } from '../../readers/text/utf8.js';
 import type { RowSink } from './copy-out.js';
 
 const FORMS = ['text', 'instant', 'number', 'boolean', 'json', 'bytes'] as const;
@@ -101,7 +103,8 @@ export class JsonLines implements RowSink {
   take(): Buffer | undefined {
     const lines = this.out.subarray(0, this.length);
     this.length = 0;
-    return lines.length ? Buffer.from(lines) : undefined;
+    if (!lines.length) return undefined;
+    return isUtf8(lines) ? Buffer.from(lines) : markStrayBytes(lines);
   }
 
   private reserve(bytes: number): void {
@@ -111,4 +114,16 @@ export class JsonLines implements RowSink {
     this.out = larger;
     this.view = new DataView(larger.buffer);
   }
+}
+
+/** Spells each byte that is not UTF-8 as half of a surrogate pair. Its value is then a reject, whose key can be read. */
+function markStrayBytes(lines: Buffer): Buffer {
+  let text = '';
+  let from = 0;
+  for (let at = 0; at < lines.length; ) {
+    const length = characterLength(lines, at);
+    if (length > 0) at += length;
+    else [text, from] = [`${text}${lines.toString('utf8', from, at)}\\udc${lines[at]!.toString(16)}`, ++at];
+  }
+  return Buffer.from(text + lines.toString('utf8', from));
 }

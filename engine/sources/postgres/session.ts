@@ -31,7 +31,9 @@ const SETTINGS = Object.entries({
   idle_in_transaction_session_timeout: '30min',
 }).map(([name, value]) => `set local ${name} = ${literal(value)}`);
 
+/** A SQL_ASCII database holds any bytes. They are taken unchecked, so that one bad value does not fail a whole read. */
 const START = `${SETTINGS.join('; ')};
+  select set_config('client_encoding', 'SQL_ASCII', true) where current_setting('server_encoding') = 'SQL_ASCII';
   select set_config('transaction_timeout', '0', true) where current_setting('transaction_timeout', true) <> '0';
   select format('pid = %s and (extract(epoch from xact_start) = %L or state = ''disabled'')',
     pg_backend_pid(), extract(epoch from now())) as backend`;

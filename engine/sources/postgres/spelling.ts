@@ -40,6 +40,11 @@ function spell({ name, base, isNested }: Column, declared: TypeTree): [sql: stri
     if (base === 'json' || base === 'jsonb') return [value, 'json'];
     if (isNested) return [`to_json(${value})`, 'json'];
   }
+  if (isNumber(declared) && (base === 'bit' || base === 'varbit')) {
+    // The bits 010 are 2, not ten. Too many for a bigint become a reject.
+    const number = `lpad(${value}::text, 64, '0')::bit(64)::int8::text`;
+    return [`case when length(${value}) < 64 then ${number} else 'B' || ${value}::text end`, 'text'];
+  }
   if (base === 'bool') return [value, 'boolean'];
   if (base === 'timestamptz') return [value, 'instant'];
   return [value, isNumber(declared) && NUMBERS.includes(base) ? 'number' : 'text'];
