@@ -53,6 +53,9 @@ export function copyValue(column: Column): string {
   const value = ident(column.name);
   const type = postgresType(column);
   if (type === 'bytea') return `'\\x' || hex(${value})`;
+  // `to_json` rounds long numbers. JSON needs it only to lose a trailing comma, which DuckDB allows and Postgres does not.
+  if (column.type === 'JSON')
+    return String.raw`case when regexp_matches(${value}, ',\s*[\]}]') then to_json(${value}) else ${value} end`;
   if (type === 'jsonb') return `to_json(${value})`;
   if (!type.endsWith('[]')) return value;
   const element = `coalesce('"' || replace(replace(item::varchar, '\\', '\\\\'), '"', '\\"') || '"', 'NULL')`;
