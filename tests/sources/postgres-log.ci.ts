@@ -150,6 +150,10 @@ test('a table is read whole after a truncate of a partition, too many changes, o
   await db.sql(`alter publication ${slot} drop table calm; delete from calm`);
   expect(await after(`alter publication ${slot} add table calm`)).toEqual([[], changed]);
   expect(await after(`drop publication ${slot}`)).toEqual([lost, lost]);
+  await db.sql(`drop publication ${slot}; insert into calm values (2)`);
+  await db.sql(`create publication ${slot} for table parted, calm`);
+  // Before version 18 the slot cannot get past the time without a publication, and a second attempt replaces it.
+  expect(await run().catch(() => run())).toEqual(Array(2).fill(expect.stringContaining('is read again')));
   expect(await run()).toEqual([[], []]);
 });
 
@@ -196,7 +200,8 @@ test.each([
   await db.sql(message.split('run:')[1]);
   await run();
   await db.sql(`delete from ${name}`);
-  expect(await run()).toEqual([[{ id: 1, __op: 'd' }]]);
+  const warnings = name === 'bare_parts' ? [expect.stringContaining('in a new partition')] : [];
+  expect(await run()).toEqual([[{ id: 1, __op: 'd' }], ...warnings]);
 });
 
 test('a table whose changes the log would miss is refused', async () => {

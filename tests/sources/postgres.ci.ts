@@ -50,6 +50,7 @@ describe('values', () => {
       ['json', '{"a":\n\t"\\n\\\\"}', 'json', String.raw`{"a":  "\n\\"}`],
       ['jsonb', '{"a": 1.10}', 'text', String.raw`"{\"a\": 1.10}"`],
       ['text[]', '{"a\\"b",NULL,""}', 'text[]', String.raw`["a\"b",null,""]`],
+      ['bit(3)', '010', 'integer', '"2"'],
       ['int[]', '{1,2}', 'text', '"{1,2}"'],
     ];
     await db.sql(`create table spelled (${cases.map(([type], index) => `c${index} ${type}`)});
@@ -193,11 +194,11 @@ describe('snapshots', () => {
     expect(new Set(stamps).size).toBe(6);
   });
 
-  test('a standby serves pieces and cursors', async () => {
+  test('a standby serves pieces and cursors, and once it is down is worth another try', async () => {
     await filled('replicated', 1000);
     const standby = await server.standby();
+    const url = reader.replace(`:${server.port}/`, `:${standby.port}/`);
     try {
-      const url = reader.replace(`:${server.port}/`, `:${standby.port}/`);
       expect(await query(url, 'select pg_is_in_recovery() as is')).toEqual([{ is: true }]);
       const [holder, joiner, selection] = [
         await open(url),
@@ -213,6 +214,7 @@ describe('snapshots', () => {
     } finally {
       await standby.stop();
     }
+    await expect(open(url)).rejects.toMatchObject({ name: 'Error', message: expect.stringContaining('ECONNREFUSED') });
   });
 });
 

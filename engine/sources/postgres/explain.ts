@@ -8,12 +8,15 @@ export const NOT_ALLOWED = '42501';
 
 /** The server is starting, stopping or full, or the network dropped the connection. */
 const PASSING = /^(57P0\d|53300|ECONNRESET|EPIPE|ETIMEDOUT|EAI_AGAIN)$|terminated|timeout/;
+const UNREACHABLE = /^(ECONNREFUSED|EHOSTUNREACH|ENETUNREACH|ENOTFOUND|ENOENT)$/;
 
-export function explainConnecting({ name }: DatabasePlace, error: unknown): Error {
+/** A closed port is taken for a wrong URL, unless the URL has worked before: then the server may be restarting. */
+export function explainConnecting({ name }: DatabasePlace, error: unknown, hasWorked: boolean): Error {
   if (error instanceof BadUrl) return new DefinitionError(`${name}: its URL ${error.problem}`);
   const finding = `${name} cannot be connected to: ${messageOf(error).replace(/\.$/, '')}`;
   if (error instanceof AccessError) return new AccessError(`${finding}.`);
-  if (PASSING.test(codeOf(error) ?? messageOf(error))) return new Error(`${finding}.`);
+  const code = codeOf(error) ?? messageOf(error);
+  if (PASSING.test(code) || (hasWorked && UNREACHABLE.test(code))) return new Error(`${finding}.`);
   return new AccessError(`${finding}.\nCheck its URL, and that the server is up and lets this role in.`);
 }
 

@@ -120,7 +120,7 @@ export class JsonLines implements RowSink {
 function markStrayBytes(lines: Buffer): Buffer {
   let text = '';
   let from = 0;
-  for (let at = 0; at < lines.length; ) {
+  for (let at = 0; at < lines.length;) {
     const length = characterLength(lines, at);
     if (length > 0) at += length;
     else [text, from] = [`${text}${lines.toString('utf8', from, at)}\\udc${lines[at]!.toString(16)}`, ++at];

@@ -40,6 +40,8 @@ const START = `${SETTINGS.join('; ')};
 
 const TOO_MANY_CONNECTIONS = '53300';
 
+const workingUrls = new Set<string>();
+
 const silenceLimit = () => 1000 * threshold('STARLIFT_SOURCE_SILENCE_SECONDS', 60);
 
 /** One connection to a source, which runs one statement at a time and notices when the server no longer answers. */
@@ -68,9 +70,11 @@ export class Session {
     signal.throwIfAborted();
     try {
       const pools = new Pools(place.url);
-      return new Session(place, signal, pools, await pools.connect());
+      const client = await pools.connect();
+      workingUrls.add(place.url);
+      return new Session(place, signal, pools, client);
     } catch (error) {
-      throw explainConnecting(place, error);
+      throw explainConnecting(place, error, workingUrls.has(place.url));
     }
   }
 

@@ -25,10 +25,10 @@ export function changeLog(session: Session): ChangeLog {
 }
 
 async function follow(session: Session, slot: string, selections: Selection[]): Promise<void> {
+  const lacking = await serverWork(session);
   const tables: Followed[] = [];
   for (const selection of selections) tables.push(await findFollowed(session, selection));
   const work = await publicationWork(session, slot, tables);
-  const lacking = await serverWork(session);
   if (lacking.length) throw refusal(session, [...lacking, ...work.statements]);
 
   const found = await idleSlot(session, slot);
@@ -42,14 +42,15 @@ async function follow(session: Session, slot: string, selections: Selection[]): 
 
 /** What an administrator must do before any slot can be made. */
 async function serverWork(session: Session): Promise<string[]> {
-  const [server] = await session.query<{ isStandby: boolean; isLogical: boolean; may: boolean; role: string }>(
+  const [server] = await session.query<Record<'isOld' | 'isStandby' | 'isLogical' | 'may', boolean> & { role: string }>(
     `select pg_is_in_recovery() as "isStandby", current_setting('wal_level') = 'logical' as "isLogical",
        rolsuper or rolreplication
          or exists (select from pg_roles rds where rolname = 'rds_replication' and pg_has_role(rds.oid, 'usage')) as may,
-       quote_ident(rolname) as role
+       quote_ident(rolname) as role, current_setting('server_version_num')::int < 130000 as "isOld"
      from pg_roles where rolname = current_user`,
   );
-  const { isStandby, isLogical, may, role } = server!;
+  const { isOld, isStandby, isLogical, may, role } = server!;
+  if (isOld) throw new AccessError(`${session.place.name}: replication needs Postgres 13 or later.\nRead by cursor.`);
   if (isStandby) {
     throw new AccessError(
       `${session.place.name} is a standby, and replication needs the primary.\nGive its URL, or read by cursor.`,

@@ -23,7 +23,7 @@ export async function readChanges(
   const found = await idleSlot(session, name);
   const slot = found?.isLost ? undefined : found;
 
-  const tables: (Tracked & { why?: string })[] = [];
+  const tables: (Tracked & { why?: string; warning?: string })[] = [];
   for (const { selection, since } of wanted) {
     const table = await findFollowed(session, selection);
     const last = since === undefined ? undefined : parsePosition(since);
@@ -44,7 +44,7 @@ export async function readChanges(
   return {
     position: spellPosition({ lsn, xmax }),
     tables: tables.map(({ keys, why }) => ({ keys: keys && [...keys].map((key) => JSON.parse(key) as string[]), why })),
-    warnings: warningsOf(session, name, slot),
+    warnings: [...tables.flatMap(({ warning }) => warning ?? []), ...warnOfHeldLog(session, name, slot)],
   };
 }
 
@@ -88,7 +88,7 @@ async function flush(session: Session, end: bigint): Promise<void> {
   while (!(await isFlushed())) await session.pause(10);
 }
 
-function warningsOf({ place }: Session, name: string, slot?: Slot): string[] {
+function warnOfHeldLog({ place }: Session, name: string, slot?: Slot): string[] {
   if (!slot || slot.heldBytes < threshold('STARLIFT_SLOT_WARNING_BYTES', 2 ** 30)) return [];
   return [
     `${place.name} keeps ${count(Math.ceil(slot.heldBytes / 2 ** 20))} MB of WAL for the replication slot ${name}. ` +

@@ -10,6 +10,7 @@ export interface Followed {
   /** The ids under which the log has its changes: its own, or those of its partitions. */
   parts: number[];
   key: string[];
+  warning?: string;
 }
 
 interface Part {
@@ -57,7 +58,10 @@ export async function findFollowed(session: Session, selection: Selection): Prom
     }
   }
   const unfit = parts.filter(({ identity }) => !key.every((column) => identity.includes(column)));
-  if (!unfit.length) return { id: table.id, sql, parts: parts.map(({ id }) => id), key };
+  if (!unfit.length) {
+    const warning = table.kind === 'p' ? await warnOfNewPartitions(session, table.id, sql) : undefined;
+    return { id: table.id, sql, parts: parts.map(({ id }) => id), key, warning };
+  }
   const { name, identity } = unfit[0]!;
   throw refuse(
     identity.length
@@ -65,5 +69,15 @@ export async function findFollowed(session: Session, selection: Selection): Prom
       : `${name} has no replica identity, so Postgres would refuse its updates and deletes once it was published`,
     `${identity.length ? 'Use that key' : 'Give it a primary key'}, or have its owner run:\n` +
       unfit.map((part) => `  alter table ${part.name} replica identity full;`).join('\n'),
+  );
+}
+
+/** A new partition inherits its table's primary key, but no other replica identity. */
+async function warnOfNewPartitions(session: Session, id: number, sql: string): Promise<string | undefined> {
+  if ((await session.query('select from pg_index where indrelid = $1 and indisprimary and indimmediate', [id])).length)
+    return undefined;
+  return (
+    `${sql} is published and has no primary key, so Postgres will refuse updates and deletes in a new partition. ` +
+    'Add a primary key, or give each new partition a replica identity as it is made.'
   );
 }
