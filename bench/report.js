@@ -66,7 +66,7 @@ export function report({ machine, options, entries: all, targets, disagreements 
     table(['Figure', 'Measured', 'Target', 'At full scale'], verdicts),
     disagreements.length
       ? `The results differ, so these times prove nothing:\n${disagreements.join('\n')}`
-      : `Results were compared, and agree, in: ${[...compared].join(', ') || 'nothing'}.`,
+      : `Contenders were compared, and agree, in: ${[...compared].join(', ') || 'nothing'}.`,
   ]
     .filter(Boolean)
     .join('\n\n');

@@ -48,7 +48,8 @@ export async function documentsDatabase({ seed, count }) {
     sql(`create table documents (document_id bigint primary key, body text);
       alter table documents alter body set storage external;
       with random as (
-        select convert_to(string_agg(md5('${seed} ' || n), '' order by n), 'utf8') as bytes from generate_series(1, 62500) n)
+        select convert_to(string_agg(left(encode(sha256(('${seed} ' || n)::bytea), 'base64'), 40), '' order by n), 'utf8') as bytes
+        from generate_series(1, 50000) n)
       insert into documents select id, convert_from(substr(bytes, 1 + id * 331 % 1000000, 1000000), 'utf8')
       from random, generate_series(1, ${count}) id`),
   );
