@@ -30,14 +30,16 @@ export async function startFaultyProxy(url: string) {
     });
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => {
+  const stop = () => {
     server.close();
     for (const socket of sockets) socket.destroy();
-  });
+  };
+  onTestFinished(stop);
   const own = new URL(url);
   own.port = String((server.address() as AddressInfo).port);
   return {
     url: own.href,
+    stop,
     /** Breaks the next connection on which the database has sent this many bytes. */
     plan: (fault: (typeof FAULTS)[number], after: number) => planned.push({ fault, after }),
     faultsLeft: () => planned.length,

@@ -208,6 +208,13 @@ onEachServer((server) => {
       expectRetry(await failureOf(idsOf(idle, selectionOf('digit'))));
     });
 
+    test('to a server that has gone since the last one gives a fault to retry', async () => {
+      const proxy = await startFaultyProxy(db.url);
+      await open(proxy.url);
+      proxy.stop();
+      expectRetry(await failureOf(open(proxy.url)));
+    });
+
     test('waits for a query that is only slow', async () => {
       vi.stubEnv('STARLIFT_SOURCE_SILENCE_SECONDS', '0.4');
       const query = `select id from digit where id = 1 and ${server.sleep(1)} <> '1'`;
@@ -225,7 +232,7 @@ onEachServer((server) => {
       for (const url of [
         db.url.replace(server.password, `${server.password}-not`),
         db.url.replace(/\/\w+(?=\?|$)/, '/missing'),
-        db.url.replace(/:\d+\//, `:${await freePort()}/`),
+        db.url.replace(/:\d+\/\w+/, `:${await freePort()}/other`),
       ]) {
         const error = await failureOf(open(url));
         expect(error).toBeInstanceOf(AccessError);

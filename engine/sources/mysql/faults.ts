@@ -29,7 +29,8 @@ function isLasting(error: unknown): boolean {
 
 const sentence = (error: unknown) => messageOf(error).replace(/\.?$/, '.');
 
-export function connectFault(name: string, error: unknown): Error {
+/** A closed port is taken for a wrong URL, unless the URL has worked before: then the server may be restarting. */
+export function connectFault(name: string, error: unknown, hasWorked: boolean): Error {
   const code = codeOf(error) ?? '';
   if (/^HANDSHAKE_.*SSL/.test(code) && !/disconnected|ECONNRESET|EPIPE/.test(messageOf(error)))
     return new AccessError(`${name}: TLS failed: ${sentence(error)}\nCheck sslmode and sslrootcert in its URL.`);
@@ -40,7 +41,7 @@ export function connectFault(name: string, error: unknown): Error {
   // Node's own message quotes the host, which in a mistyped URL may be a piece of the password.
   const finding = /^E[A-Z]+(_AGAIN)?$/.test(code) ? `${code}.` : sentence(error);
   const message = `${name} cannot be reached: ${finding}\nCheck the host and port in its URL, and that the server runs.`;
-  return /^(ENOTFOUND|ECONNREFUSED|ENOENT|EACCES)$/.test(code)
+  return !hasWorked && /^(ENOTFOUND|ECONNREFUSED|ENOENT|EACCES)$/.test(code)
     ? new AccessError(message)
     : new Error(message, { cause: isFull(error) ? error : undefined });
 }

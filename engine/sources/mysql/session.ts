@@ -14,6 +14,9 @@ export type RawRow = (string | null)[];
 const CHUNK_BYTES = 256 * 1024;
 const CONNECT_SECONDS = 30;
 
+/** The URLs by which this process has reached a server. */
+const reached = new Set<string>();
+
 /** Overrides each setting by which a server could change a value or shorten a result. */
 const SETTINGS = [
   'set names utf8mb4',
@@ -64,7 +67,9 @@ export class Session {
           connectAttributes: { program_name: 'starlift' },
         });
         if (tls) checkIdentity(driver, tls, address);
-        return await new Session(place, driver, socket, signal).start();
+        const session = await new Session(place, driver, socket, signal).start();
+        reached.add(place.url);
+        return session;
       } catch (error) {
         socket.destroy();
         signal.throwIfAborted();
@@ -73,7 +78,7 @@ export class Session {
       }
     }
     // Of two tries, the one that reached the login says more.
-    throw connectFault(place.name, errors.find(isFromServer) ?? errors.at(-1));
+    throw connectFault(place.name, errors.find(isFromServer) ?? errors.at(-1), reached.has(place.url));
   }
 
   private async start(): Promise<this> {
