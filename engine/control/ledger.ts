@@ -53,7 +53,7 @@ export interface Delivery {
   rules: string;
   /** The settings under which it was read. Null if release 0.1 read it. */
   reader: ReaderRecord | null;
-  /** Null once its bronze has expired or is lost. */
+  /** Null once its bronze has expired or is lost, and for a compared delivery in which nothing had changed. */
   bronze_part: string | null;
   silver_part: string | null;
   compared: Compared | null;

@@ -10,7 +10,8 @@ export interface WrittenBatch {
   /** The parts that it read. */
   parts: string[];
   bronze?: { path: string };
-  silver: { path: string };
+  /** Absent, as `bronze` is, for a compared delivery in which nothing has changed. */
+  silver?: { path: string };
   /** The hash of the rules that cleaned it. */
   rules: string;
 }
@@ -23,7 +24,7 @@ export async function recordDeliveries(
   batches: WrittenBatch[],
   rejects?: Stage,
 ): Promise<void> {
-  const cleaned = [batches.map((batch) => batch.silver.path), batches.map((batch) => batch.rules)];
+  const cleaned = [batches.map((batch) => batch.silver?.path), batches.map((batch) => batch.rules)];
   await tx.query(
     `insert into starlift.files
        (file_id, pipeline, source, path, size, sha256, run_id, replaces, replaces_all, read, loaded, rejected, skipped, reader,
@@ -53,7 +54,7 @@ export async function recordDeliveries(
   }
   for (const { kind, parts, bronze, silver } of batches) {
     // These batches replace whole parts, so every delivery in the old parts now points to the new one.
-    if (kind === 'rewrite') await notePart(tx, pipeline, 'silver', parts, silver.path);
+    if (kind === 'rewrite') await notePart(tx, pipeline, 'silver', parts, silver!.path);
     else if (kind === 'reclean' && bronze) await notePart(tx, pipeline, 'bronze', parts, bronze.path);
   }
 

@@ -95,6 +95,8 @@ export interface Table {
   validity?: Partial<Validity>;
   /** Set on an inner table, which no target stores, that holds the current rows or the versions of this keyed source. */
   source?: string;
+  /** On such a table with `snapshots`: their time is in the files' paths, so an unchanged record keeps its first. */
+  isDatedByPath?: boolean;
   /** Set by binding, on a dimension with history: the keyed sources as of whose every change its SQL is run. */
   follows?: string[];
   unknown: Params;

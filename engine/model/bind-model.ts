@@ -158,7 +158,7 @@ export async function bindModel(session: Session, pipeline: Pipeline, lent: Lent
         query,
         reads,
         volatile: catalog.isVolatile(tree),
-        isTraced: table.follows && isTraced,
+        isTraced,
       };
       await checkOpenEnd(session, pipeline, bound);
       model.tables.push(bound);

@@ -23,7 +23,7 @@ export interface BoundTable extends Table {
   ordered: boolean;
   /** It reads the clock, chance or files of its own, so no earlier result can be trusted. */
   volatile: boolean;
-  /** With `follows`: each row of its SQL tells which record it came from. */
+  /** It has a natural key or grain, and each row of its SQL tells which record it came from. */
   isTraced?: boolean;
 }
 

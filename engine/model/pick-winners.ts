@@ -1,5 +1,5 @@
 import { hasDeletes } from '../definition/pipeline.js';
-import { namesOf, typeOf } from '../duckdb/column.js';
+import { namesOf, typeOf, type Column } from '../duckdb/column.js';
 import type { Materialized, Session } from '../duckdb/session.js';
 import { fileIdOf } from '../readers/bronze.js';
 import { ident, idents } from '../sql/quote.js';
@@ -53,7 +53,7 @@ export async function pickWinners(
   earlier?: string,
 ): Promise<Materialized> {
   const candidates = earlier ? `(from ${rows.name} union all ${earlier})` : rows.name;
-  if (!earlier && (await areDistinctIds(session, table, per, rows))) return rows;
+  if (!earlier && (await areDistinctIds(session, table.queryColumns, per, rows))) return rows;
   // Only the rows of repeated keys are sorted, since most keys occur once.
   const repeated = await session.materialize(
     `select ${idents(per)} from ${candidates} group by all having count(*) > 1`,
@@ -73,10 +73,9 @@ const MAX_GAP = 64;
 /** The most bits that DuckDB's `bitstring_agg` takes. */
 const MAX_BITS = 1e9;
 
-/** Whether `per` is one column of whole numbers that are close together, none of them null or repeated. */
-async function areDistinctIds(session: Session, table: BoundTable, per: string[], { name, rows }: Materialized) {
-  if (rows <= SMALL_TABLE || per.length > 1 || !/^(BIGINT|INTEGER)$/.test(typeOf(table.queryColumns, per[0]!) ?? ''))
-    return false;
+/** Whether `per` is one of the `columns`, of whole numbers that are close together, none of them null or repeated. */
+export async function areDistinctIds(session: Session, columns: Column[], per: string[], { name, rows }: Materialized) {
+  if (rows <= SMALL_TABLE || per.length > 1 || !/^(BIGINT|INTEGER)$/.test(typeOf(columns, per[0]!) ?? '')) return false;
   const id = ident(per[0]!);
   const [range] = await session.all<{ least: string; greatest: string }>(
     `select min(${id})::varchar as least, max(${id})::varchar as greatest from ${name} having count(${id}) = count(*)`,

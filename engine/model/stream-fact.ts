@@ -1,9 +1,12 @@
+import { hasDeletes } from '../definition/pipeline.js';
 import type { Session } from '../duckdb/session.js';
 import { messageOf } from '../errors.js';
 import { ident, literal } from '../sql/quote.js';
-import { usesQuickPath, threshold } from '../tuning.js';
-import type { BoundTable } from './bound-table.js';
+import { threshold, usesQuickPath } from '../tuning.js';
+import { DELETED, KIND, type BoundTable } from './bound-table.js';
 import { startOf, type ModelRun } from './model-run.js';
+import { areDistinctIds } from './pick-winners.js';
+import { hasRows } from './relations.js';
 import { joinKeys } from './resolve-references.js';
 import { rowCount, type TableState } from './state/table-state.js';
 
@@ -24,9 +27,11 @@ export async function streamFact(
   const { session, states } = run;
   const { base, replaced } = startOf(run, table, incremental);
   const keepsKeys = table.key && replaced;
-  if (table.identity.length || table.ordered || keepsKeys || !table.reads.sources.length) return undefined;
+  if (table.ordered || keepsKeys || !table.reads.sources.length) return undefined;
   const counts = table.reads.sources.map((name) => `(select count(*) from ${ident(name)})`);
   if ((await session.number(`select ${counts.join(' + ')}`)) < onePassRecords()) return undefined;
+
+  if (table.identity.length && !(await hasOneRowPerKey(run, table))) return undefined;
 
   // Unlike row_number, a sequence lets DuckDB use all its threads.
   const rows = await counter(session);
@@ -44,7 +49,7 @@ export async function streamFact(
   let state: TableState;
   try {
     // The filter makes DuckDB evaluate `__id`, and so count the rows, even if the table has no key.
-    state = await states.add(table.name, base, `select * ${key} from (${joined}) where __id >= 0`);
+    state = await states.add(table.name, base, `select *, 'member' as ${KIND} ${key} from (${joined}) where __id >= 0`);
   } catch (error) {
     if (messageOf(error).includes(NO_MEMBER)) return undefined;
     throw error;
@@ -55,6 +60,16 @@ export async function streamFact(
   const unmatched = new Set(base.unmatched);
   for (const [column, missed] of misses) if (await missed.count()) unmatched.add(column);
   return { ...state, nextKey: base.nextKey + (table.key ? count : 0), unmatched: [...unmatched] };
+}
+
+/** Whether there is no row to pick or delete. Finding out runs the SQL again, which pays only if that has one input. */
+async function hasOneRowPerKey({ session }: ModelRun, table: BoundTable): Promise<boolean> {
+  const { sources, tables } = table.reads;
+  if (table.snapshots || !table.isTraced || sources.length + tables.length > 1) return false;
+  const name = `(${table.query})`;
+  if (hasDeletes(table) && (await hasRows(session, `from ${name} where ${DELETED}`))) return false;
+  const rows = await session.number(`select count(*) from ${name}`);
+  return areDistinctIds(session, table.queryColumns, table.identity, { name, rows });
 }
 
 interface Counter {

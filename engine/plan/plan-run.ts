@@ -51,6 +51,7 @@ export async function planRun(
     found.newErasures ||
     found.files.some(({ action }) => action !== 'seen') ||
     found.writesAll ||
+    Object.keys(found.redated ?? {}).length > 0 ||
     targets.whole.length + Object.keys(targets.rearranged).length > 0 ||
     (await hasExpired(database, pipeline.name, pipeline.sources));
   const { work, files, appliesNewRules } = hasWork

@@ -62,7 +62,8 @@ export async function planStoredFiles(
   );
   const parts = await silverParts(db, pipeline.name, source);
   const isAtStake = replayCause || reshaped || moved || listed.size || lostParts.length || erasing;
-  const stored = isAtStake ? await ledger.of(source) : [];
+  const isStored = ({ compared, bronze_part, silver_part }: Delivery) => !compared || !!(bronze_part ?? silver_part);
+  const stored = isAtStake ? (await ledger.of(source)).filter(isStored) : [];
 
   const [lost, erased] = [new Set<string | null>(lostParts), new Set(erasing?.inBronze)];
   const hasBronze = ({ bronze_part }: Delivery) => !!bronze_part && !lost.has(bronze_part);

@@ -4,7 +4,7 @@ import { counted } from '../../wording.js';
 import { AS_OF } from '../bound-table.js';
 import { asRecords } from '../deletes/rejected-records.js';
 import type { ModelRun } from '../model-run.js';
-import { sameValues } from '../relations.js';
+import { hasRows, sameValues } from '../relations.js';
 import { DELETES } from './inner-tables.js';
 import type { Lifetimes } from './source-log.js';
 import type { Timeline } from './timeline.js';
@@ -23,7 +23,7 @@ export async function findDeletions(run: ModelRun, source: Source, { spans }: Ti
     `${record}.__start <= ${time} and coalesce(${time} < ${record}.__stop, true)`;
 
   let times = `select *, __stop as __at from ${ended.name}`;
-  let warning;
+  let isUnsure = false;
   const rejects = ended.rows ? await run.rejects(source.name, ['kept', 'came']) : undefined;
   if (rejects) {
     const rejected = (await session.materialize(keyed(asRecords(run, source.name, rejects)))).name;
@@ -37,19 +37,21 @@ export async function findDeletions(run: ModelRun, source: Source, { spans }: Ti
       union all select e.*, r.__stop from ${ended.name} e join ${rejected} r on ${sameValues('e', 'r', key)} and r.__stop > e.__stop`;
     times = `select ${idents(key, 'c')}, c._row, min(s."at") as __at from (${candidates}) c asof join ${sure.name} s on s."at" >= c.__from
       where not exists (from ${rejected} r where ${sameValues('r', 'c', key)} and ${covers('r', 's."at"')}) group by all`;
-    const waiting = await session.number(`select count(distinct (${idents(key, 'e')})) from ${ended.name} e
-      anti join (${loaded}) l on ${sameValues('e', 'l', key)} and l.__stop is null
-      where coalesce(e.__stop > (select max("at") from ${sure.name}), true)`);
-    if (waiting) {
-      warning =
-        `${source.name}: its latest snapshot deletes nothing, as it has a rejected record whose key cannot be read. ` +
-        `So ${counted(waiting, 'missing key')} will stay until a later snapshot settles it.`;
-    }
+    isUnsure = await hasRows(session, `from ${rejected} r where (${isKeyless}) and __stop is null`);
   }
 
   const name = session.tempName('deletions');
   await session.run(`create temp table ${name} as select ${idents(key, 'd')}, d._row, d.__at as ${AS_OF}, true as ${DELETES}
     from (${times}) d anti join (from (${loaded}) semi join ${ended.name} using (${idents(key)})) l
       on ${key.map((column) => `${ident('l', column)} = ${ident('d', column)}`).join(' and ')} and ${covers('l', 'd.__at')}`);
+  const waiting =
+    isUnsure &&
+    (await session.number(`select count(distinct (${idents(key, 'e')})) from ${ended.name} e
+      anti join (${loaded}) l on ${sameValues('e', 'l', key)} and l.__stop is null
+      anti join (select ${idents(key)}, max(${AS_OF}) as __at from ${name} group by all) d on ${sameValues('e', 'd', key)} and d.__at >= e.__stop`));
+  const warning = waiting
+    ? `${source.name}: its latest snapshot deletes nothing, as it has a rejected record whose key cannot be read. ` +
+      `So ${counted(waiting, 'missing key')} will stay until a later snapshot settles it.`
+    : undefined;
   return { query: `from ${name}`, warning };
 }

@@ -1,6 +1,6 @@
 // A keyed source is made of two inner tables over its records, which use a table's own `snapshots`, `deleted`, `partial`
 // and `history`: a fact with its current rows, and a dimension with its versions.
-import { SOURCE_HELPERS, type Pipeline, type Source, type Table } from '../../definition/pipeline.js';
+import { fieldOf, FILE, SOURCE_HELPERS, type Pipeline, type Source, type Table } from '../../definition/pipeline.js';
 import { namesOf, typeOf, type Column } from '../../duckdb/column.js';
 import type { Session } from '../../duckdb/session.js';
 import { enclosed } from '../../rules/user-sql.js';
@@ -43,6 +43,7 @@ export function versionsTable(source: Source): Table {
     kind: 'dimension',
     history: values.length ? values : key!,
     snapshots,
+    isDatedByPath: snapshots && isFromPath(source, time[0]!),
     // The table of current rows has applied the limit, if there is one.
     maxDeleted: snapshots ? source.max_deleted : '100%',
     validity: VERSION_VALIDITY,
@@ -87,9 +88,14 @@ export async function bindKeyed(
   const reads = { sources: [source.name], lookups: [], views: [], tables: [], inferredOf: [], bare: false };
   const bind = async (table: Table): Promise<BoundTable> => {
     const tree = await addTable(session, catalog, table);
-    const { query, selected } = await bindQuery(session, catalog, pipeline, table, tree, false);
-    return { ...layOutTable(pipeline, table, selected, false, []), query, reads, volatile: false };
+    const { query, selected, isTraced } = await bindQuery(session, catalog, pipeline, table, tree, false);
+    return { ...layOutTable(pipeline, table, selected, false, []), query, reads, isTraced, volatile: false };
   };
   const versions = await bind(versionsTable(source));
   return { [source.name]: versions.snapshots ? versions : await bind(currentTable(source)), [versions.name]: versions };
+}
+
+function isFromPath({ path, columns }: Source, name: string): boolean {
+  const field = fieldOf(columns.find((rule) => rule.name === name)!);
+  return field === FILE || path.includes(`/${field}=`);
 }

@@ -11,7 +11,7 @@ export function seenAs(model: BoundModel, name: string, rows: string): string {
   const table = model.keyed[name]!;
   const isVersions = table.source !== name;
   // The state has the time of the latest snapshot on all of a key's versions.
-  const dated = isVersions && table.snapshots ? timeOf(table).name : undefined;
+  const dated = table.snapshots && (isVersions || table.isDatedByPath) ? timeOf(table).name : undefined;
   const list = columnsOfSource(model, name).map(
     (column) =>
       `${ident(column.name === dated ? '_valid_from' : column.name)}::${column.type} as ${ident(column.name)}`,

@@ -5,12 +5,15 @@ import { ident, idents } from '../../sql/quote.js';
 import { counted } from '../../wording.js';
 import { AS_OF } from '../bound-table.js';
 import type { ModelRun } from '../model-run.js';
+import { areDistinctIds } from '../pick-winners.js';
 import { DELETES } from './inner-tables.js';
 
 /** Stops the run if two of these rows of a source's log have one key and one time, and so are in one snapshot. */
 export async function refuseRepeatedKeys({ session, pipeline }: ModelRun, source: Source, rows: string): Promise<void> {
   const key = idents(source.key!);
   const records = `(from (${rows}) where not ${DELETES})`;
+  const all = { name: records, rows: await session.number(`select count(*) from ${records}`) };
+  if (await areDistinctIds(session, await session.describe(rows), source.key!, all)) return;
   const repeated = await session.materialize(
     `select ${key}, ${AS_OF} from ${records} group by all having count(*) > 1`,
   );

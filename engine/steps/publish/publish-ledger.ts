@@ -3,6 +3,7 @@ import { markWithoutBronze, notePart } from '../../control/ledger.js';
 import { recordMoves } from '../../control/moved-files.js';
 import { recordDeliveries, recordRuleCounts } from '../../control/record-deliveries.js';
 import { withoutNestedLoops } from '../../control/run-files.js';
+import { isCompared } from '../../definition/pipeline.js';
 import { namesOf, typeOf } from '../../duckdb/column.js';
 import { asStored } from '../../duckdb/parquet-columns.js';
 import { rulesHash } from '../../plan/plan-hashes.js';
@@ -20,12 +21,13 @@ export async function publishLedger(
   { rejects, compactions }: Staged,
 ): Promise<void> {
   const { pipeline, plan, cleaned } = run;
-  const batches = plan.work.batches.map((batch, index) => ({
-    ...batch,
-    bronze: ingested.get(index)?.bronze,
-    silver: cleaned.get(index)!.silver,
-    rules: rulesHash(pipeline.sources.find(({ name }) => name === batch.source)!),
-  }));
+  const batches = plan.work.batches.map((batch, index) => {
+    const source = pipeline.sources.find(({ name }) => name === batch.source)!;
+    const [bronze, silver] = [ingested.get(index)?.bronze, cleaned.get(index)!.silver];
+    // A table that has not changed adds nothing to the lake, however often it is read.
+    const isEmpty = isCompared(source) && batch.kind === 'load' && !bronze!.rows;
+    return { ...batch, ...(!isEmpty && { bronze, silver }), rules: rulesHash(source) };
+  });
   await withoutNestedLoops(tx, async () => {
     await recordMoves(tx, pipeline.name, run.id, plan.work.next.declared);
     await recordDeliveries(tx, pipeline.name, run.id, batches, rejects);
@@ -51,7 +53,7 @@ export async function publishLedger(
       {
         layer: 'silver',
         columns: asStored(run.model.sources[name]!),
-        added: own.map((batch) => batch.silver),
+        added: own.flatMap((batch) => batch.silver ?? []),
         removed: plan.work.silver[name]!.removed,
       },
     ];
