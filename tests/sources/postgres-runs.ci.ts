@@ -117,7 +117,7 @@ test('text arrives from a LATIN1 database, and from a SQL_ASCII one unless it is
   expect(await project.rows('select v from {s}.f order by id')).toEqual([['Ã©'], ['aé'], ['é']]);
 });
 
-test('a cursor misses no late commit, tie, null or microsecond, and a reconcile finds deletions', async () => {
+slowTest('a cursor misses no late commit, tie, null or microsecond, and a reconcile finds deletions', async () => {
   const db = await server.database(`
     create table zoned (id int primary key, v text, at timestamptz default now());
     insert into zoned select n, 'old', timestamptz '2024-11-03 01:30:00.123456-06' - n * interval '1 microsecond'
@@ -223,7 +223,7 @@ slowTest('a trial reads the database whole, and neither moves nor drops the live
 const LARGE = `create table large (id int primary key, v text);
   insert into large select n, repeat(md5(n::text), 8) from generate_series(1, 8000) n`;
 
-test('a read that is cut or goes silent is tried again, and is not taken for a shorter table', async () => {
+slowTest('a read that is cut or goes silent is tried again, and is not taken for a shorter table', async () => {
   const db = await server.database(LARGE);
   const proxy = await startFaultyProxy(await db.reader());
   const project = await pipelineOf(db, proxy.url, { large: {} });
