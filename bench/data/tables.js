@@ -45,7 +45,7 @@ export async function ordersDatabase({ seed, count, days = 0 }) {
 /** A stopped server with the table `documents`. Each body is another million characters of one long random text. */
 export async function documentsDatabase({ seed, count }) {
   const home = await database(`data/documents-${seed}-${count}`, seed, ({ sql }) =>
-    sql(`create table documents (document_id bigint primary key, body text);
+    sql(`create table documents (document_id bigint primary key, body text) with (toast.autovacuum_enabled = false);
       alter table documents alter body set storage external;
       with random as (
         select convert_to(string_agg(left(encode(sha256(('${seed} ' || n)::bytea), 'base64'), 40), '' order by n), 'utf8') as bytes
@@ -62,7 +62,8 @@ function database(name, seed, fill) {
     withPostgres(folder, async (source) => {
       await createOrders(source, folder, 'warm_up', seed, WARM_UP_ROWS);
       await fill(source, folder);
-      await source.sql('vacuum (freeze, analyze)');
+      // A vacuum of the large values would write them all to the log, and double the size of the server.
+      await source.sql('vacuum (freeze, analyze, process_toast false)');
     }),
   );
 }
