@@ -19,7 +19,7 @@ export function placeOfDatabase(name: string, variable: string, ownUrl?: string)
   const url = variable === 'STARLIFT_DATABASE_URL' ? ownUrl : process.env[variable];
   if (url) return { url, name: `The database ${name} (${variable})` };
   throw new AccessError(
-    `The database ${name} has no URL, because ${variable} is not set.\nSet it in the environment of every worker.`,
+    `The database ${name} has no URL, because ${variable} is not set.\nSet it in the environment of every worker. A "starlift dev" that is running needs a restart to see it.`,
   );
 }
 

@@ -60,6 +60,7 @@ export async function draftFromDatabase(
   document.addTables(views, star);
 
   const [model, cursors] = [explainDraft(star.main), explainCursors(entities)];
+  const folded = entities.filter(({ role }) => role === 'folded');
   const heading = [
     `Drafted by starlift init from ${counted(keyed.length, 'table')}. It runs as it is, once ${url_env} holds the URL.`,
     'The references are foreign keys. Which tables are facts is a guess.',
@@ -68,7 +69,11 @@ export async function draftFromDatabase(
   const draft = document.finish(heading, {
     broken: [],
     decisions: [...cursors.decisions, ...explainFolds(entities, star.main), ...model.decisions],
-    doubts: [...cursors.doubts, ...model.doubts],
+    doubts: [
+      ...cursors.doubts,
+      ...model.doubts,
+      ...folded.flatMap(({ group, doubts }) => doubts.map((doubt) => `${group.name}: ${doubt}`)),
+    ],
   });
   return { ...draft, skipped, url_env, tables: keyed.length };
 }
