@@ -271,3 +271,14 @@ export async function findOrigin(db: Queryable, pipeline: string, row: bigint) {
   );
   return origin;
 }
+
+/** Whether some delivery, also of the run in progress, has records of over 8 kB on average. */
+export async function hasWideRecords(db: Queryable, pipeline: string, runId = 0): Promise<boolean> {
+  const isWide = 'read > 0 and size > 8192 * read';
+  const found = await db.query(
+    `select from starlift.files where pipeline = $1 and live and ${isWide}
+     union all select from starlift.run_files where run_id = $2 and action = 'load' and ${isWide} limit 1`,
+    [pipeline, runId],
+  );
+  return found.length > 0;
+}

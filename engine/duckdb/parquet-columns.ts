@@ -36,13 +36,20 @@ export function readWithPositions(files: readonly string[], columns: readonly Co
 }
 
 /** Writes these columns of a query to a Parquet file, and returns the number of rows. */
-export function writePart(
+export async function writePart(
   session: Session,
   query: string,
   columns: readonly Column[],
   file: string,
-  groupRows?: number,
+  { groupRows = 122_880, isOrdered = false } = {},
 ): Promise<number> {
-  const options = groupRows ? `${QUICK_PARQUET}, row_group_size ${groupRows}` : QUICK_PARQUET;
-  return session.run(`copy (select ${castTo(asStored(columns))} from (${query})) to ${literal(file)} (${options})`);
+  const copy = (options = '') =>
+    session.run(`copy (select ${castTo(asStored(columns))} from (${query})) to ${literal(file)}
+      (${QUICK_PARQUET}, row_group_size ${groupRows} ${options})`);
+  if (!session.hasWideRows || isOrdered) return copy();
+  // DuckDB limits a row group by its bytes only where the order of the rows does not matter.
+  await session.run('set session preserve_insertion_order = false');
+  return copy(`, row_group_size_bytes '8MB'`).finally(() =>
+    session.connection.run('set session preserve_insertion_order = true'),
+  );
 }

@@ -15,6 +15,8 @@ export interface Materialized {
  * Sessions share a catalog, so they create only `temp` tables, views and macros.
  */
 export class Session {
+  /** Set by `expectWideRows`. */
+  hasWideRows = false;
   private names = 0;
   private readonly temporaries: string[] = [];
 
@@ -50,6 +52,15 @@ export class Session {
   /** A name for a temporary table that no source, lookup or table can have. */
   tempName(hint: string): string {
     return `__${hint}_${++this.names}`;
+  }
+
+  /**
+   * DuckDB works on 2,048 rows at a time, which is too many if each has a megabyte. It passes on fewer if a Parquet
+   * file's row groups are small, unless a join or a filter gathers them again.
+   */
+  async expectWideRows(): Promise<void> {
+    this.hasWideRows = true;
+    await this.run('set session enable_caching_operators = false');
   }
 
   /** Stores a query's rows in a temporary table. */

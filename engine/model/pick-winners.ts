@@ -53,11 +53,8 @@ export async function pickWinners(
   earlier?: string,
 ): Promise<Materialized> {
   const candidates = earlier ? `(from ${rows.name} union all ${earlier})` : rows.name;
-  if (!earlier && (await areDistinctIds(session, table.queryColumns, per, rows))) return rows;
   // Only the rows of repeated keys are sorted, since most keys occur once.
-  const repeated = await session.materialize(
-    `select ${idents(per)} from ${candidates} group by all having count(*) > 1`,
-  );
+  const repeated = await repeatedKeys(session, table.queryColumns, per, candidates, earlier ? 0 : rows.rows);
   if (!repeated.rows && !earlier) return rows;
 
   const order = precedenceOf(table).map((by) => `${by} desc nulls last`);
@@ -68,13 +65,20 @@ export async function pickWinners(
   return session.materialize(`from (${winners}) ${table.ordered ? `order by ${POSITION}` : ''}`);
 }
 
+/** A temporary table of the values of `per` that occur more than once. `count` is the relation's size, if that is known. */
+export async function repeatedKeys(session: Session, columns: Column[], per: string[], name: string, count?: number) {
+  const rows = count ?? (await session.number(`select count(*) from ${name}`));
+  const limit = (await areDistinctIds(session, columns, per, { name, rows })) ? 'limit 0' : '';
+  return session.materialize(`select ${idents(per)} from ${name} group by all having count(*) > 1 ${limit}`);
+}
+
 /** A bitmap of all possible ids takes less memory than a hash table, as long as the mean gap is below this. */
 const MAX_GAP = 64;
 /** The most bits that DuckDB's `bitstring_agg` takes. */
 const MAX_BITS = 1e9;
 
 /** Whether `per` is one of the `columns`, of whole numbers that are close together, none of them null or repeated. */
-export async function areDistinctIds(session: Session, columns: Column[], per: string[], { name, rows }: Materialized) {
+async function areDistinctIds(session: Session, columns: Column[], per: string[], { name, rows }: Materialized) {
   if (rows <= SMALL_TABLE || per.length > 1 || !/^(BIGINT|INTEGER)$/.test(typeOf(columns, per[0]!) ?? '')) return false;
   const id = ident(per[0]!);
   const [range] = await session.all<{ least: string; greatest: string }>(

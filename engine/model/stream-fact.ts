@@ -5,7 +5,7 @@ import { ident, literal } from '../sql/quote.js';
 import { threshold, usesQuickPath } from '../tuning.js';
 import { DELETED, KIND, type BoundTable } from './bound-table.js';
 import { startOf, type ModelRun } from './model-run.js';
-import { areDistinctIds } from './pick-winners.js';
+import { repeatedKeys } from './pick-winners.js';
 import { hasRows } from './relations.js';
 import { joinKeys } from './resolve-references.js';
 import { rowCount, type TableState } from './state/table-state.js';
@@ -29,7 +29,8 @@ export async function streamFact(
   const keepsKeys = table.key && replaced;
   if (table.ordered || keepsKeys || !table.reads.sources.length) return undefined;
   const counts = table.reads.sources.map((name) => `(select count(*) from ${ident(name)})`);
-  if ((await session.number(`select ${counts.join(' + ')}`)) < onePassRecords()) return undefined;
+  if (!session.hasWideRows && (await session.number(`select ${counts.join(' + ')}`)) < onePassRecords())
+    return undefined;
 
   if (table.identity.length && !(await hasOneRowPerKey(run, table))) return undefined;
 
@@ -68,8 +69,7 @@ async function hasOneRowPerKey({ session }: ModelRun, table: BoundTable): Promis
   if (table.snapshots || !table.isTraced || sources.length + tables.length > 1) return false;
   const name = `(${table.query})`;
   if (hasDeletes(table) && (await hasRows(session, `from ${name} where ${DELETED}`))) return false;
-  const rows = await session.number(`select count(*) from ${name}`);
-  return areDistinctIds(session, table.queryColumns, table.identity, { name, rows });
+  return !(await repeatedKeys(session, table.queryColumns, table.identity, name)).rows;
 }
 
 interface Counter {

@@ -1,6 +1,6 @@
 import { stat } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { deliveriesSinceFirst, lastCompared } from '../control/ledger.js';
+import { deliveriesSinceFirst, hasWideRecords, lastCompared } from '../control/ledger.js';
 import { noteCompared, readNewDeliveries } from '../control/run-files.js';
 import { readResults } from '../control/steps.js';
 import { isCompared } from '../definition/pipeline.js';
@@ -59,6 +59,7 @@ export function compareSource(context: StepContext, runId: number, index: number
         !work.lostParts.some((part) => part.startsWith(`bronze/${source.name}/`));
       const records = files.reduce((sum, { read }) => sum + read, 0);
 
+      if (await hasWideRecords(database, pipeline.name, runId)) await session.expectWideRows();
       let difference: RecordDifference | undefined;
       if (state && isComparable && mayRepeat && records) {
         const earlier = await deliveriesSinceFirst(database, pipeline.name, source.name);

@@ -5,22 +5,19 @@ import { ident, idents } from '../../sql/quote.js';
 import { counted } from '../../wording.js';
 import { AS_OF } from '../bound-table.js';
 import type { ModelRun } from '../model-run.js';
-import { areDistinctIds } from '../pick-winners.js';
+import { repeatedKeys } from '../pick-winners.js';
 import { DELETES } from './inner-tables.js';
 
 /** Stops the run if two of these rows of a source's log have one key and one time, and so are in one snapshot. */
 export async function refuseRepeatedKeys({ session, pipeline }: ModelRun, source: Source, rows: string): Promise<void> {
-  const key = idents(source.key!);
   const records = `(from (${rows}) where not ${DELETES})`;
-  const all = { name: records, rows: await session.number(`select count(*) from ${records}`) };
-  if (await areDistinctIds(session, await session.describe(rows), source.key!, all)) return;
-  const repeated = await session.materialize(
-    `select ${key}, ${AS_OF} from ${records} group by all having count(*) > 1`,
-  );
+  // Only dated snapshots come several at a time.
+  const per = [...source.key!, ...(source.time ? [AS_OF] : [])];
+  const repeated = await repeatedKeys(session, await session.describe(rows), per, records);
   if (!repeated.rows) return;
   const [first, second] = await session.all<{ key: string; place: string }>(
     `select concat_ws(', ', ${source.key!.map((column) => `to_json(${ident(column)}::varchar)`).join(', ')}) as key, _file || ' line ' || _line as place
-     from ${records} semi join (from ${repeated.name} order by all limit 1) using (${key}, ${AS_OF}) order by _row limit 2`,
+     from ${records} semi join (from ${repeated.name} order by all limit 1) using (${idents(per)}) order by _row limit 2`,
   );
   const others =
     repeated.rows > 1 ? ` ${counted(repeated.rows - 1, 'other key is', 'other keys are')} repeated too.` : '';

@@ -1,8 +1,8 @@
-import { namesOf, type Column } from '../../duckdb/column.js';
+import { namesOf, typeOf, type Column } from '../../duckdb/column.js';
 import { castTo, readParts, readWithPositions, writePart } from '../../duckdb/parquet-columns.js';
 import type { Materialized, Session } from '../../duckdb/session.js';
 import { ident, idents, scanParquet } from '../../sql/quote.js';
-import { KIND } from '../bound-table.js';
+import { KIND, POSITION } from '../bound-table.js';
 import { noRows } from '../relations.js';
 import { among, type Keys } from './among.js';
 import { difference, type RowChange } from './difference.js';
@@ -78,8 +78,11 @@ export class States {
   /** The state with `query`'s rows in a further part. Columns that it lacks are null. */
   async add(table: string, state: TableState, query: string): Promise<TableState> {
     const file = this.session.scratchFile('parquet');
-    const groupRows = state.identity.length ? KEYED_GROUP_ROWS : undefined;
-    const written = await writePart(this.session, fitted(state, query), state.stateColumns, file, groupRows);
+    const layout = {
+      groupRows: state.identity.length ? KEYED_GROUP_ROWS : undefined,
+      isOrdered: !!typeOf(state.stateColumns, POSITION),
+    };
+    const written = await writePart(this.session, fitted(state, query), state.stateColumns, file, layout);
     if (!written) return state;
     const rows = hasKinds(state)
       ? await this.session.number(`select count(*) from ${scanParquet([file])} where ${isVisible(state)}`)

@@ -1,6 +1,6 @@
 import { readDatedDeliveries } from '../../control/dated-deliveries.js';
 import { readLayerParts } from '../../control/lake-manifest.js';
-import { readFileOrder } from '../../control/ledger.js';
+import { hasWideRecords, readFileOrder } from '../../control/ledger.js';
 import { statesOf } from '../../control/published.js';
 import { readPassedValues } from '../../control/rejects.js';
 import { readLeavingIds } from '../../control/run-files.js';
@@ -43,6 +43,7 @@ export function withModelRun<T>(
     const { model, batches } = plan.work;
     const lake = new RunLake(session, context, pipeline.name, runId);
     await createLookupTables(session, plan.lookups);
+    if (await hasWideRecords(database, pipeline.name, runId)) await session.expectWideRows();
 
     const read = async (source: string, parts: string[]) =>
       parts.length ? readParts(await lake.fetch(parts), model.sources[source]!) : undefined;
