@@ -8,12 +8,20 @@ import { TASK_QUEUE } from '../../workflows/contract.js';
 import { csv, idsAndValues, ownWorkbench } from '../pipeline/project.js';
 import { orders } from '../pipeline/shop.js';
 import { filesBelow } from '../pipeline/traces.js';
-import { DELIVERIES, STAR, storedStar, storedUpdates, UPDATES } from './stored-star.js';
+import { DELIVERIES, EXPORTS, storedKeyed, STAR, storedStar, storedUpdates, UPDATES } from './stored-star.js';
 
 function keep(name, text) {
   const path = join(import.meta.dirname, name);
   const neutral = text.replace(/[^\s"]*starlift-test-\w+/g, '/pipelines').replace(/\d+@[\w.-]+/g, 'worker');
   if (!existsSync(path)) writeFileSync(path, `${neutral}\n`);
+}
+
+async function keepHistory(name, handle, status) {
+  await handle.result().catch(() => {});
+  expect((await handle.describe()).status.name).toBe(status);
+  const { History } = proto.temporal.api.history.v1;
+  const history = History.toObject(History.fromObject(await handle.fetchHistory()), { longs: String, bytes: String });
+  keep(`histories/${name}.json`, JSON.stringify(history));
 }
 
 async function dump(project, database) {
@@ -32,13 +40,7 @@ test('record', async () => {
   const { project: create, database, box } = await ownWorkbench();
   const project = await create(storedStar(), DELIVERIES[0]);
   const [[version]] = await project.rows('select max(version) from starlift.migrations');
-  const record = async (name, handle, status) => {
-    await handle.result().catch(() => {});
-    expect((await handle.describe()).status.name).toBe(status);
-    const { History } = proto.temporal.api.history.v1;
-    const history = History.toObject(History.fromObject(await handle.fetchHistory()), { longs: String, bytes: String });
-    keep(`histories/${version}-${name}.json`, JSON.stringify(history));
-  };
+  const record = (name, handle, status) => keepHistory(`${version}-${name}`, handle, status);
 
   await record('load', await project.start(), 'COMPLETED');
   await record('nothing-new', await project.start(), 'COMPLETED');
@@ -84,6 +86,16 @@ test('record a state with removed rows', async () => {
   }
   const [[version]] = await project.rows('select max(version) from starlift.migrations');
   keep(`stored-updates/${version}.json`, JSON.stringify({ version, ...(await dump(project, database)) }));
+});
+
+test('record keyed sources', async () => {
+  const { project: create, database } = await ownWorkbench();
+  const project = await create(storedKeyed(), { 's.csv': EXPORTS[0] });
+  const [[version]] = await project.rows('select max(version) from starlift.migrations');
+  await project.run();
+  project.write('s.csv', EXPORTS[1]);
+  await keepHistory(`${version}-keyed`, await project.start(), 'COMPLETED');
+  keep(`stored-keyed/${version}.json`, JSON.stringify({ version, ...(await dump(project, database)) }));
 });
 
 test('record a backup with an erasure', async () => {

@@ -24,3 +24,17 @@ export const UPDATES = {
   'in/1.csv': csv(...Array.from({ length: 20 }, (_, id) => `${id},0`)),
   'in/2.csv': csv('3,1', '20,1'),
 };
+
+/** A pipeline with an overwritten export, and a table of the warehouse's own database. It must stay as it is too. */
+export const storedKeyed = () => ({
+  databases: { own: { url_env: 'STARLIFT_DATABASE_URL' } },
+  sources: {
+    s: { path: 's.csv', key: 'id', columns: { id: 'integer', v: 'integer' } },
+    t: { database: 'own', query: 'select 1 as id, 5 as n', key: 'id', columns: { id: 'integer', n: 'integer' } },
+  },
+  dimensions: {
+    d: { sql: 'select id, v, n from s left join t using (id)', key: 'k', natural_key: 'id', history: 'v' },
+  },
+});
+
+export const EXPORTS = [csv('1,1', '2,2', '3,3'), csv('1,10', '2,2'), csv('1,100', '2,2')];

@@ -7,7 +7,7 @@ import { accounts, ACCOUNT_FILES, VERSIONS } from '../pipeline/accounts.js';
 import { csv, idsAndValues, ownWorkbench, valuesOf } from '../pipeline/project.js';
 import { orders } from '../pipeline/shop.js';
 import { readDeltaTables } from '../support/python.js';
-import { DELIVERIES, STAR, storedStar, storedUpdates, UPDATES } from './stored-star.js';
+import { DELIVERIES, EXPORTS, storedKeyed, STAR, storedStar, storedUpdates, UPDATES } from './stored-star.js';
 
 const folder = join(import.meta.dirname, 'stored');
 
@@ -83,6 +83,17 @@ test.each(readdirSync(`${folder}-updates`))('the rows that the state %s has remo
   expect((await project.run()).tables.f).toMatchObject({ rows: 21, mode: 'incremental' });
   const rows = await valuesOf(project);
   expect([rows.length, rows.filter((row) => !row.endsWith(',0'))]).toEqual([21, ['3,1', '4,2', '20,1']]);
+});
+
+test.each(readdirSync(`${folder}-keyed`))('the keyed sources of %s go on from their differences', async (name) => {
+  const stored = readFileSync(join(`${folder}-keyed`, name), 'utf8');
+  const bench = await ownWorkbench((box) => restore(box, JSON.parse(stored.replaceAll('/pipelines', box.dir))));
+  const project = await bench.project(storedKeyed(), { 's.csv': EXPORTS[2] });
+  await project.run();
+  await project.run({ undo: 2 });
+  const versions = await project.rows('select k, id, v, n, is_current from {s}.d where k > 0 order by 1');
+  expect(versions.map(String)).toEqual(['1,1,1,5,false', '2,2,2,,true', '3,3,3,,false', '5,1,100,5,true']);
+  expect(await project.rows('select sum(unchanged)::integer from starlift.files where run_id = 3')).toEqual([[2]]);
 });
 
 test.each(readdirSync(`${folder}-backups`))(
