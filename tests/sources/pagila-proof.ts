@@ -26,8 +26,8 @@ const TABLES = [
   ...['dim_inventory', 'dim_staff', 'dim_store', 'fact_payment', 'fact_rental'],
 ];
 
-/** Each round is one run during which the writer writes, and one quiet run. `kills` ends the worker in the first. */
-export async function provePagila({ dialect, url, execute }: Source, mode: Mode, { rounds = 1, kills = false }) {
+/** Each round makes every kind of change, and then a quiet run. If `isDisturbed`, it starts with a `disturbedRun`. */
+export async function provePagila({ dialect, url, execute }: Source, mode: Mode, { rounds = 1, isDisturbed = false }) {
   await loadPagila(execute, dialect, mode === 'cursor');
   const random = seededRandom(PROPERTY_SEED);
   const writer = pagilaWriter(execute, seededRandom(PROPERTY_SEED + 1));
@@ -75,27 +75,27 @@ export async function provePagila({ dialect, url, execute }: Source, mode: Mode,
     killed++;
   }
 
-  for (let round = 1; round <= rounds; round++) {
-    const mayRemove = mode !== 'cursor' || round % 3 === 0;
+  /** A run during which the writer writes, and the worker is killed. */
+  async function disturbedRun(mayRemove: boolean) {
     let isOver = false;
     const write = async () => {
       while (!isOver) await writer.writeOne(mayRemove).then(() => sleep(50));
     };
-    await Promise.all([
-      json('run', 'pagila').finally(() => (isOver = true)),
-      write(),
-      kills && killWorker(() => isOver),
-    ]);
+    await Promise.all([json('run', 'pagila').finally(() => (isOver = true)), write(), killWorker(() => isOver)]);
     // All tables come from one snapshot, so even now no payment lacks its rental, and no rental its customer.
     const orphans = `select payment_id from pagila.fact_payment p join pagila.dim_customer c using (customer_key)
       where inventory_key = 0 or c.first_name is null`;
-    if (mode !== 'cursor' || !mayRemove) expect(await box.sql(orphans), `round ${round}`).toEqual([]);
+    if (mode !== 'cursor' || !mayRemove) expect(await box.sql(orphans)).toEqual([]);
+  }
 
+  for (let round = 1; round <= rounds; round++) {
+    const mayRemove = mode !== 'cursor' || round % 3 === 0;
+    if (isDisturbed) await disturbedRun(mayRemove);
     await writer.writeEach(mayRemove);
     await json('run', 'pagila', ...(mode === 'cursor' && mayRemove ? ['--set', 'reconcile=0s'] : []));
     await expectStarToEqualSource(box, execute, dialect);
   }
-  expect(killed > 0).toBe(kills);
+  expect(killed > 0).toBe(isDisturbed);
   expect((await box.sql('select from pagila.dim_customer where not is_current')).length).toBeGreaterThan(0);
   expect(await json('verify', 'pagila')).toMatchObject({ passed: true });
 }

@@ -4,7 +4,7 @@ import { hasMysql, startMysql } from '../support/source-mysql.js';
 import { sourcePostgres } from '../support/source-postgres.js';
 import { provePagila } from './pagila-proof.js';
 
-const TWENTY_RUNS = { rounds: 10, kills: true };
+const TWENTY_RUNS = { rounds: 10, isDisturbed: true };
 
 describe.runIf(hasRealData)(
   'while a writer changes Pagila and workers die, the star equals it',
