@@ -35,9 +35,9 @@ export const WORKLOADS = {
   ...TABLE_WORKLOADS,
   'quick-json': without(
     (o) => adverts(o, 100),
-    ['threads', 'bronze-writer', 'shredder', 'straight-to-silver', 'one-pass-fact'],
+    ['threads', 'bronze-writer', 'shredder', 'straight-to-silver', 'one-pass-fact', 'binary-copy'],
   ),
-  'quick-csv': without(sales, ['straight-to-silver', 'straight-to-silver,plain-casts']),
+  'quick-csv': without(sales, ['straight-to-silver', 'straight-to-silver,plain-casts', 'binary-copy']),
   'quick-xml': without((o) => films(o, 300), ['threads', 'xml-converter', 'xml-converter,xml-threads']),
   'quick-small-files': without(plays, ['small-files']),
   'quick-start': without(WARM_UP['job-adverts'], ['bundle'], { again: true }),

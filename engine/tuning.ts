@@ -14,6 +14,7 @@ export const QUICK_PATHS = [
   'straight-to-silver',
   'plain-casts',
   'one-pass-fact',
+  'binary-copy',
 ] as const;
 
 /** `STARLIFT_WITHOUT` turns quick paths off, so that the benchmark can measure each and tests can compare the two ways. */

@@ -1,3 +1,4 @@
+import { createReadStream } from 'node:fs';
 import { AccessError } from '../errors.js';
 import { copyRows } from '../postgres/copy-rows.js';
 import type { Queryable, Transaction } from '../postgres/database.js';
@@ -57,7 +58,7 @@ export async function loadTables(
       await ensureReplicaIdentity(tx, table, true);
     }
     const named = `${table} (${idents(columns.map((column) => column.name))})`;
-    await copyRows(tx, named, 'text', file, signal);
+    await copyRows(tx, named, 'text', createReadStream(file), signal);
   }
   await tx.query(
     `select setval(format('starlift.%I', key), value::bigint) from json_each_text($1)

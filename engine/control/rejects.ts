@@ -1,4 +1,4 @@
-import { copyRows } from '../postgres/copy-rows.js';
+import { copyRows, type Export } from '../postgres/copy-rows.js';
 import { SETTINGS, type Database, type Queryable, type Transaction } from '../postgres/database.js';
 import { ROWS_PER_FILE } from '../readers/bronze.js';
 import { EXPIRED } from './expiry.js';
@@ -130,11 +130,11 @@ export async function knownSources(db: Queryable, pipeline: string): Promise<str
   return rows.map((row) => row.name);
 }
 
-/** Stores the rejects of a run that failed. The CSV `files` have the columns of `starlift.rejects`. */
+/** Stores the rejects of a run that failed. `rows` has the columns of `starlift.rejects`. */
 export async function keepFailedRejects(
   tx: Transaction,
   run: RunRow,
-  files: string[],
+  rows: Export,
   signal: AbortSignal,
 ): Promise<void> {
   await tx.query(
@@ -142,5 +142,6 @@ export async function keepFailedRejects(
        select distinct run_id from starlift.failed_rejects where pipeline = $1 and run_id <> $2 order by 1 desc limit $3)`,
     [run.pipeline, run.run_id, FAILED_RUNS_KEPT - 1],
   );
-  for (const file of files) await copyRows(tx, 'starlift.failed_rejects', 'csv', file, signal);
+  for (const piece of rows.pieces)
+    await piece((bytes) => copyRows(tx, 'starlift.failed_rejects', rows.format, bytes, signal));
 }

@@ -1,14 +1,15 @@
-import { rm } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
 import pMap from 'p-map';
 import type { SizedColumn } from '../duckdb/column.js';
 import type { Session } from '../duckdb/session.js';
-import { copyRows } from '../postgres/copy-rows.js';
+import { binaryExport } from '../postgres/binary-rows.js';
+import { copyRows, type Piece } from '../postgres/copy-rows.js';
 import { csvExport } from '../postgres/csv-rows.js';
 import type { Queryable, Transaction } from '../postgres/database.js';
 import { postgresColumns } from '../postgres/postgres-type.js';
 import { columnDefinitions } from '../postgres/table-columns.js';
 import { ident } from '../sql/quote.js';
+import { usesQuickPath } from '../tuning.js';
 import { endTransactions, type RunRow } from './runs.js';
 
 /** Matches the names of staging tables, and captures the run id. */
@@ -24,6 +25,8 @@ export const stageTable = (stage: Stage): string => ident('starlift', stage.name
 
 export interface StagedRows {
   query: string;
+  /** Local Parquet files that hold exactly the query's rows, if any do. They allow a binary COPY. */
+  files?: string[];
   columns: SizedColumn[];
   ordered?: boolean;
   /** Given the staging table, a statement that indexes it once it is full. */
@@ -53,7 +56,9 @@ export class Stager {
   /** Returns once the rows have left DuckDB. A fault in loading them goes through `explain` and comes out of `settle`. */
   async stage(rows: StagedRows, explain = (error: unknown) => Promise.resolve(error)): Promise<Stage> {
     const { session, transaction } = this;
-    const { files, rows: exported } = await csvExport(session, rows);
+    const files = usesQuickPath('binary-copy') ? rows.files : undefined;
+    const direct = files && binaryExport(files, rows.columns, session.signal);
+    const { format, pieces, rows: exported } = direct ?? (await csvExport(session, rows));
     const stage = { name: `stage_${this.runId}_${this.attempt}_${++this.count}`, rows: exported };
     const table = stageTable(stage);
 
@@ -61,9 +66,9 @@ export class Stager {
       await transaction((tx) =>
         tx.query(`create table ${table} (${columnDefinitions(postgresColumns(rows.columns))})`),
       );
-      const copy = (file: string) =>
-        transaction((tx) => copyRows(tx, table, 'csv', file, session.signal)).finally(() => rm(file));
-      const copied = (await pMap(files, copy, { concurrency: CONNECTIONS })).reduce((sum, count) => sum + count, 0);
+      const copy = (piece: Piece) =>
+        piece((bytes) => transaction((tx) => copyRows(tx, table, format, bytes, session.signal)));
+      const copied = (await pMap(pieces, copy, { concurrency: CONNECTIONS })).reduce((sum, count) => sum + count, 0);
       if (copied !== exported) throw new Error(`${exported} rows were sent to ${table}, and ${copied} arrived.`);
     };
     const index = async () => {

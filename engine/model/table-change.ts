@@ -2,11 +2,11 @@ import { columnsNamed, namesOf, typeOf } from '../duckdb/column.js';
 import { hashOf } from '../hash-of.js';
 import { ident } from '../sql/quote.js';
 import { POSITION, type BoundTable } from './bound-table.js';
-import { sameValues, withIntervals } from './relations.js';
+import { withIntervals, sameValues } from './relations.js';
 import { among, keysOf } from './state/among.js';
 import { difference } from './state/difference.js';
 import type { States } from './state/states.js';
-import { isSameState, isVisible, newParts, rowCount, type TableState } from './state/table-state.js';
+import { isSameState, isVisible, newParts, rowCount, type Part, type TableState } from './state/table-state.js';
 
 /** Up to this many rows are changed one by one even if they are most of the table. */
 const FEW_ROWS = 10_000;
@@ -14,7 +14,8 @@ const FEW_ROWS = 10_000;
 /** What turns the rows that a target holds into the rows that it should. `rows` and `gone` are queries. */
 export type TableChange =
   | { kind: 'none' }
-  | { kind: 'append' | 'replace'; rows: string }
+  /** `parts` is set if `rows` is just the visible rows of those parts, unordered, so their files can be copied. */
+  | { kind: 'append' | 'replace'; rows: string; parts?: Part[] }
   /**
    * Deletes the rows that match `gone` in the columns `by`. If `by` is the key, `rows` are upserted, else inserted.
    * `was` has the old values of the rows that changed or were deleted.
@@ -28,7 +29,10 @@ export async function wholeTable(
   state: TableState,
 ): Promise<TableChange & { rows: string }> {
   const rows = await states.visible(state);
-  return { kind: 'replace', rows: table.ordered ? `${rows} order by ${POSITION}` : rows };
+  return {
+    kind: 'replace',
+    ...(table.ordered ? { rows: `${rows} order by ${POSITION}` } : { rows, parts: state.parts }),
+  };
 }
 
 /** Compares two states of a table, of which `before` is the published one. */
@@ -49,8 +53,10 @@ export async function tableChange(
   if (isSameState(before, after)) return { kind: 'none' };
 
   const stored = await states.change(before, after);
-  if (!stored.gone && !table.ordered)
-    return { kind: 'append', rows: await states.visible(after, newParts(before, after)) };
+  if (!stored.gone && !table.ordered) {
+    const parts = newParts(before, after);
+    return { kind: 'append', rows: await states.visible(after, parts), parts };
+  }
   const names = namesOf(after.columns);
   const compared = table.ordered ? [...after.columns, { name: POSITION, type: 'BIGINT' }] : after.columns;
   const { gone, came } = await difference(session, compared, {

@@ -84,10 +84,10 @@ async function keepRejects({ database, lake, signal }: StepContext, run: RunRow)
       cleaned,
       lake: new RunLake(session, { database, lake }, run.pipeline, run.run_id),
     }))!;
-    const { files } = await csvExport(session, {
+    const rows = await csvExport(session, {
       query: `select ${literal(run.pipeline)} as pipeline, ${run.run_id} as run_id, * from (${query})`,
       columns: [{ name: 'pipeline', type: 'VARCHAR' }, { name: 'run_id', type: 'BIGINT' }, ...columns],
     });
-    await database.transaction((tx) => keepFailedRejects(tx, run, files, signal), { signal });
+    await database.transaction((tx) => keepFailedRejects(tx, run, rows, signal), { signal });
   }, signal);
 }

@@ -157,7 +157,7 @@ test(
     expect(uses(/fails on the/)).toBe(0);
     // Fewer scenarios, or those of another seed, may miss something by chance.
     if (!IS_CI_RUN || process.env.PROPERTY_SEED || process.env.PROPERTY_CASES) return;
-    expect(new Set(jobs)).toEqual(new Set(['scanFiles', 'shredSlice']));
+    expect(new Set(jobs)).toEqual(new Set(['scanFiles', 'shredSlice', 'encodeGroup']));
     expect(streamed).toBeGreaterThan(0);
     expect(RULES.filter((rule) => !uses(rule))).toEqual([]);
     expect(EVENTS.filter((event) => !events[event])).toEqual([]);

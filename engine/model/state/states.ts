@@ -14,6 +14,7 @@ import {
   isVisible,
   newParts,
   PART_INDEX,
+  rowCount,
   ROWS_PER_PART,
   type Part,
   type TableState,
@@ -56,6 +57,15 @@ export class States {
   /** A query for the rows and columns that users see. */
   async visible(state: TableState, parts = state.parts, columns = namesOf(state.columns)): Promise<string> {
     return `select ${idents(columns)} from (${await this.all(state, parts)}) where ${isVisible(state)}`;
+  }
+
+  /** Local copies of the parts, unless they hold rows that users do not see. */
+  async visibleFiles(state: TableState, parts: Part[]): Promise<string[] | undefined> {
+    if (parts.some((part) => part.removed)) return undefined;
+    const files = await this.store.fetch(parts.map((part) => part.path));
+    if (!files.length || !hasKinds(state)) return files;
+    const stored = await this.session.number(`select count(*) from ${scanParquet(files)}`);
+    return stored === rowCount({ ...state, parts }) ? files : undefined;
   }
 
   /** A query for the addresses of the removed rows. */

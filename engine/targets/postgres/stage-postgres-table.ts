@@ -48,7 +48,14 @@ export async function stagePostgresTable(
     afresh: isWhole,
   };
   if (change.kind === 'none') return staged;
-  const rows = { query: change.rows, columns, ordered, index: kind === 'create' ? indexerOf(staged) : undefined };
+  const files = change.kind === 'merge' || !change.parts ? undefined : await states.visibleFiles(state, change.parts);
+  const rows = {
+    query: change.rows,
+    files,
+    columns,
+    ordered,
+    index: kind === 'create' ? indexerOf(staged) : undefined,
+  };
   staged.stage = await stager.stage(rows, (error) => explainRefusal(db, error, location, pipeline.name));
   if (change.kind === 'merge') {
     const { by, gone } = change;
