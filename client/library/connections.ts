@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import type { Client } from '@temporalio/client';
 import type { LakeContext } from '../../engine/lake/lake-context.js';
 import type { Database } from '../../engine/postgres/database.js';
@@ -67,6 +68,8 @@ export class Connections {
 
   /** What the engine needs for work that is done in this process. */
   async context(signal: AbortSignal = new AbortController().signal): Promise<LakeContext> {
+    // Work on many files at once adds a listener for each.
+    setMaxListeners(0, signal);
     return { database: await this.database(), lake: this.lake(), signal };
   }
 

@@ -10,6 +10,7 @@ import { Recompute, type Update } from './change/update.js';
 import { exposeReads } from './expose-reads.js';
 import { inferrersOf, needsOf } from './inference-order.js';
 import { retireUnusedInferred } from './inferred-members.js';
+import { adoptSilver } from './keyed/adopt-silver.js';
 import { logColumns } from './keyed/inner-tables.js';
 import { refuseRepeatedKeys } from './keyed/refuse-repeats.js';
 import { rowsOverTime } from './keyed/rows-over-time.js';
@@ -49,7 +50,11 @@ async function buildSource(run: ModelRun, source: Source, plan: ModelPlan): Prom
   const isRecompute = plan.decisions[tables[0]!.name]!.mode === 'recompute';
   const snapshot = !run.ignoresLimits && (await run.states.partly(() => log.snapshot(isRecompute)));
   if (snapshot) await refuseRepeatedKeys(run, source, snapshot);
-  for (const table of tables) await build(inner, table, plan);
+  for (const table of tables) {
+    const state = snapshot ? await adoptSilver(run, source, table) : undefined;
+    if (state) run.builds[table.name] = { ...plan.decisions[table.name]!, state };
+    else await build(inner, table, plan);
+  }
   const first = run.builds[tables[0]!.name]!;
   first.warning = inOneLine(first.warning, log.warning);
 }

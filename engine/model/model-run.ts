@@ -25,6 +25,8 @@ export interface ModelRun {
   builds: Record<string, Build>;
   /** A query for a source's silver. */
   silver(source: string): Promise<string>;
+  /** The local files behind that query, where the run has them. */
+  silverFiles?(source: string): Promise<string[]>;
   /** The rows that this run's new, corrected and undone files add to a source's silver and remove from it. */
   silverChange(source: string): Promise<RowChange>;
   /**

@@ -11,7 +11,7 @@ import { joinKeys } from './resolve-references.js';
 import { rowCount, type TableState } from './state/table-state.js';
 
 /** The fewest records for a one-pass build. A smaller fact gains little, and threads would shuffle its key order. */
-const onePassRecords = () =>
+export const onePassRecords = (): number =>
   usesQuickPath('one-pass-fact') ? threshold('STARLIFT_ONE_PASS_RECORDS', 100_000) : Infinity;
 const NO_MEMBER = 'a streamed row has no member';
 

@@ -53,13 +53,18 @@ export async function missingFiles(
   return paths;
 }
 
-/** The loaded members that a changed zip file no longer has. Their rows go only under `on_change: replace`. */
-function missingMembers({ source, seen, warn }: Listing, opened: Map<string, Set<string>>): string[] {
-  const paths = [...(opened.size ? seen.values() : [])]
+/** The loaded members that a changed zip file no longer has. */
+export const lostMembers = ({ source, seen }: Listing, opened: Map<string, Set<string>>): string[] =>
+  [...(opened.size ? seen.values() : [])]
     .filter(
       (file) => !(file.archived ?? source.archive) && opened.get(zipOf(file)?.path ?? '')?.has(file.path) === false,
     )
     .map(({ path }) => path);
+
+/** The rows of such members go only under `on_change: replace`. */
+function missingMembers(listing: Listing, opened: Map<string, Set<string>>): string[] {
+  const { source, warn } = listing;
+  const paths = lostMembers(listing, opened);
   if (source.on_change === 'replace') return paths;
   if (paths.length && source.on_change === 'fail')
     warn(

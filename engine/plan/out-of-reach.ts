@@ -33,10 +33,15 @@ export async function outOfReach(
   const copy = !pipeline.dev && (await findDeployment(database, deployedName(pipeline.name, true)));
   const more = paths.length > LISTED_FILES ? ` and ${paths.length - LISTED_FILES} more` : '';
   return [
-    `Starlift does not change source files, archives or backups.${paths.length ? ` The records came in ${paths.slice(0, LISTED_FILES).join(', ')}${more}.` : ''}`,
+    `Starlift does not change ${pipeline.databases ? "the sources' databases, " : ''}source files, archives or backups.${paths.length ? ` The records came in ${paths.slice(0, LISTED_FILES).join(', ')}${more}.` : ''}`,
     ...(paths.some((path) => holdsErased(path, erasures))
       ? ["The value is part of a file's path, which the ledger keeps."]
       : []),
+    ...pipeline.sources.flatMap(({ name, key }) =>
+      key && erasuresOf(erasures, name)?.values.some(({ column }) => !key.includes(column))
+        ? `${name}: the versions of these rows that lack the value stay, and an earlier one may become the current row again. Erase by ${key.join(' or ')} to remove them all.`
+        : [],
+    ),
     ...(await otherColumns(context, plan, erasures)),
     ...Object.keys(lookups)
       .filter((name) => lookups[name]!.rows.some((row) => row.some((cell) => cell && holdsErased(cell, erasures))))

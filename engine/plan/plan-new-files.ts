@@ -13,7 +13,7 @@ import { followMovedFiles, followMovedFolder, identifyRoot, noteUnfollowed } fro
 import { followZips } from './follow-zips.js';
 import { finishedFiles } from './hold-unfinished.js';
 import { idleSettings } from './idle-settings.js';
-import { missingFiles, planRemovals } from './missing-files.js';
+import { lostMembers, missingFiles, planRemovals } from './missing-files.js';
 import { planReads } from './plan-reads.js';
 import { planSnapshot } from './plan-snapshot.js';
 import { runFileOf } from './plan-undo.js';
@@ -61,7 +61,7 @@ async function planNewFiles(listing: Listing, folderId: string | undefined, afre
   // Without one of its files, a snapshot would delete that file's keys.
   if (listing.hasWaiting && source.delivers === 'snapshots') return [];
   await followMovedFiles(listing, ready);
-  if (isCompared(source)) return planSnapshot(listing, found, disowned, afresh);
+  if (isCompared(source)) return planSnapshot(listing, found, [...disowned, ...lostMembers(listing, opened)], afresh);
   noteUnfollowed(listing);
 
   const touched = ready.filter(({ path }) => seen.has(path)).map(({ path }) => path);

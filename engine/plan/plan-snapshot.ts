@@ -7,24 +7,24 @@ import type { FoundFile } from '../storage/store.js';
 import type { Listing } from './source-listing.js';
 
 /**
- * Plans a snapshot without a `time`: all the files now at the path, if any of them is new. `afresh` takes them even if
- * none is.
+ * Plans a snapshot without a `time`: all the files now at the path, if any of them is new. `removed` are the paths that a zip
+ * file or a Delta log no longer lists, which is new content too. `afresh` takes the files even if nothing is new.
  */
 export async function planSnapshot(
-  { database, signal, plan, source, seen, warn }: Listing,
+  { database, ledger, signal, plan, source, seen, warn }: Listing,
   files: FoundFile[],
-  disowned: string[],
+  removed: string[],
   afresh: boolean,
 ): Promise<RunFile[]> {
-  const last = new Map(
-    (await lastCompared(database, plan.pipeline.name, source.name)).map((each) => [each.path, each]),
-  );
-  const isKnown = ({ path }: FoundFile) => seen.has(path) && !seen.get(path)!.archived;
+  const moved = new Map([...ledger.moved].map(({ file_id, path }) => [file_id, path]));
+  const deliveries = await lastCompared(database, plan.pipeline.name, source.name);
+  const last = new Map(deliveries.map((each) => [moved.get(each.file_id) ?? each.path, each]));
+  const isKnown = ({ path }: FoundFile) => last.has(path) && !!seen.get(path) && !seen.get(path)!.archived;
   const touched = files.filter((file) => isKnown(file) && seen.get(file.path)!.stamp !== file.stamp);
   // A file of another size is new without being hashed, unless it may go on where the last one was cut off.
   const suspects = touched.filter(({ path, size }) => {
-    const before = last.get(path);
-    return !before || before.size === size || (before.compared!.isUnended && before.size < size);
+    const before = last.get(path)!;
+    return before.size === size || (before.compared!.isUnended && before.size < size);
   });
   const hashes = await hashFiles(
     suspects.map(({ path }) => path),
@@ -39,9 +39,15 @@ export async function planSnapshot(
     !isDeepStrictEqual(first.reader, readerRecordOf(source)) ||
     !files.every(isKnown) ||
     touched.some(({ path }) => hashes.get(path)?.sha256 !== seen.get(path)!.sha256) ||
-    disowned.some((path) => last.has(path));
+    removed.some((path) => last.has(path));
   const planned = ({ path, size, stamp }: FoundFile) => ({ source: source.name, path, size, stamp });
   if (!isNew) {
+    const here = new Set(files.map(({ path }) => path));
+    const gone = source.archive ? undefined : [...last.keys()].find((path) => !here.has(path));
+    if (gone && files.length)
+      warn(
+        `${source.name}: ${gone} of the last snapshot is gone. Its rows stay until a new file makes the next snapshot.`,
+      );
     // A `file_id` marks the file as loaded, so that the run archives it.
     return (source.archive ? files : touched).map((file) => ({
       ...planned(file),

@@ -3,7 +3,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { deliveriesSinceFirst, hasWideRecords, lastCompared } from '../control/ledger.js';
 import { noteCompared, readNewDeliveries } from '../control/run-files.js';
 import { readResults } from '../control/steps.js';
-import { isCompared } from '../definition/pipeline.js';
+import { fieldOf, isCompared } from '../definition/pipeline.js';
+import { typeOf } from '../duckdb/column.js';
 import { withSession } from '../duckdb/session.js';
 import { RunLake } from '../lake/run-lake.js';
 import type { Extent } from '../model/keyed/timeline.js';
@@ -11,6 +12,7 @@ import { States } from '../model/state/states.js';
 import { PROVENANCE } from '../model/syntax/provenance.js';
 import { copyBronze } from '../readers/copy-bronze.js';
 import { readerRecordOf } from '../readers/reader-record.js';
+import { ident } from '../sql/quote.js';
 import { dayFolder } from '../storage/lake-layout.js';
 import { compareRecords, type RecordDifference } from './compare/compare-records.js';
 import { refuseIncomplete } from './compare/refuse-incomplete.js';
@@ -64,12 +66,19 @@ export function compareSource(context: StepContext, runId: number, index: number
       if (state && isComparable && mayRepeat && records) {
         const earlier = await deliveriesSinceFirst(database, pipeline.name, source.name);
         const stored = [...new Set(earlier.flatMap(({ bronze_part }) => bronze_part ?? []))];
+        // The unchanged rows of a read by cursor are those with the highest, so no others need be looked at.
+        const cursor = source.columns.find((rule) => fieldOf(rule) === source.cursor && !rule.clean);
+        const isOrdered =
+          !isWhole &&
+          cursor &&
+          /^[^[]*(INT|DECIMAL|DATE|TIMESTAMP)[^[]*$/.test(typeOf(state.stateColumns, cursor.name) ?? '');
+        const latest = isOrdered ? `order by ${ident(cursor.name)} desc nulls first limit ${2 * records}` : '';
         difference = await lake
           .partly(async () =>
             compareRecords(session, source, {
               delivered: { parts: await lake.fetch(batches.map(partOf)), files, records },
               stored: { parts: await lake.fetch(stored), files: earlier },
-              current: `select ${PROVENANCE} as _row from (${await new States(session, lake).all(state)})`,
+              current: `select ${PROVENANCE} as _row from (${await new States(session, lake).all(state)}) ${latest}`,
               isWhole,
             }),
           )

@@ -1,6 +1,6 @@
 import { appendFileSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, expect, test } from 'vitest';
+import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { Starlift } from '../../client/index.js';
 import { withSession } from '../../engine/duckdb/session.js';
 import { scanParquet } from '../../engine/sql/quote.js';
@@ -128,6 +128,39 @@ test('a snapshot waits for all its files, and one that completes a cut one takes
   expect(await history(cut)).toEqual(['1,Leeds,true', '2,Bath,true', '3,Hull,true', '4,Ely,true']);
   expect(await cut.rows('select count(distinct valid_from)::integer from {s}.d')).toEqual([[2]]);
   await expectVerified(cut);
+});
+
+test('an export is new if the last snapshot lacked it, even under a name and a content that came before', async () => {
+  const project = await bench.project(people());
+  for (const [name, city] of [
+    ['mon', 'Leeds'],
+    ['tue', 'York'],
+    ['mon', 'Leeds'],
+  ]) {
+    rmSync(join(project.dir, 'in'), { recursive: true, force: true });
+    project.write(`in/${name}.csv`, table(`1,${city}`));
+    await project.run();
+    expect(await current(project)).toEqual([`1,${city}`]);
+  }
+  await project.relocate('moved');
+  expect((await project.run()).sources.s.read).toBe(0);
+});
+
+test("a large first snapshot's silver serves as its state, and takes changes", async () => {
+  vi.stubEnv('STARLIFT_ONE_PASS_RECORDS', '1');
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const project = await bench.project(
+    people({ columns: { ...COLUMNS, at: { type: 'timestamp', default: '2024-01-01 10:00' } } }),
+  );
+  const rows = Array.from({ length: 20 }, (_, id) => `${id},Leeds`);
+  await deliver(project, ...rows);
+  const isAdopted = async () =>
+    (await project.rows(`select state::text ~ 'lacks' from starlift.published where pipeline = '{s}'`))[0][0];
+  expect(await isAdopted()).toBe(true);
+  await deliver(project, '0,York', ...rows.slice(2));
+  await deliver(project, '0,Hull', ...rows.slice(2));
+  expect([await isAdopted(), await current(project)]).toEqual([true, ['0,Hull', ...rows.slice(2)]]);
+  await expectVerified(project);
 });
 
 test('a header that swaps its columns changes the rows, though their text is the same', async () => {

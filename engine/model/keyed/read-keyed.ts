@@ -32,7 +32,8 @@ export async function changeOfSource(run: ModelRun, name: string): Promise<RowCh
   if (!isKeyed(model, name)) return run.silverChange(name);
   const table = model.keyed[name]!;
   const [before, { state: after, mode, reason }] = [run.published[table.name], run.builds[table.name]!];
-  if (!before || mode === 'recompute') throw new Recompute(`${table.source}: ${reason}`);
+  if (!before || mode === 'recompute')
+    throw new Recompute(reason.startsWith(`${table.source}: `) ? reason : `${table.source}: ${reason}`);
   if (isSameState(before, after)) return {};
   const stored = await states.change(before, after);
   const [gone, came] = [stored.gone, stored.came].map((rows) => rows && seenAs(model, name, rows));

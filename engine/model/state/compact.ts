@@ -1,4 +1,5 @@
 import { pickToMerge } from '../../pick-to-merge.js';
+import { SMALL_TABLE } from '../change/update.js';
 import { ADDRESS_COLUMN, type States } from './states.js';
 import { ADDRESS, PART_INDEX, ROWS_PER_PART, type Part, type TableState } from './table-state.js';
 
@@ -13,7 +14,11 @@ const isWorn = ({ rows, removed = 0 }: Part) => removed * 4 > rows;
  */
 export async function compact(states: States, table: string, state: TableState): Promise<TableState> {
   const { parts, removals = [] } = state;
-  const small = pickToMerge(parts, ({ rows }) => rows);
+  // Copies of silver were made to spare the writing of their rows, which a merge would do after all.
+  const small = pickToMerge(
+    parts.filter(({ lacks, rows }) => !lacks || rows < SMALL_TABLE),
+    ({ rows }) => rows,
+  );
   const merged = parts.filter((part) => small.includes(part) || isWorn(part));
   if (!merged.length && removals.length <= MAX_REMOVALS) return state;
 

@@ -1,3 +1,5 @@
+import { copyFile } from 'node:fs/promises';
+import { castColumn } from '../../duckdb/cast-column.js';
 import { namesOf, typeOf, type Column } from '../../duckdb/column.js';
 import { castTo, readParts, readWithPositions, writePart } from '../../duckdb/parquet-columns.js';
 import type { Materialized, Session } from '../../duckdb/session.js';
@@ -104,6 +106,18 @@ export class States {
     };
   }
 
+  /** An empty state with a copy of each of these silver files as a part. `lacks` has SQL for its other columns. */
+  async adopt(table: string, state: TableState, files: string[], lacks: Part['lacks']): Promise<TableState> {
+    const parts: Part[] = [];
+    for (const file of files) {
+      const copy = this.session.scratchFile('parquet');
+      await copyFile(file, copy);
+      const rows = await this.session.number(`select count(*) from ${scanParquet([copy])}`);
+      if (rows) parts.push({ rows, lacks, path: await this.store.save(copy, `_state/${table}`) });
+    }
+    return { ...state, parts };
+  }
+
   /** The state with `query`'s rows in place of a `slice`. In a small slice, a row that is in both stays where it is. */
   async replace(table: string, state: TableState, slice: Materialized | undefined, query: string): Promise<TableState> {
     if (!slice?.rows) return this.add(table, state, query);
@@ -155,10 +169,25 @@ export class States {
 
   private async addressed(state: TableState, parts: Part[]): Promise<string> {
     if (!parts.length) return noRows([...state.stateColumns, ADDRESS_COLUMN]);
-    const files = await this.store.fetch(parts.map((part) => part.path));
-    const starts = parts.map((part) => state.parts.indexOf(part) * ROWS_PER_PART);
-    const address = `([${starts.join()}]::bigint[])[file_index::bigint + 1] + file_row_number as ${ADDRESS}`;
-    const rows = readWithPositions(files, state.stateColumns, address);
+    const read = async (some: Part[]) => {
+      const files = await this.store.fetch(some.map((part) => part.path));
+      const starts = some.map((part) => state.parts.indexOf(part) * ROWS_PER_PART);
+      const address = `([${starts.join()}]::bigint[])[file_index::bigint + 1] + file_row_number as ${ADDRESS}`;
+      const { lacks } = some[0]!;
+      if (!lacks) return readWithPositions(files, state.stateColumns, address);
+      const values = state.stateColumns.map(({ name, type }) =>
+        Object.hasOwn(lacks, name)
+          ? `${lacks[name]}::${type} as ${ident(name)}`
+          : castColumn(name, type, type === 'TIMESTAMP'),
+      );
+      return `select ${values.join(', ')}, ${address} from ${scanParquet(files)}`;
+    };
+    const kinds = [parts.filter(({ lacks }) => lacks), parts.filter(({ lacks }) => !lacks)].filter(
+      (some) => some.length,
+    );
+    const queries = [];
+    for (const some of kinds) queries.push(await read(some));
+    const rows = queries.join(' union all ');
     if (!parts.some((part) => part.removed)) return rows;
     return `from (${rows}) anti join (${await this.removed(state)}) using (${ADDRESS})`;
   }

@@ -10,6 +10,8 @@ export interface Part {
   removed?: number;
   /** The least and the greatest value, as text, of some columns that have no nulls in it. */
   ranges?: Record<string, [string, string]>;
+  /** Set if it is a copy of a silver part: SQL for each of the state's columns that the file lacks. */
+  lacks?: Record<string, string>;
 }
 
 /**

@@ -82,6 +82,13 @@ function orderOf(origin: JsonObject, micros: bigint, isSnapshot: boolean): strin
   const [binlog, position] = [countOf(/\d+$/.exec(textOf(origin.file))?.[0]), countOf(origin.pos)];
   if (binlog !== undefined && position !== undefined)
     return spell(1n, binlog, position, rank, countOf(origin.row) ?? 0n);
+  // SQL Server writes a position as three numbers in hex. A snapshot's row has only that of the commit.
+  const [commit, change = 0n] = [textOf(origin.commit_lsn), textOf(origin.change_lsn)].map((text) =>
+    /^[\da-f]{8}:[\da-f]{8}:[\da-f]{4}$/i.test(text) ? BigInt(`0x${text.replaceAll(':', '')}`) : undefined,
+  );
+  if (commit !== undefined) return spell(1n, commit, rank, change, countOf(origin.event_serial_no) ?? 0n);
+  const scn = countOf(origin.scn);
+  if (scn !== undefined) return spell(1n, countOf(origin.commit_scn) ?? scn, rank, scn);
   return spell(0n, micros, rank);
 }
 

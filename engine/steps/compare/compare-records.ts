@@ -39,15 +39,20 @@ export async function compareRecords(
   source: Source,
   sides: Sides,
 ): Promise<RecordDifference | undefined> {
-  const { delivered, stored, current, isWhole } = sides;
+  const { delivered, stored, isWhole } = sides;
   if (!stored.parts.length) return undefined;
   const recordsOf = ({ parts }: Side) => `from ${scanParquet(parts)} where ${IS_RECORD}`;
   const fresh = await withDigests(session, source, delivered, recordsOf(delivered));
   const since = `_row >= ${stored.files[0]!.file_id}::bigint << 32`;
   let open = `from (${recordsOf(stored)} and ${since}) anti join (${goneRecords(stored.parts)}) on _row = gone`;
-  // Of a large table, only the few records that a partial read has too are worth hashing.
-  if (!isWhole)
-    open = `from ${(await session.materialize(`select _row, _raw from (${open}) semi join (${recordsOf(delivered)}) using (_raw)`)).name}`;
+  let { current } = sides;
+  if (!isWhole) {
+    // Of a large table, only the few records that a partial read has too are worth hashing.
+    current = `from ${(await session.materialize(current)).name}`;
+    const first = await session.all<{ _row: string }>(`select coalesce(min(_row), 0) as _row ${current}`);
+    const same = `select _row, _raw from (${open}) semi join (${recordsOf(delivered)}) using (_raw) where _row >= ${first[0]!._row}`;
+    open = `from ${(await session.materialize(same)).name}`;
+  }
   const held = `select o._row, if(c._row is null, null, digest) as digest
     from (${await withDigests(session, source, stored, open)}) o left join (${current}) c using (_row)`;
 

@@ -1,22 +1,16 @@
 import { createHash } from 'node:crypto';
-import { createWriteStream } from 'node:fs';
-import { pipeline as pipe } from 'node:stream/promises';
 import { readBatchFiles } from '../../control/run-files.js';
 import { readResult, readResults } from '../../control/steps.js';
 import { withSession } from '../../duckdb/session.js';
 import { databaseOf, selectionOf } from '../../plan/plan-reads.js';
 import type { Queryable } from '../../postgres/database.js';
-import { writeBronze } from '../../readers/write-bronze.js';
-import { unaccounted } from '../../rules/clean-bronze.js';
+import { writeLines } from '../../readers/json/write-lines.js';
 import type { Connection, Rows } from '../../sources/source-kind.js';
 import { withConnection } from '../../sources/source-kinds.js';
 import { readBatchPlan, type BatchPlan } from '../run/read-plan.js';
 import type { StepContext } from '../run/run-step.js';
 import type { DatabaseRead } from '../run/step-results.js';
-import { countsOf } from './read-files.js';
 import { saveBronze } from './save-bronze.js';
-
-const LINE_FEED = 0x0a;
 
 export async function isSnapshotOf(db: Queryable, runId: number, index: number, snapshot?: string): Promise<boolean> {
   return (await readResults<DatabaseRead>(db, runId, 'readDatabase', index)).get(index)?.snapshot === snapshot;
@@ -48,9 +42,9 @@ export function readRows(context: StepContext, runId: number, batch: number, con
     const plan = await readBatchPlan(database, runId, batch);
     const { pipeline, source, piece } = plan;
     const listed = await readBatchFiles(database, runId, batch);
-    const localPath = session.scratchFile('jsonl');
+    const [{ file_id, path }] = listed as [(typeof listed)[number]];
     const hash = createHash('sha256');
-    let [size, records] = [0, 0];
+    let size = 0;
     async function* chunks() {
       for await (const chunk of connection.read(
         selectionOf(pipeline, source),
@@ -58,28 +52,13 @@ export function readRows(context: StepContext, runId: number, batch: number, con
       )) {
         hash.update(chunk);
         size += chunk.length;
-        for (let at = chunk.indexOf(LINE_FEED); at >= 0; at = chunk.indexOf(LINE_FEED, at + 1)) records++;
-        context.progress({ source: source.name, records });
         yield chunk;
       }
     }
-    await pipe(chunks, createWriteStream(localPath, { highWaterMark: 2 ** 20 }), { signal });
-
-    const [{ file_id: id, path }] = listed as [(typeof listed)[number]];
     const out = session.scratchFile('parquet');
-    const written = await writeBronze(
-      session,
-      { ...source, format: 'json', encoding: 'utf-8' },
-      [{ id, path, localPath, size }],
-      out,
-    );
-    const files = [{ file_id: id, size, sha256: hash.digest('hex'), ...countsOf(written, id) }];
-    if (files[0]!.read !== records) throw unaccounted(path, records, files[0]!.read, 0);
-    return saveBronze(context, session, runId, plan, listed, {
-      out,
-      rows: written.rows,
-      files,
-      warnings: written.warnings,
-    });
+    const onProgress = (records: number) => context.progress({ source: source.name, records });
+    const read = await writeLines(chunks(), { id: file_id, path }, out, onProgress);
+    const files = [{ file_id, size, sha256: hash.digest('hex'), read, skipped: 0 }];
+    return saveBronze(context, session, runId, plan, listed, { out, rows: read, files, warnings: [] });
   }, signal);
 }

@@ -51,9 +51,11 @@ export function withModelRun<T>(
       batches.flatMap((batch, index) =>
         batch.source === source && kinds.includes(batch.kind) ? [cleaned.get(index)!.silver.path] : [],
       );
-    const silver = async (source: string) =>
-      (await read(source, [...plan.work.silver[source]!.kept, ...written(source, ['load', 'reclean', 'rewrite'])])) ??
-      noRows(model.sources[source]!);
+    const partsOf = (source: string) => [
+      ...plan.work.silver[source]!.kept,
+      ...written(source, ['load', 'reclean', 'rewrite']),
+    ];
+    const silver = async (source: string) => (await read(source, partsOf(source))) ?? noRows(model.sources[source]!);
     const silverChange = async (source: string) => {
       const removed = await read(source, plan.work.silver[source]!.removed);
       const leaving = removed && (await readLeavingIds(database, runId, source));
@@ -85,6 +87,7 @@ export function withModelRun<T>(
       published: statesOf(plan.published),
       builds,
       silver,
+      silverFiles: (source) => lake.fetch(partsOf(source)),
       silverChange,
       rejects,
       deliveries: (source) => readDatedDeliveries(database, pipeline.name, source, runId, plan.undo),
