@@ -14,6 +14,7 @@ export const QUICK_PATHS = [
   'straight-to-silver',
   'plain-casts',
   'one-pass-fact',
+  'pass-over',
   'binary-copy',
 ] as const;
 

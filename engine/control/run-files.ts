@@ -111,10 +111,10 @@ export async function noteIngested(
   );
 }
 
-/** The deliveries that a run loads for a source, once they have been read. */
+/** The deliveries that a run loads for a source. They have their counts once they are read. */
 export function readNewDeliveries(db: Queryable, runId: number, source: string) {
-  return db.query<{ file_id: number; batch: number; path: string; read: number; skipped: number }>(
-    `select file_id, batch, path, read, skipped from starlift.run_files
+  return db.query<{ file_id: number; batch: number; path: string; size: number; read: number; skipped: number }>(
+    `select file_id, batch, path, size, read, skipped from starlift.run_files
      where run_id = $1 and source = $2 and action = 'load' order by file_id`,
     [runId, source],
   );

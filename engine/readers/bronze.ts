@@ -52,3 +52,6 @@ export const RECORD_GONE = 'Gone: the record whose _row is in _line.';
 /** A query for each `_row` that these bronze files say is gone, and the id of the delivery that lacks it. */
 export const goneRecords = (parts: string[]): string =>
   `select _line as gone, ${fileIdOf('_row')} as lacked_by from ${scanParquet(parts)} where _error = ${literal(RECORD_GONE)}`;
+
+/** The `_error` of a row that `PassOver` leaves for the comparison. Its `_line` is the number of a known file's record. */
+export const NOT_PASSED = 'Not passed.';

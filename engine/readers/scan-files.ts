@@ -6,6 +6,7 @@ import { ByteBuilder } from '../parquet/byte-builder.js';
 import type { InputFile } from './bronze.js';
 import type { BatchReader, Format } from './format.js';
 import { formatOf } from './formats.js';
+import type { KnownFile } from './output/pass-over.js';
 import { RecordSink } from './output/record-sink.js';
 import type { Advice, ReadSettings } from './read-settings.js';
 import { unpackedCopy } from './unpack.js';
@@ -18,6 +19,8 @@ export interface Scan {
   out: string;
   scratch: string;
   limit?: number;
+  /** For a batch of one file: the stored one whose records are left out. */
+  known?: KnownFile;
 }
 
 export interface Scanned {
@@ -29,13 +32,15 @@ export interface Scanned {
   advice: Map<number, Advice>;
   warnings: string[];
   widestRecords: number;
+  /** How many of the records were left out as `known`. */
+  passed: number;
 }
 
 const TURN_MS = 20;
 
 /** Splits files into records and writes them to `out`. A file whose format has a batch reader is handed to that instead. */
 export async function scanFiles(
-  { settings, files, out, scratch, limit }: Scan,
+  { settings, files, out, scratch, limit, known }: Scan,
   signal: AbortSignal,
   onProgress: (records: number) => void,
   batchReaders = new Map<Format, BatchReader>(),
@@ -50,12 +55,14 @@ export async function scanFiles(
   const scratchFile = (extension: string) => join(scratch, `${randomUUID()}.${extension}`);
   const { BronzeWriter } = await import('./output/bronze-writer.js');
   const writer = new BronzeWriter(out);
-  const pause = pacer(signal, () => onProgress(writer.rows));
+  const { PassOver } = await import('./output/pass-over.js');
+  const filter = known && new PassOver(writer, known, { id: files[0]!.id, path: [files[0]!.path], header: [] });
+  const pause = pacer(signal, () => onProgress(writer.rows + (filter?.passed ?? 0)));
   const memory = { chunk: new ByteBuilder(), window: new ByteBuilder() };
   try {
     for (const given of files) {
       const file = await unpackedCopy(given, scratchFile, pause);
-      const sink = new RecordSink(writer, file, settings, limit);
+      const sink = new RecordSink(filter ?? writer, file, settings, limit);
       const warn = (finding: string) => warnings.add(file.path, finding);
       const advise = (more: Advice) => void advice.set(file.id, { ...more, ...advice.get(file.id) });
       const reading = { file, settings, sink, warn, advise, pause, signal, memory, scratchFile };
@@ -69,11 +76,20 @@ export async function scanFiles(
         warn("skip, only or footer leaves none of the file's lines as a record.");
       if (file !== given && 'read' in format) await rm(file.localPath);
     }
+    filter?.finish();
     await writer.finish();
   } finally {
     await writer.close();
   }
-  return { records, skipped, rejected, advice, warnings: warnings.list(), widestRecords: writer.widestRecords };
+  return {
+    records,
+    skipped,
+    rejected,
+    advice,
+    warnings: warnings.list(),
+    widestRecords: writer.widestRecords,
+    passed: filter?.passed ?? 0,
+  };
 }
 
 /** Makes a reader's `pause`. A reader may run on the thread that sends heartbeats, so it must yield often. */

@@ -3,7 +3,7 @@ import { DataError } from '../errors.js';
 import { scanParquet } from '../sql/quote.js';
 import { runJob } from '../threads/run-job.js';
 import { fileIdOf, IS_RECORD, type InputFile } from './bronze.js';
-import type { Format, BatchReader } from './format.js';
+import type { BatchReader, Format } from './format.js';
 import { formatOf } from './formats.js';
 import type { ReadSettings } from './read-settings.js';
 import { job, scanFiles, type Scan, type Scanned } from './scan-files.js';
@@ -14,6 +14,7 @@ export type { ReadSettings };
 export interface BronzeOptions {
   /** Reads only the first records of each file. */
   limit?: number;
+  known?: Scan['known'];
   /** Called now and then with the number of records read so far. */
   onProgress?: (records: number) => void;
 }
@@ -31,9 +32,9 @@ export async function writeBronze(
   out: string,
   options: BronzeOptions = {},
 ): Promise<BronzeResult> {
-  const { limit, onProgress = () => {} } = options;
+  const { limit, known, onProgress = () => {} } = options;
   const { signal, scratch } = session;
-  const scan: Scan = { settings, files, out, scratch, limit };
+  const scan: Scan = { settings, files, out, scratch, limit, known };
   const batchReaders = new Map<Format, BatchReader>();
   for (const format of new Set(files.map(({ path }) => formatOf(path, settings)))) {
     if ('openBatch' in format) batchReaders.set(format, await format.openBatch(session, limit));
@@ -56,7 +57,7 @@ export async function writeBronze(
     scanned = await runJob(job, scan, { bytes, signal, onProgress });
   }
   const { records } = scanned;
-  const rows = await reconcile(session, files, records, out);
+  const rows = await reconcile(session, files, scanned, out);
   onProgress([...records.values()].reduce((sum, count) => sum + count, 0));
   return { ...scanned, rows };
 }
@@ -65,7 +66,7 @@ export async function writeBronze(
 async function reconcile(
   session: Session,
   files: InputFile[],
-  read: Map<number, number>,
+  { records: read, passed }: Scanned,
   out: string,
 ): Promise<number> {
   const rows = await session.all<{ id: string; count: string; all: string }>(
@@ -73,7 +74,7 @@ async function reconcile(
   );
   const written = new Map(rows.map((row) => [Number(row.id), Number(row.count)]));
   for (const { id, path } of files) {
-    if ((written.get(id) ?? 0) !== read.get(id)) {
+    if ((written.get(id) ?? 0) + passed !== read.get(id)) {
       throw new DataError(
         `${path}: ${read.get(id)} records were found, but ${written.get(id) ?? 0} could be read.\nThe file is damaged: get a whole copy of it.`,
       );

@@ -1,6 +1,5 @@
 import { stat } from 'node:fs/promises';
-import { isDeepStrictEqual } from 'node:util';
-import { deliveriesSinceFirst, hasWideRecords, lastCompared } from '../control/ledger.js';
+import { hasWideRecords, lastCompared } from '../control/ledger.js';
 import { noteCompared, readNewDeliveries } from '../control/run-files.js';
 import { readResults } from '../control/steps.js';
 import { fieldOf, isCompared } from '../definition/pipeline.js';
@@ -11,10 +10,10 @@ import type { Extent } from '../model/keyed/timeline.js';
 import { States } from '../model/state/states.js';
 import { PROVENANCE } from '../model/syntax/provenance.js';
 import { copyBronze } from '../readers/copy-bronze.js';
-import { readerRecordOf } from '../readers/reader-record.js';
 import { ident } from '../sql/quote.js';
 import { dayFolder } from '../storage/lake-layout.js';
 import { compareRecords, type RecordDifference } from './compare/compare-records.js';
+import { heldBy } from './compare/held-records.js';
 import { refuseIncomplete } from './compare/refuse-incomplete.js';
 import { loadingBatches, readWorkPlan, sourcesToCompare } from './run/read-plan.js';
 import { runStep, type StepContext } from './run/run-step.js';
@@ -29,7 +28,7 @@ export function compareSource(context: StepContext, runId: number, index: number
   return runStep(context, runId, 'compareDelivery', index, (attempt) =>
     withSession(async (session) => {
       const [plan, ingested] = await Promise.all([readWorkPlan(database, runId), readIngested(database, runId)]);
-      const { pipeline, published, work } = plan;
+      const { pipeline, work } = plan;
       const source = sourcesToCompare(plan)[index]!;
       const files = await readNewDeliveries(database, runId, source.name);
       const batches = loadingBatches(work, source.name);
@@ -54,18 +53,13 @@ export function compareSource(context: StepContext, runId: number, index: number
         isWhole = true,
         mayRepeat = true,
       } = reads.find((read) => read.sources[source.name])?.sources[source.name] ?? {};
-      const state = published.keyed?.[work.model.keyed[source.name]!.name]?.state;
-      // Under other settings, the same text may be another record.
-      const isComparable =
-        isDeepStrictEqual(last[0]?.reader, readerRecordOf(source)) &&
-        !work.lostParts.some((part) => part.startsWith(`bronze/${source.name}/`));
+      const held = await heldBy(database, plan, source);
       const records = files.reduce((sum, { read }) => sum + read, 0);
 
       if (await hasWideRecords(database, pipeline.name, runId)) await session.expectWideRows();
       let difference: RecordDifference | undefined;
-      if (state && isComparable && mayRepeat && records) {
-        const earlier = await deliveriesSinceFirst(database, pipeline.name, source.name);
-        const stored = [...new Set(earlier.flatMap(({ bronze_part }) => bronze_part ?? []))];
+      if (held && mayRepeat && records) {
+        const { state } = held;
         // The unchanged rows of a read by cursor are those with the highest, so no others need be looked at.
         const cursor = source.columns.find((rule) => fieldOf(rule) === source.cursor && !rule.clean);
         const isOrdered =
@@ -77,9 +71,10 @@ export function compareSource(context: StepContext, runId: number, index: number
           .partly(async () =>
             compareRecords(session, source, {
               delivered: { parts: await lake.fetch(batches.map(partOf)), files, records },
-              stored: { parts: await lake.fetch(stored), files: earlier },
+              stored: { parts: await lake.fetch(held.parts), files: held.deliveries },
               current: `select ${PROVENANCE} as _row from (${await new States(session, lake).all(state)}) ${latest}`,
               isWhole,
+              passed: ingested.get(batches[0]!)!.passed,
             }),
           )
           .catch((error: unknown) => lake.blameDamage(error));

@@ -8,6 +8,7 @@ import { RunLake } from '../lake/run-lake.js';
 import { DEV_SUBSET } from '../plan/source-listing.js';
 import { readerRecordOf } from '../readers/reader-record.js';
 import { redact } from '../rules/erased-values.js';
+import { findKnownFile } from './compare/held-records.js';
 import { readNewFiles } from './ingest/read-files.js';
 import { readPiece } from './ingest/read-rows.js';
 import { rereadFiles } from './ingest/reread-files.js';
@@ -28,7 +29,7 @@ export function ingestBatch(context: StepContext, runId: number, batch: number):
       await piece?.assertCurrent(tx);
       await noteIngested(tx, runId, batch, files, readerRecordOf(plan.source));
       await countBatch(tx, runId, 'ingestBronze', { batches: plan.batches.ingestBronze, bronze: read });
-      return { files: files.length, read, bronze, warnings, unended };
+      return { files: files.length, read, bronze, warnings, unended, passed: files[0]?.passed };
     });
   });
 }
@@ -43,7 +44,15 @@ function readFiles(context: StepContext, runId: number, batch: number, plan: Bat
   return withSession(async (session) => {
     if (!rereads) {
       const listed = await readBatchFiles(database, runId, batch);
-      return saveBronze(context, session, runId, plan, listed, await readNewFiles(session, source, listed, options));
+      const known = isCompared(source) ? await findKnownFile(context, session, runId, source) : undefined;
+      return saveBronze(
+        context,
+        session,
+        runId,
+        plan,
+        listed,
+        await readNewFiles(session, source, listed, { ...options, known }),
+      );
     }
     const moved = await movedPaths(database, runId, source.name);
     const deliveries = await deliveriesOfBatch(database, pipeline.name, runId, batch);

@@ -35,5 +35,5 @@ export const olderLake = (folder: string, pipeline: string, finding: string) =>
   mismatch(
     folder,
     `${finding}: it is another lake, or an older copy`,
-    `${rebuild(pipeline)} from the sources and archives.`,
+    `${rebuild(pipeline)} from the sources and archives. That loses the history of overwritten exports and of databases' tables, also in their dimensions, so restore a backup instead if you have one.`,
   );

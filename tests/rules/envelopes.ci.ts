@@ -82,6 +82,14 @@ describe('Debezium', () => {
       ],
     ],
     [
+      'SQL Server',
+      [['r'], ['c', '0002'], ['u', '000a'], ['u', '0010']].map(([op, change]) => [
+        op,
+        { lsn: undefined, commit_lsn: '00000027:00000758:0020', change_lsn: change && `00000027:00000758:${change}` },
+      ]),
+    ],
+    ['Oracle', ['99', '100', '101'].map((scn) => ['u', { lsn: undefined, scn, commit_scn: '102' }])],
+    [
       'another database',
       [
         ['r', { lsn: undefined, ts_ms: 999 }],

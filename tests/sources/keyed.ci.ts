@@ -4,6 +4,7 @@ import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { Starlift } from '../../client/index.js';
 import { withSession } from '../../engine/duckdb/session.js';
 import { scanParquet } from '../../engine/sql/quote.js';
+import * as held from '../../engine/steps/compare/held-records.js';
 import { jsonLines, workbench } from '../pipeline/project.js';
 import { filesBelow, tracesInFiles } from '../pipeline/traces.js';
 
@@ -160,6 +161,29 @@ test("a large first snapshot's silver serves as its state, and takes changes", a
   await deliver(project, '0,York', ...rows.slice(2));
   await deliver(project, '0,Hull', ...rows.slice(2));
   expect([await isAdopted(), await current(project)]).toEqual([true, ['0,Hull', ...rows.slice(2)]]);
+  await expectVerified(project);
+});
+
+test('a reader that passes over known records gives the same rows, with gaps, moves, rejects and repeats', async () => {
+  vi.stubEnv('STARLIFT_THREAD_BYTES', '1');
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const found = vi.spyOn(held, 'findKnownFile');
+  const project = await bench.project(people({ columns: { id: 'integer', city: 'varchar(5)' }, max_deleted: '90%' }));
+  const rows = Array.from({ length: 300 }, (_, id) => `${id},Leeds`);
+  const expectDelivered = async (lines, stored) => {
+    const { run_id } = await deliver(project, ...lines);
+    expect(await current(project)).toEqual(lines.toSorted((a, b) => parseInt(a) - parseInt(b)));
+    expect(
+      await project.rows(`select (read - unchanged)::integer from starlift.files where run_id = ${run_id}`),
+    ).toEqual([[stored]]);
+  };
+  await deliver(project, ...rows, '300,Birmingham');
+  await expectDelivered(['0,York', ...rows.slice(1, 20), ...rows.slice(25), '300,Hull'], 2);
+  await expect(deliver(project, ...rows.slice(0, 200), rows[199])).rejects.toThrow('"199" is repeated');
+  // Its first row and five others return, a gap is too wide to look past, and one row has moved to the end.
+  await expectDelivered([...rows.slice(0, 30), ...rows.slice(31, 40), ...rows.slice(150), rows[30]], 6);
+  expect(found.mock.settledResults.map(({ value }) => !!value)).toEqual([false, true, true, true]);
+  found.mockRestore();
   await expectVerified(project);
 });
 

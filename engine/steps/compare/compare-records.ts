@@ -1,11 +1,12 @@
 // Records are compared as they were read, before any rule, so that what is stored does not depend on the rules.
-import { namesFile, type Source } from '../../definition/pipeline.js';
+import type { Source } from '../../definition/pipeline.js';
 import type { Session } from '../../duckdb/session.js';
 import { hashOf } from '../../hash-of.js';
-import { fileIdOf, goneRecords, IS_RECORD, RECORD_GONE } from '../../readers/bronze.js';
+import { fileIdOf, goneRecords, IS_RECORD, NOT_PASSED, RECORD_GONE } from '../../readers/bronze.js';
 import { formatOf } from '../../readers/formats.js';
 import { literal, scanParquet } from '../../sql/quote.js';
-import { folderValues } from '../../storage/folder-values.js';
+import type { Passed } from '../run/step-results.js';
+import { contextOf } from './held-records.js';
 
 interface Side {
   /** Local bronze files. */
@@ -21,6 +22,8 @@ interface Sides {
   current: string;
   /** The delivery is the whole table, so the stored records that it lacks are gone. */
   isWhole: boolean;
+  /** Set if the reader has matched some records already. */
+  passed?: Passed;
 }
 
 export interface RecordDifference {
@@ -39,13 +42,18 @@ export async function compareRecords(
   source: Source,
   sides: Sides,
 ): Promise<RecordDifference | undefined> {
-  const { delivered, stored, isWhole } = sides;
+  const { delivered, stored, isWhole, passed } = sides;
   if (!stored.parts.length) return undefined;
   const recordsOf = ({ parts }: Side) => `from ${scanParquet(parts)} where ${IS_RECORD}`;
   const fresh = await withDigests(session, source, delivered, recordsOf(delivered));
   const since = `_row >= ${stored.files[0]!.file_id}::bigint << 32`;
   let open = `from (${recordsOf(stored)} and ${since}) anti join (${goneRecords(stored.parts)}) on _row = gone`;
   let { current } = sides;
+  if (passed) {
+    const left = `select (${passed.of}::bigint << 32) + _line from ${scanParquet(delivered.parts)} where _error = ${literal(NOT_PASSED)}`;
+    const rest = `select _row, _raw from (${open}) where ${fileIdOf('_row')} <> ${passed.of} or _row in (${left})`;
+    open = `from ${(await session.materialize(rest)).name}`;
+  }
   if (!isWhole) {
     // Of a large table, only the few records that a partial read has too are worth hashing.
     current = `from ${(await session.materialize(current)).name}`;
@@ -61,7 +69,10 @@ export async function compareRecords(
   const unchanged = delivered.records - (await session.number(`select count(came) from ${name}`));
   if (!unchanged) return undefined;
   // A line that is there twice matches one stored record twice. Its copy must come, so that the repeated key is found.
-  if (unchanged > (await session.number(`select (select count(*) from (${open})) - count(gone) from ${name}`))) {
+  if (
+    unchanged - (passed?.records ?? 0) >
+    (await session.number(`select (select count(*) from (${open})) - count(gone) from ${name}`))
+  ) {
     await session.run(`insert into ${name} select _row, null from (${fresh}) n anti join ${name} on came = n._row
       qualify row_number() over (partition by digest order by _row) > 1`);
   }
@@ -100,7 +111,7 @@ async function withDigests(session: Session, source: Source, { parts, files }: S
   );
   const contexts = headers.map(({ id, path, header }) => ({
     id,
-    context: hashOf([hasSheets || header, namesFile(source) ? path : [...folderValues(path)]]),
+    context: hashOf([hasSheets || header, contextOf(source, path)]),
   }));
   const { name } = await session.materialize('select 0::bigint as id, 0::uhugeint as context limit 0');
   await session.run(

@@ -52,6 +52,7 @@ export async function readNewFiles(
       size,
       sha256,
       isUnended: unended.has(id),
+      passed: options.known && { of: options.known.id, records: result.passed },
       ...countsOf(result, id),
     })),
     warnings: result.warnings,

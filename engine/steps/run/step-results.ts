@@ -24,6 +24,13 @@ export interface ReadFile {
   isOutdated?: boolean;
   /** It does not end in a line break. */
   isUnended?: boolean;
+  passed?: Passed;
+}
+
+/** How many of a file's records its bronze lacks, because they equal those of a stored delivery. */
+export interface Passed {
+  of: number;
+  records: number;
 }
 
 export interface SavedBronze {
@@ -57,6 +64,7 @@ export interface Ingested {
   warnings: string[];
   /** Of a compared source, the ids of the files that do not end in a line break. */
   unended?: number[];
+  passed?: Passed;
 }
 
 /** By batch, what the run has read, with the bronze that is left after comparing. */
