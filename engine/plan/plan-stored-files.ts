@@ -80,6 +80,7 @@ export async function planStoredFiles(
   );
   const unfound = {
     source,
+    isCompared: isCompared(declared),
     isReadAfresh: isCompared(declared) && loads.length > 0,
     staying: nowhere.filter((each) => counts(each) && hasSilver(each)),
     missing: nowhere.filter((each) => counts(each) && !hasSilver(each)),

@@ -12,7 +12,9 @@ const LISTED = 20;
 /** The deliveries without bronze whose files are nowhere, by what that means for their rows. */
 export interface Unfound {
   source: string;
-  /** It is a table, whose rows this run takes as they are now. */
+  /** Only the differences between its deliveries were stored, so no file can stand in for their bronze. */
+  isCompared: boolean;
+  /** This run takes its rows as they are now. */
   isReadAfresh: boolean;
   /** Their rows are in silver, and stay as they are. */
   staying: Delivery[];
@@ -51,9 +53,9 @@ export function explainUnfound(pipeline: string, sources: Unfound[], losses: Sur
       ? `${source}: ${counted(files.length, noun)} without bronze cannot be found in the source or the archive, so ${finding}: ${listOf(files, ', ')}.`
       : [];
   const again = `Once they are back, "starlift replay ${pipeline}" reads them`;
-  return sources.flatMap(({ source, isReadAfresh, staying, missing, idle }) =>
-    isReadAfresh && losses
-      ? lostHistory(source, [...staying, ...missing])
+  return sources.flatMap(({ source, isCompared, staying, missing, idle }) =>
+    isCompared
+      ? lostHistory(source, staying, missing)
       : [
           say(source, missing, 'their rows were removed. A run that finds them at their paths loads them again'),
           say(
@@ -71,12 +73,21 @@ function listOf(files: Delivery[], separator: string): string {
   return [...listed, ...(files.length > LISTED ? [`and ${files.length - LISTED} more`] : [])].join(separator);
 }
 
-function lostHistory(source: string, lost: Delivery[]): string[] {
-  const runs = [...new Set(lost.map(({ run_id }) => run_id))].sort((a, b) => a - b);
-  if (!runs.length) return [];
-  const which = runs.length > 1 ? `${runs.length} runs, from run ${runs[0]} to run ${runs.at(-1)},` : `run ${runs[0]}`;
+function lostHistory(source: string, staying: Delivery[], missing: Delivery[]): string[] {
+  const say = (lost: Delivery[], finding: string) => {
+    const runs = [...new Set(lost.map(({ run_id }) => run_id))].sort((a, b) => a - b);
+    const which =
+      runs.length > 1 ? `${runs.length} runs, from run ${runs[0]} to run ${runs.at(-1)},` : `run ${runs[0]}`;
+    return runs.length ? [`${source}: what ${which} read ${finding} Only a backup has it.`] : [];
+  };
   return [
-    `${source}: what ${which} read is lost and cannot be read again, so the source was read afresh. Its rows are current, ` +
-      `but the history of those runs is lost, in ${source}_versions and in the dimensions that read it. Only a backup has it.`,
+    ...say(
+      missing,
+      `is lost and cannot be read again. The history of those runs is gone, in ${source}_versions and in the dimensions that read it.`,
+    ),
+    ...say(
+      staying,
+      'has lost its bronze. Its rows stay as they were cleaned, but the deletions that it found may now be dated later.',
+    ),
   ];
 }

@@ -119,6 +119,9 @@ test('a snapshot waits for all its files, and one that completes a cut one takes
   expect(readdirSync(join(project.dir, 'done'))).toEqual(['x', 'y']);
   expect((await project.run()).sources.s.files).toBe(0);
   expect(await current(project)).toEqual(['1,Leeds', '2,Bath']);
+  project.write('in/x/a.csv', table('1,York'));
+  project.write('in/y/b.csv', '');
+  await expect(project.run()).rejects.toThrow('b.csv is empty, and had records');
 
   const cut = await bench.project(people(), { 'in/a.csv': 'id,city\n1,Leeds\n2,Ba' });
   await cut.run();

@@ -12,7 +12,7 @@ import { scanParquet } from '../../sql/quote.js';
 import { count, counted } from '../../wording.js';
 
 interface Delivered {
-  delivered: { file_id: number; path: string; read: number; skipped: number; isUnended: boolean }[];
+  delivered: { file_id: number; path: string; size: number; read: number; skipped: number; isUnended: boolean }[];
   /** The files of the snapshot before. */
   last: Delivery[];
   /** Local copies of the new bronze. */
@@ -39,6 +39,16 @@ export async function refuseIncomplete(
       delivered[0]!.path,
       'is empty: this snapshot has no record',
       'Export it again. If the table is really empty,',
+    );
+
+  // An export that fails before it has written anything leaves such a file.
+  const filled = new Set(last.filter(({ read }) => read).map(({ path }) => path));
+  const blank = delivered.find(({ path, size }) => !size && filled.has(path));
+  if (blank)
+    throw refuse(
+      blank.path,
+      'is empty, and had records in the last snapshot',
+      'Export it again. If they are really gone, remove the file or',
     );
 
   const sum = (files: { read: number }[]) => files.reduce((all, { read }) => all + read, 0);
