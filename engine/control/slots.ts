@@ -1,5 +1,6 @@
 // A replication slot holds back the log of a source's database, so it is noted before it is made, and until it is gone.
 import type { Queryable } from '../postgres/database.js';
+import { literal } from '../sql/quote.js';
 
 /** By the name of each slot, the database that it is in. */
 export type Slots = Record<string, { database: string; url_env: string }>;
@@ -20,3 +21,7 @@ export async function noteSlots(db: Queryable, pipeline: string, slots: Slots): 
 export async function forgetSlot(db: Queryable, pipeline: string, slot: string): Promise<void> {
   await db.query('update starlift.pipelines set slots = slots - $2 where name = $1', [pipeline, slot]);
 }
+
+/** What an operator can run if a slot's server is gone for good. */
+export const forgetSlotsSql = (pipeline: string): string =>
+  `update starlift.pipelines set slots = '{}' where name = ${literal(pipeline)}`;

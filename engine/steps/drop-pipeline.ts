@@ -13,14 +13,13 @@ import {
   stepLabel,
   type WorkflowIds,
 } from '../control/runs.js';
-import { readSlots } from '../control/slots.js';
+import { forgetSlotsSql, readSlots } from '../control/slots.js';
 import { sweepStages } from '../control/stager.js';
 import { schemaOf } from '../definition/deployed-name.js';
 import { AccessError, messageOf } from '../errors.js';
 import { pruneLake } from '../lake/sweep-lake.js';
 import type { Transaction } from '../postgres/database.js';
 import { unfinishedSummary, type RunSummary } from '../run-summary.js';
-import { literal } from '../sql/quote.js';
 import { assertNotBorrowed, describeRemoval, findRemoval, type DropPlan } from './drop/plan-drop.js';
 import { removeOwnFiles } from './drop/remove-own-files.js';
 import { dropSlot } from './publish/tend-slots.js';
@@ -78,7 +77,7 @@ export async function removePipeline(context: StepContext, runId: number, schedu
     await dropSlot(database, pipeline, slot, place, signal).catch((cause: unknown) => {
       throw new AccessError(
         `The replication slot ${slot} cannot be removed: ${messageOf(cause)}\nNothing was dropped. If that server is gone for good, ` +
-          `run this in the warehouse and drop again: update starlift.pipelines set slots = '{}' where name = ${literal(pipeline)}`,
+          `run this in the warehouse and drop again: ${forgetSlotsSql(pipeline)}`,
         { cause },
       );
     });

@@ -193,9 +193,8 @@ async function play(steps, events) {
       event = each.failsFirst ? 'a delivery after a failed run' : 'a delivery';
     } else if (run) {
       await project.run(run.undone ? { replay: run.id } : { undo: run.id });
-      event = (run.undone = !run.undone)
-        ? `an undo of ${run === runs.at(-1) ? 'the latest' : 'an earlier'} run`
-        : 'a run put back';
+      run.undone = !run.undone;
+      event = run.undone ? `an undo of ${run === runs.at(-1) ? 'the latest' : 'an earlier'} run` : 'a run put back';
     } else if (each.switchRules) {
       await project.redeploy(pipeline((strict = !strict)));
       await project.run({ replay: true });

@@ -17,9 +17,9 @@ import { timelineOf, type Timeline } from './timeline.js';
 
 /** What the inner tables of one keyed source read. */
 export interface SourceLog {
-  all(): Promise<string>;
+  all: () => Promise<string>;
   /** What the run has added to it. */
-  change(): Promise<RowChange>;
+  change: () => Promise<RowChange>;
   /** The rows among which a repeated key is a fault. `isRecompute` asks for those of earlier runs too. */
   snapshot(isRecompute: boolean): Promise<string | undefined>;
   /** Set once a rejected record has kept a snapshot from deleting keys. */

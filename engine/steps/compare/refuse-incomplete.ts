@@ -16,7 +16,7 @@ interface Delivered {
   /** The files of the snapshot before. */
   last: Delivery[];
   /** Local copies of the new bronze. */
-  parts(): Promise<string[]>;
+  parts: () => Promise<string[]>;
 }
 
 /** Stops the run at a snapshot that is empty or cut off, unless the source says that all its keys may go. */
