@@ -8,7 +8,7 @@ import type { Slice } from './change/update.js';
 import { limitDeletedKeys } from './deletes/limit-deleted.js';
 import { compareSnapshots } from './deletes/snapshots.js';
 import { versionsOf } from './history.js';
-import { dateDeletions } from './keyed/rows-over-time.js';
+import { dateDeletions } from './keyed/date-deletions.js';
 import type { ModelRun } from './model-run.js';
 import { fillNulls, pickWinners } from './pick-winners.js';
 import { sameValues } from './relations.js';

@@ -1,6 +1,6 @@
 // A database gives no sign of change that planning could trust, so every load reads each of its sources.
 import { hasUndoSince } from '../control/dated-deliveries.js';
-import { lastCompared, type Position } from '../control/ledger.js';
+import { lastCompared } from '../control/ledger.js';
 import type { RunFile } from '../control/run-files.js';
 import { readRun } from '../control/runs.js';
 import { secondsIn } from '../definition/duration.js';
@@ -12,17 +12,9 @@ import type { DatabasePlace, Description, Selection } from '../sources/source-ki
 import { placeOfDatabase, withConnection } from '../sources/source-kinds.js';
 import { transferEach } from '../storage/transfer-each.js';
 import { batchBytes } from './pack-batches.js';
-import type { Pinned, Planning } from './planning.js';
+import type { Pinned, Planning, Read } from './planning.js';
 
 const RECONCILE_EVERY = '24h';
-
-/** How a run reads one source from its database. */
-export interface Read extends Pick<Position, 'signature' | 'types'> {
-  /** Where the last read ended. Absent if this one takes all rows. */
-  since?: Position;
-  /** The replication slot that follows the table. */
-  slot?: string;
-}
 
 export const selectionOf = (pipeline: Pipeline, { name, table, query, columns, key, cursor }: Source): Selection => ({
   place: placeOf(pipeline, ['sources', name]),

@@ -1,5 +1,6 @@
 import type { FullDefinition } from '../control/definitions.js';
 import type { ErasedInPlace } from '../control/erasures.js';
+import type { Position } from '../control/ledger.js';
 import type { Published, PublishedSource } from '../control/published.js';
 import type { RunFile } from '../control/run-files.js';
 import type { GivenParams } from '../definition/apply-params.js';
@@ -8,7 +9,6 @@ import type { ReadContext } from '../lake/lake-context.js';
 import type { Lent } from '../model/borrowed-dimension.js';
 import type { ErasedValue, Erasures } from '../rules/erased-values.js';
 import type { ErasedTotals } from '../run-summary.js';
-import type { Read } from './plan-reads.js';
 import type { PlannedLedger } from './planned-ledger.js';
 
 /** The definition and state that a run uses. Read once at its start, so that a deploy cannot change them midway. */
@@ -80,4 +80,12 @@ export interface Losses {
   parts: string[];
   /** The tables and borrowed dimensions whose states lack a part. */
   states: string[];
+}
+
+/** How a run reads one source from its database. */
+export interface Read extends Pick<Position, 'signature' | 'types'> {
+  /** Where the last read ended. Absent if this one takes all rows. */
+  since?: Position;
+  /** The replication slot that follows the table. */
+  slot?: string;
 }

@@ -5,8 +5,7 @@ import type { BoundModel } from '../model/bound-table.js';
 import type { ModelPlan } from '../model/build-tables.js';
 import type { Fingerprint } from '../model/plan-table.js';
 import type { ErasedValue } from '../rules/erased-values.js';
-import type { Read } from './plan-reads.js';
-import type { Erasing, Pinned, Undo } from './planning.js';
+import type { Erasing, Pinned, Read, Undo } from './planning.js';
 
 export interface RunPlan extends Pinned {
   guards: Guards;

@@ -6,8 +6,7 @@ import { asRecords } from '../deletes/rejected-records.js';
 import type { ModelRun } from '../model-run.js';
 import { hasRows, sameValues } from '../relations.js';
 import { DELETES } from './inner-tables.js';
-import type { Lifetimes } from './source-log.js';
-import type { Timeline } from './timeline.js';
+import type { Lifetimes, Timeline } from './timeline.js';
 
 /**
  * A query for the log's rows that delete keys. A key is deleted by the first snapshot that has no record for it. As with

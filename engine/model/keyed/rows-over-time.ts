@@ -3,9 +3,9 @@
 import { SOURCE_HELPERS } from '../../definition/pipeline.js';
 import { namesOf, typeOf } from '../../duckdb/column.js';
 import { isSqlFault } from '../../duckdb/explain-failure.js';
-import type { Materialized, Session } from '../../duckdb/session.js';
+import type { Materialized } from '../../duckdb/session.js';
 import { ident, idents, literal } from '../../sql/quote.js';
-import { AS_OF, DELETED, identityOf, timeOf, versionsOfSource, type BoundTable } from '../bound-table.js';
+import { AS_OF, DELETED, identityOf, versionsOfSource, type BoundTable } from '../bound-table.js';
 import { candidatesOf, exposeChangedRows, followChange } from '../change/redo-slice.js';
 import { Recompute } from '../change/update.js';
 import { exposeReads } from '../expose-reads.js';
@@ -161,21 +161,4 @@ async function eventsOfVersions(run: ModelRun, table: BoundTable, versions: stri
   const covers = `${sameValues('r', 't', identity)} and (r.__from is null or r.__from <= t.__at) and coalesce(t.__at < r.__to, true)`;
   return `select r.* exclude (__from, __to), t.__at as ${AS_OF} from ${times} t join ${rows} r on ${covers}
     union all by name select ${idents(identity, 't')}, true as ${DELETED}, t.__at as ${AS_OF} from ${times} t anti join ${rows} r on ${covers}`;
-}
-
-/**
- * With an `order_by` of its own, a dimension's deletions have no value there. Each gets its own time if that fits, and in
- * any case comes after the member's earlier rows. One that a later row does not come after is dropped.
- */
-export function dateDeletions(session: Session, table: BoundTable, rows: string): Promise<Materialized> {
-  const { name, type } = timeOf(table);
-  const time = ident(name);
-  const isTime = /^(DATE|TIMESTAMP)/.test(type);
-  const step = isTime && type !== 'DATE' ? '+ interval 1 microsecond' : type === 'VARCHAR' ? `|| ' '` : '+ 1';
-  const member = `partition by ${idents(table.identity)} order by ${AS_OF} nulls first`;
-  const after = `try_cast(max(${time}) filter (not ${DELETED}) over (${member}) ${step} as ${type})`;
-  return session.materialize(`from (
-      select * replace (if(${DELETED}, coalesce(${time}, greatest(${after}, ${isTime ? `try_cast(${AS_OF} as ${type})` : 'null'})), ${time}) as ${time})
-      from ${rows})
-    qualify not ${DELETED} or coalesce(${time} < min(${time}) filter (not ${DELETED}) over (${member} rows between 1 following and unbounded following), true)`);
 }

@@ -2,7 +2,6 @@
 import { CHANGE_ORDER, CHANGE_TIME, isCompared, OPERATION, type Source } from '../../definition/pipeline.js';
 import { typeOf } from '../../duckdb/column.js';
 import { castTo } from '../../duckdb/parquet-columns.js';
-import type { Session } from '../../duckdb/session.js';
 import { fileIdOf, ROWS_PER_FILE } from '../../readers/bronze.js';
 import { ident, idents } from '../../sql/quote.js';
 import { AS_OF } from '../bound-table.js';
@@ -13,7 +12,7 @@ import { bothSides, type RowChange } from '../state/difference.js';
 import { withEnvelopeRules } from './envelope-rules.js';
 import { findDeletions } from './find-deletions.js';
 import { DELETES, logColumns, ORDER } from './inner-tables.js';
-import { timelineOf, type Timeline } from './timeline.js';
+import { lifetimesOf, timelineOf } from './timeline.js';
 
 /** What the inner tables of one keyed source read. */
 export interface SourceLog {
@@ -126,18 +125,4 @@ export async function openLog(run: ModelRun, source: Source): Promise<SourceLog>
     },
   };
   return log;
-}
-
-/** Gives a query's records the times `__start` and `__stop` between which they count, and drops those that never do. */
-export type Lifetimes = (records: string) => string;
-
-async function lifetimesOf(session: Session, { spans }: Timeline, marks: string | undefined): Promise<Lifetimes> {
-  const ends = session.tempName('ends');
-  await session.run(
-    `create temp table ${ends} as ${marks ?? 'select 0::bigint as gone, 0::bigint as lacked_by limit 0'}`,
-  );
-  return (records) => `select r.*, s.start as __start, e.stop as __stop
-    from (${records}) r join ${spans} s on s.id = ${fileIdOf('r._row')} left join ${ends} m on m.gone = r._row
-      left join ${spans} e on e.id = coalesce(m.lacked_by, s.next)
-    where s.start is not null and coalesce(s.start < e."at", true)`;
 }

@@ -1,6 +1,6 @@
 // When each record of a keyed source without a `time` was in it. Its deliveries are dated by the start of their runs.
 import type { Session } from '../../duckdb/session.js';
-import { ROWS_PER_FILE } from '../../readers/bronze.js';
+import { fileIdOf, ROWS_PER_FILE } from '../../readers/bronze.js';
 
 /**
  * How much of its table a compared delivery covers. A `whole` one marks the earlier records that it lacks. A `first` one
@@ -106,4 +106,22 @@ function withEarlierTimes(deliveries: DatedDelivery[], spans: Span[]): Span[] {
       place === own.length - 1 ? { ...each, records: [each.records[0], ROWS_PER_FILE] } : each,
     );
   });
+}
+
+/** Gives a query's records the times `__start` and `__stop` between which they count, and drops those that never do. */
+export type Lifetimes = (records: string) => string;
+
+export async function lifetimesOf(
+  session: Session,
+  { spans }: Timeline,
+  marks: string | undefined,
+): Promise<Lifetimes> {
+  const ends = session.tempName('ends');
+  await session.run(
+    `create temp table ${ends} as ${marks ?? 'select 0::bigint as gone, 0::bigint as lacked_by limit 0'}`,
+  );
+  return (records) => `select r.*, s.start as __start, e.stop as __stop
+    from (${records}) r join ${spans} s on s.id = ${fileIdOf('r._row')} left join ${ends} m on m.gone = r._row
+      left join ${spans} e on e.id = coalesce(m.lacked_by, s.next)
+    where s.start is not null and coalesce(s.start < e."at", true)`;
 }
