@@ -11,7 +11,9 @@ const OF_DATABASES: Setting[] = ['table', 'query', 'cursor', 'overlap', 'reconci
 const SHARED: Setting[] = [
   'database',
   'key',
+  'delivers',
   'deleted',
+  'partial',
   'max_deleted',
   'nulls',
   'time_zone',
@@ -46,8 +48,14 @@ export function resolveSource(text: PipelineText, document: PipelineDocument, na
       const remedy = databases.length ? suggest(database, databases) : 'Declare it under "databases", with a url_env.';
       fail(['database'], `there is no database "${database}".`, remedy);
     }
-    refuse(['time'], "a database's rows are dated by the run that reads them.");
-    refuse(['delivers'], 'cursor or replication says what a database delivers.');
+    const orderBy = ', and give a dimension that column as its order_by if it is to date the versions';
+    refuse(['time'], "a database's rows are dated by the run that reads them.", orderBy);
+    if (source.delivers === 'changes' && !cursor && !replication)
+      fail(
+        ['delivers'],
+        'each read of this table is a snapshot.',
+        'Remove delivers, or add "cursor" or "replication".',
+      );
     const own: string[] = [...SHARED, ...OF_DATABASES];
     refuse(
       written.filter((setting) => !own.includes(setting)),
@@ -67,7 +75,8 @@ export function resolveSource(text: PipelineText, document: PipelineDocument, na
   }
 
   const [key, time] = [declared('key')!, declared('time')];
-  const delivers = source.delivers ?? (envelope ? 'changes' : 'snapshots');
+  // A database is read whole now and then, however it is followed in between.
+  const delivers = database ? 'snapshots' : (source.delivers ?? (envelope ? 'changes' : 'snapshots'));
   if (delivers === 'snapshots') {
     refuse(['envelope'], 'an envelope delivers changes.', ', or delivers');
     if (time && time.length > 1) fail(['time'], 'one column dates a snapshot.', 'Give one, or set delivers: changes.');

@@ -101,6 +101,22 @@ describe('a fault names its line and a remedy', () => {
     ['key: code_key\n', 'key: code_key\n    history: code\n', /line 13.*\nAdd "order_by"/],
     ['key: code_key\n', 'key: code_key\n    target: lake\n    table: ../up\n', /line 14.*cannot name a folder/],
     ['  dim_code:', '\tdim_code:', /line 10/],
+    ['    columns:', '    key: di\n    columns:', /line 6.*no column "di".\nDid you mean "id"/],
+    ['    columns:', '    time: id\n    columns:', /line 6.*a source with a key.\nRemove time/],
+    ['    columns:', '    key: id\n    time: id\n    columns:', /line 7.*each snapshot would delete all rows/],
+    ['    columns:', '    cursor: id\n    columns:', /line 6.*applies to a database/],
+    ['path: ${input}/orders', 'database: shop', /line 5.*no database "shop".\nDeclare it/],
+    ['sources:', 'databases: { shop: { url_env: "postgres://a:secret@b" } }\nsources:', /^(?![^]*secret)[^]*line 3/],
+    ...[
+      ['table: t', /line 5.*needs a key/],
+      ['table: t\n    key: id\n    archive: done', /line 9.*a setting for files/],
+      ['table: t\n    key: id\n    delivers: changes', /line 9.*\nRemove delivers, or add "cursor"/],
+      ['query: select 1\n    key: id\n    replication: true', /line 7.*all changes of one table/],
+    ].map(([settings, message]) => [
+      'sources:\n  orders:\n    path: ${input}/orders',
+      `databases: { shop: { url_env: SHOP_URL } }\nsources:\n  orders:\n    database: shop\n    ${settings}`,
+      message,
+    ]),
     ['my-shop', 'starlift', /line 1.*reserved/],
   ])('%s as %s', async (from, to, message) => {
     await expect(check(BASE.replace(from, () => to))).rejects.toMatchObject({
