@@ -49,7 +49,7 @@ async function buildSource(run: ModelRun, source: Source, plan: ModelPlan): Prom
   };
   const isRecompute = plan.decisions[tables[0]!.name]!.mode === 'recompute';
   const snapshot = !run.ignoresLimits && (await run.states.partly(() => log.snapshot(isRecompute)));
-  if (snapshot) await refuseRepeatedKeys(run, source, snapshot);
+  if (snapshot) await refuseRepeatedKeys(run, source, snapshot, isRecompute);
   for (const table of tables) {
     const state = snapshot ? await adoptSilver(run, source, table) : undefined;
     if (state) run.builds[table.name] = { ...plan.decisions[table.name]!, state };

@@ -2,15 +2,16 @@ import { stat } from 'node:fs/promises';
 import { hasWideRecords, lastCompared } from '../control/ledger.js';
 import { noteCompared, readNewDeliveries } from '../control/run-files.js';
 import { readResults } from '../control/steps.js';
-import { fieldOf, isCompared } from '../definition/pipeline.js';
+import { fieldOf, isCompared, type Source } from '../definition/pipeline.js';
 import { typeOf } from '../duckdb/column.js';
 import { withSession } from '../duckdb/session.js';
 import { RunLake } from '../lake/run-lake.js';
 import type { Extent } from '../model/keyed/timeline.js';
 import { States } from '../model/state/states.js';
+import type { TableState } from '../model/state/table-state.js';
 import { PROVENANCE } from '../model/syntax/provenance.js';
 import { copyBronze } from '../readers/copy-bronze.js';
-import { ident } from '../sql/quote.js';
+import { ident, literal, scanParquet } from '../sql/quote.js';
 import { dayFolder } from '../storage/lake-layout.js';
 import { compareRecords, type RecordDifference } from './compare/compare-records.js';
 import { heldBy } from './compare/held-records.js';
@@ -60,17 +61,12 @@ export function compareSource(context: StepContext, runId: number, index: number
       let difference: RecordDifference | undefined;
       if (held && mayRepeat && records) {
         const { state } = held;
-        // The unchanged rows of a read by cursor are those with the highest, so no others need be looked at.
-        const cursor = source.columns.find((rule) => fieldOf(rule) === source.cursor && !rule.clean);
-        const isOrdered =
-          !isWhole &&
-          cursor &&
-          /^[^[]*(INT|DECIMAL|DATE|TIMESTAMP)[^[]*$/.test(typeOf(state.stateColumns, cursor.name) ?? '');
-        const latest = isOrdered ? `order by ${ident(cursor.name)} desc nulls first limit ${2 * records}` : '';
+        const parts = await lake.fetch(batches.map(partOf));
+        const latest = isWhole ? '' : withinCursor(source, state, parts);
         difference = await lake
           .partly(async () =>
             compareRecords(session, source, {
-              delivered: { parts: await lake.fetch(batches.map(partOf)), files, records },
+              delivered: { parts, files, records },
               stored: { parts: await lake.fetch(held.parts), files: held.deliveries },
               current: `select ${PROVENANCE} as _row from (${await new States(session, lake).all(state)}) ${latest}`,
               isWhole,
@@ -103,4 +99,15 @@ export function compareSource(context: StepContext, runId: number, index: number
       });
     }, signal),
   );
+}
+
+/** A filter for the stored rows that a read by cursor, in these bronze `parts`, can have again. Too few only cost space. */
+function withinCursor({ columns, cursor, time_zone }: Source, { stateColumns }: TableState, parts: string[]): string {
+  const rule = columns.find(
+    (each) => fieldOf(each) === cursor && !each.clean && !(each.time_zone ?? time_zone) && !each.format,
+  );
+  const type = (rule && typeOf(stateColumns, rule.name)) ?? '';
+  if (!/^(U?[A-Z]*INT(EGER)?|DECIMAL\(.*\)|DATE|TIMESTAMP[A-Z ]*)$/.test(type)) return '';
+  const value = `try_cast(_raw ->> ${literal(`/${cursor!.replaceAll('~', '~0').replaceAll('/', '~1')}`)} as ${type})`;
+  return `where coalesce(${ident(rule!.name)} >= (select min(try(${value})) from ${scanParquet(parts)}), true)`;
 }

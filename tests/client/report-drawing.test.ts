@@ -58,7 +58,7 @@ describe('a star with a dimension that refers to itself and a borrowed one', () 
     table('totals', 'fact', { sources: ['staff'], tables: ['sales'] }),
   ] as never;
   const pipeline = { sources: ['staff', 'till'].map((name) => ({ name, columns: [] })), lookups: [] } as never;
-  const flow = flowOf(pipeline, { tables, ruleLookups: { staff: [], till: [] } } as never);
+  const flow = flowOf(pipeline, { tables, keyed: {}, ruleLookups: { staff: [], till: [] } } as never);
   const entries = dictionary({ tables, pipeline, flow, sources: [] } as never).text;
 
   test('has one box for each borrowed dimension, and a line for every reference', () => {

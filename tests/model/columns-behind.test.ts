@@ -27,7 +27,7 @@ test.each([
   ['select a as id from s natural join o', undefined],
 ])('the key of %s depends on %s', (sql, expected) =>
   withSession(async (session) => {
-    const catalog = await emptyCatalog(session, { sources: [{ name: 's' }, { name: 'o' }] });
+    const catalog = await emptyCatalog(session, { sources: [{ name: 's' }, { name: 'o' }], lookups: [], views: {} });
     const names = columnsBehind(catalog, catalog.addQuery(await parseQuery(session, sql)), ['id']);
     expect(names && ['a', 'b', 'c'].filter((name) => names.has(name)).join('')).toBe(expected);
   }),

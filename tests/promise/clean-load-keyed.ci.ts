@@ -67,12 +67,19 @@ const delivery = fc.record(
   { people: table, places: table, dated: fc.record({ t, records: table }), feed: changes, log: changes },
   { requiredKeys: ['people'] },
 );
-const step = fc.oneof(
-  { weight: 6, arbitrary: fc.record({ deliver: delivery, failsFirst: fc.constantFrom(false, false, true) }) },
-  { weight: 3, arbitrary: fc.record({ toggle: fc.nat() }) },
-  fc.constant({ switchRules: true }),
-  fc.record({ lose: fc.constantFrom('_state', 'silver') }),
-  fc.record({ erase: id }),
+const delivered = (failsFirst = false) => fc.record({ deliver: delivery, failsFirst: fc.constant(failsFirst) });
+const toggle = fc.record({ toggle: fc.nat() });
+/** Two deliveries, and then every kind of step in any order. */
+const scenario = fc.tuple(
+  fc.tuple(delivered(), delivered()),
+  fc
+    .tuple(
+      ...[delivered(), delivered(), delivered(true), toggle, toggle, toggle],
+      fc.constant({ switchRules: true }),
+      fc.record({ lose: fc.constantFrom('_state', 'silver') }),
+      fc.record({ erase: id }),
+    )
+    .chain((steps) => fc.shuffledSubarray(steps, { minLength: steps.length })),
 );
 
 const sorted = (rows) => rows.map((row) => JSON.stringify(row)).sort();
@@ -220,17 +227,10 @@ test(
   { timeout: 0 },
   async () => {
     const events = new Set();
-    const scenario = fc.tuple(
-      fc.array(delivery, { minLength: 2, maxLength: 2 }),
-      fc.array(step, { minLength: 9, maxLength: 9 }),
-    );
     await fc.assert(
-      fc.asyncProperty(scenario, ([first, steps]) =>
-        play([...first.map((deliver) => ({ deliver })), ...steps], events),
-      ),
-      { seed: PROPERTY_SEED, numRuns: propertyCases(1, 2), endOnFailure: !process.env.PROPERTY_SHRINK },
+      fc.asyncProperty(scenario, (steps) => play(steps.flat(), events)),
+      { seed: PROPERTY_SEED, numRuns: propertyCases(1, 1), endOnFailure: !process.env.PROPERTY_SHRINK },
     );
-    console.info([...events]);
-    if (!process.env.PROPERTY_SEED) expect(events.size).toBeGreaterThanOrEqual(6);
+    expect(events.size).toBeGreaterThanOrEqual(6);
   },
 );

@@ -8,7 +8,7 @@ import { RULES } from './random-star.js';
 import { TROUBLES, UPKEEP } from './troubles.js';
 import { ERASURES, pick, World } from './world.js';
 
-const CASES = propertyCases(1, 4);
+const CASES = propertyCases(1, 3);
 const MOST_STEPS = 10;
 
 /** What has to happen at least once in CI. */

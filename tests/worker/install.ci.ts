@@ -5,6 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { expect, test, vi } from 'vitest';
 import { packageRoot } from '../../engine/package-root.js';
+import { slowTest } from '../support/slow.js';
 import { temporaryFolder } from '../support/temporary-folder.js';
 
 // The clone and the git URL hold the last commit, and not the working tree.
@@ -42,4 +43,6 @@ test('npm start alone runs the example on a fresh clone, whose tarball runs even
   await expectInstallToWork('--ignore-scripts', join(folder, readdirSync(folder)[0]));
 });
 
-test('the package runs when installed from a git URL', () => expectInstallToWork(`git+${pathToFileURL(packageRoot)}`));
+slowTest('the package runs when installed from a git URL', () =>
+  expectInstallToWork(`git+${pathToFileURL(packageRoot)}`),
+);

@@ -16,8 +16,9 @@ export async function findDeletions(run: ModelRun, source: Source, { spans }: Ti
   const { session } = run;
   const key = source.key!;
   const keyed = (records: string) => lifetimes(`select ${idents(key)}, _row from (${records})`);
-  const loaded = keyed(await run.silver(source.name));
-  const ended = await session.materialize(`from (${loaded}) where __stop is not null`);
+  const silver = await run.silver(source.name);
+  const ended = await session.materialize(`from (${keyed(silver)}) where __stop is not null`);
+  const loaded = keyed(`from (${silver}) semi join ${ended.name} using (${idents(key)})`);
   const covers = (record: string, time: string) =>
     `${record}.__start <= ${time} and coalesce(${time} < ${record}.__stop, true)`;
 
@@ -41,7 +42,7 @@ export async function findDeletions(run: ModelRun, source: Source, { spans }: Ti
 
   const name = session.tempName('deletions');
   await session.run(`create temp table ${name} as select ${idents(key, 'd')}, d._row, d.__at as ${AS_OF}, true as ${DELETES}
-    from (${times}) d anti join (from (${loaded}) semi join ${ended.name} using (${idents(key)})) l
+    from (${times}) d anti join (${loaded}) l
       on ${key.map((column) => `${ident('l', column)} = ${ident('d', column)}`).join(' and ')} and ${covers('l', 'd.__at')}`);
   const waiting =
     isUnsure &&

@@ -9,11 +9,16 @@ import { repeatedKeys } from '../pick-winners.js';
 import { DELETES } from './inner-tables.js';
 
 /** Stops the run if two of these rows of a source's log have one key and one time, and so are in one snapshot. */
-export async function refuseRepeatedKeys({ session, pipeline }: ModelRun, source: Source, rows: string): Promise<void> {
+export async function refuseRepeatedKeys(
+  { session, pipeline }: ModelRun,
+  source: Source,
+  rows: string,
+  mayBeMany: boolean,
+): Promise<void> {
   const records = `(from (${rows}) where not ${DELETES})`;
   // Only dated snapshots come several at a time.
   const per = [...source.key!, ...(source.time ? [AS_OF] : [])];
-  const repeated = await repeatedKeys(session, await session.describe(rows), per, records);
+  const repeated = await repeatedKeys(session, await session.describe(rows), per, records, mayBeMany ? undefined : 0);
   if (!repeated.rows) return;
   const [first, second] = await session.all<{ key: string; place: string; file: string }>(
     `select concat_ws(', ', ${source.key!.map((column) => `to_json(${ident(column)}::varchar)`).join(', ')}) as key, _file as file, _file || ' line ' || _line as place
